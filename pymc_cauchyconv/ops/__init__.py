@@ -1,0 +1,1 @@
+"""Thin PyTensor Ops over the compiled routines, with gradients."""

@@ -1,0 +1,117 @@
+"""The Op that runs a compiled routine, under every PyTensor backend."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply, Variable
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from pymc_cauchyconv._compat import PortableOp
+from pymc_cauchyconv.numerics import entries
+
+# A number, a NumPy array or a PyTensor variable.
+Value = Any
+
+
+def is_symbolic(*values: Value) -> bool:
+    """Whether any value is a PyTensor variable."""
+    return any(isinstance(value, Variable) for value in values)
+
+
+def as_float(value: Value) -> Value:
+    """A float64 tensor. PyTensor 2 would round a Python literal to float32."""
+    return pt.cast(value, "float64") if is_symbolic(value) else pt.constant(np.array(value, float))
+
+
+def disconnected() -> Value:
+    """The gradient of an input that an Op's output does not depend on."""
+    return DisconnectedType()()
+
+
+class NativeOp(PortableOp):
+    """Inputs: four vectors, the output's size, and extras that only the gradient needs."""
+
+    __props__: tuple[str, ...] = ("routine", "selector")
+
+    def __init__(self, routine: str, selector: int) -> None:
+        self.routine, self.selector = routine, selector
+
+    def make_node(self, *inputs: Value) -> Apply:
+        """Cast the inputs; the output is a float64 vector."""
+        size = pt.cast(pt.as_tensor(inputs[4]), "int64")
+        static = None if is_symbolic(inputs[4]) and not hasattr(inputs[4], "data") else inputs[4]
+        static = None if static is None else int(getattr(static, "data", static))
+        variables = [size if k == 4 else as_float(value) for k, value in enumerate(inputs)]
+        return Apply(self, variables, [pt.tensor(dtype="float64", shape=(static,))])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
+        """Run the routine from Python, as PyTensor's C backend does."""
+        size = int(inputs[4])
+        output_storage[0][0] = entries.call(self.routine, self.selector, *inputs[:4], size=size)
+
+    def output_shapes(self, node: Apply) -> list[tuple[Any, ...]]:
+        """The size is an input."""
+        return [(node.inputs[4],)]
+
+    def differentiable_inputs(self) -> set[int]:
+        """Positions of the inputs that have a gradient."""
+        return set()
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """See `differentiable_inputs`."""
+        return [[k in self.differentiable_inputs()] for k in range(len(node.inputs))]
+
+    def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
+        """A gradient for each of the `differentiable_inputs`, by position."""
+        return {}
+
+    def vector_jacobian(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> list[Any]:
+        """Complete `input_gradients` with the disconnected inputs."""
+        known = self.input_gradients(inputs, output, cotangent)
+        return [known[k] if k in known else disconnected() for k in range(len(inputs))]
+
+
+def _numba_implementation(op: NativeOp) -> Callable[..., Any]:
+    routine, selector = entries.external_function(op.routine), op.selector
+
+    def run(a: Any, b: Any, c: Any, d: Any, size: Any, *extras: Any) -> Any:
+        a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
+        c, d, out = np.ascontiguousarray(c), np.ascontiguousarray(d), np.empty(size.item())
+        addresses = np.array(
+            [a.ctypes.data, b.ctypes.data, c.ctypes.data, d.ctypes.data, out.ctypes.data]
+        )
+        sizes = np.array([a.size, b.size, c.size, d.size, out.size])
+        routine(selector, addresses.ctypes, sizes.ctypes)
+        # Numba frees an array after its last use, and taking an address does not count as one.
+        _keep_alive(a, b, c, d, addresses, sizes)
+        return out
+
+    return numba_njit(run)
+
+
+@numba_njit
+def _keep_alive(*arrays: Any) -> None:
+    return None
+
+
+@register_funcify_and_cache_key(NativeOp)
+def _funcify(op: NativeOp, **_: Any) -> tuple[Callable[..., Any], str]:
+    source = inspect.getsource(_numba_implementation)
+    key = sha256(f"{source}{op.routine}{op.selector}".encode()).hexdigest()
+    return _numba_implementation(op), key
+
+
+def map_points(function: Callable[..., Value], symbolic: bool, *points: Value) -> Value:
+    """Broadcast the points, apply a function of flat vectors, and restore their shape."""
+    if not symbolic:
+        arrays = np.broadcast_arrays(*(np.asarray(point, dtype=float) for point in points))
+        return function(*(array.flatten() for array in arrays)).reshape(arrays[0].shape)[()]
+    tensors = pt.broadcast_arrays(*(as_float(point) for point in points))
+    flat = function(*(tensor.ravel() for tensor in tensors))
+    shaped = flat.reshape(tensors[0].shape, ndim=tensors[0].ndim)
+    return pt.specify_shape(shaped, tensors[0].type.shape)
