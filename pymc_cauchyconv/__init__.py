@@ -1,0 +1,13 @@
+"""Cauchy convolution processes for spatial tail dependence, in PyMC."""
+
+from pymc_cauchyconv._warnings import CauchyConvWarning
+from pymc_cauchyconv.data import datasets
+from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season
+from pymc_cauchyconv.data.scores import UniformScores, to_uniform
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.stations import StationData
+from pymc_cauchyconv.model import correlations, kernels
+from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.pairwise import fit_pairwise

@@ -1,0 +1,1 @@
+"""Sites, station tables, filters, margins and the bundled data."""

@@ -1,0 +1,212 @@
+"""Site coordinates. Longitude and latitude are dealt with here and nowhere else."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.numerics.jit import Array, IntArray
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+class Sites:
+    """Locations on a line, in the plane or in space.
+
+    Parameters
+    ----------
+    coords : array_like, shape (d,) or (d, q)
+        Coordinates in any one unit. Distances and kernel ranges share that unit.
+    names : sequence, optional
+        A distinct name for each site.
+
+    Attributes
+    ----------
+    coords : ndarray, shape (d, q)
+    names : tuple or None
+    lonlat : bool
+        Whether ``coords`` are degrees of longitude and latitude; see `from_lonlat`.
+    """
+
+    def __init__(self, coords: ArrayLike, names: Iterable[Hashable] | None = None) -> None:
+        try:
+            array = np.array(coords, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"Site coordinates must be an array of numbers: {error}") from None
+        array = array[:, None] if array.ndim == 1 else array
+        if array.ndim != 2 or len(array) == 0 or not 1 <= array.shape[1] <= 3:
+            raise ValueError(
+                "Site coordinates must have shape (d,) or (d, q), one row per site and at most "
+                f"3 columns; got shape {array.shape}."
+            )
+        self._coords, self._lonlat = array, False
+        self._names = None if names is None else tuple(pd.Index(list(names)).tolist())
+        if self._names is not None:
+            index = pd.Index(self._names)
+            if len(index) != len(array):
+                raise ValueError(f"Got {len(index)} names for {len(array)} sites; give one each.")
+            if index.has_duplicates:
+                repeated = listing(index[index.duplicated()].unique())
+                raise ValueError(f"Site names must be distinct, but {repeated} is repeated.")
+        bad = ~np.isfinite(array).all(axis=1)
+        if bad.any():
+            raise ValueError(
+                f"Site {listing(self._labels()[bad])} has a missing or infinite coordinate. "
+                "Supply it or drop the site."
+            )
+
+    @classmethod
+    def from_lonlat(
+        cls, lon: ArrayLike, lat: ArrayLike, names: Iterable[Hashable] | None = None
+    ) -> "Sites":
+        """Sites on the Earth, with great-circle distances in km.
+
+        Parameters
+        ----------
+        lon, lat : array_like, shape (d,)
+            Degrees east and north.
+        names : sequence, optional
+
+        Returns
+        -------
+        Sites
+        """
+        east, north = np.asarray(lon), np.asarray(lat)
+        if east.ndim != 1 or east.shape != north.shape:
+            raise ValueError(
+                f"lon and lat must be vectors of one length; got shapes {east.shape} and "
+                f"{north.shape}."
+            )
+        sites = cls(np.column_stack([east, north]), names)
+        east, north = sites._coords.T
+        bad = (np.abs(north) > 90) | (east < -180) | (east > 360)
+        if bad.any():
+            raise ValueError(
+                f"Site {listing(sites._labels()[bad])} is out of range: longitude must be in "
+                "[-180, 360] and latitude in [-90, 90] degrees. Check that they are not swapped, "
+                "or use Sites(coords) for projected coordinates."
+            )
+        sites._lonlat = True
+        return sites
+
+    @property
+    def coords(self) -> Array:
+        """A read-only view of the coordinates."""
+        view = self._coords.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def names(self) -> tuple[Hashable, ...] | None:
+        """The names, if any were given."""
+        return self._names
+
+    @property
+    def lonlat(self) -> bool:
+        """Whether the coordinates are longitude and latitude."""
+        return self._lonlat
+
+    def __len__(self) -> int:
+        return len(self._coords)
+
+    def __repr__(self) -> str:
+        where = "on the Earth" if self._lonlat else f"in {self._coords.shape[1]} dimension(s)"
+        return f"<Sites: {len(self)} {where}>"
+
+    def __getitem__(self, positions: Any) -> "Sites":
+        """The sites at some positions, or where a mask is true."""
+        chosen = np.atleast_1d(np.arange(len(self))[positions])
+        names = None if self._names is None else [self._names[k] for k in chosen]
+        return self._rebuilt(self._coords[chosen], names)
+
+    def distances(self) -> Array:
+        """The distance between every two sites.
+
+        Returns
+        -------
+        ndarray, shape (d, d)
+        """
+        index = np.arange(len(self))
+        return self._distance(index[:, None], index)
+
+    def _rebuilt(self, coords: Array, names: Iterable[Hashable] | None) -> "Sites":
+        sites = Sites(coords, names)
+        sites._lonlat = self._lonlat
+        return sites
+
+    def _labels(self) -> pd.Index:
+        return pd.RangeIndex(len(self)) if self._names is None else pd.Index(self._names)
+
+    def _cartesian(self) -> Array:
+        if not self._lonlat:
+            return self._coords
+        return EARTH_RADIUS_KM * _unit_vectors(self._coords)[0]
+
+    def _distance(self, first: IntArray, second: IntArray) -> Array:
+        squared = sum((axis[first] - axis[second]) ** 2 for axis in self._cartesian().T)
+        chord: Array = np.sqrt(squared)
+        if not self._lonlat:
+            return chord
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1))
+
+    def _direction(self, first: IntArray, second: IntArray) -> Array:
+        """Angle of the line between two sites, anticlockwise from the x axis or from east."""
+        padded = np.pad(self._coords, ((0, 0), (0, 1)))
+        east, north = (padded[second, axis] - padded[first, axis] for axis in (0, 1))
+        if self._lonlat:
+            latitude = np.radians(padded[first, 1] + padded[second, 1]) / 2
+            east = ((east + 180) % 360 - 180) * np.cos(latitude)
+        angle: Array = np.arctan2(north, east) % np.pi
+        return angle
+
+    def _pairs_within(self, max_distance: float | None) -> tuple[IntArray, IntArray]:
+        """The pairs j < k no farther apart than ``max_distance``, in row order."""
+        if max_distance is None or np.isinf(max_distance):
+            first, second = np.triu_indices(len(self), 1)
+            return first, second
+        # The margin keeps a pair that lies on the cut-off, whatever the unit's rounding.
+        limit = max_distance * (1 + 1e-9)
+        pairs = KDTree(self._cartesian()).query_pairs(limit, output_type="ndarray")
+        pairs = pairs[np.lexsort(pairs.T[::-1])].astype(np.int64)
+        close = self._distance(pairs[:, 0], pairs[:, 1]) <= limit
+        return pairs[close, 0], pairs[close, 1]
+
+    def _flat_map(self) -> tuple[Array, Array]:
+        """Centred map coordinates, padded to three, and each site's 3 x 3 map to true offsets.
+
+        The Earth is drawn in Lambert's equal-area projection, so white noise stays white.
+        """
+        local = np.tile(np.eye(3), (len(self), 1, 1))
+        if not self._lonlat:
+            centred = self._coords - self._coords.mean(axis=0)
+            return np.pad(centred, ((0, 0), (0, 3 - centred.shape[1]))), local
+        points, east, north = _unit_vectors(self._coords)
+        mean = points.mean(axis=0)
+        degrees = np.degrees([np.arctan2(mean[1], mean[0]), np.arctan2(mean[2], np.hypot(*mean[:2]))])
+        centre, *axes = (vector[0] for vector in _unit_vectors(degrees[None]))
+
+        def project(vectors: Array) -> Array:
+            scale = np.sqrt(2 / np.maximum(1 + vectors @ centre, 1e-12))
+            return vectors @ np.transpose(axes) * scale[:, None]
+
+        step = 1e-6
+        columns = [project(points + step * way) - project(points - step * way) for way in (east, north)]
+        local[:, :2, :2] = np.linalg.inv(np.stack(columns, axis=-1) / (2 * step))
+        return np.pad(EARTH_RADIUS_KM * project(points), ((0, 0), (0, 1))), local
+
+
+def _unit_vectors(lonlat: Array) -> tuple[Array, Array, Array]:
+    """The directions up, east and north at each point."""
+    lon, lat = np.radians(lonlat).T
+    up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    east = np.column_stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)])
+    return up, east, np.cross(up, east)
+
+
+def as_sites(sites: Sites | ArrayLike) -> Sites:
+    """Accept a plain array wherever sites are expected."""
+    return sites if isinstance(sites, Sites) else Sites(sites)

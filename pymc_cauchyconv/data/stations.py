@@ -1,0 +1,146 @@
+"""A table of values by time and site."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.data.sites import Sites, as_sites
+
+
+class SiteTable:
+    """Values by time and site, with the columns in the order of the sites."""
+
+    def __init__(self, values: Any, sites: Sites | ArrayLike) -> None:
+        sites = as_sites(sites)
+        frame = _numeric(_match_columns(_as_frame(values, sites), sites))
+        self._frame = frame
+        self._sites = sites._rebuilt(sites.coords, frame.columns)
+        infinite = np.isinf(frame.to_numpy())
+        if infinite.any():
+            row, column = np.argwhere(infinite)[0]
+            raise ValueError(
+                f"{infinite.sum()} value(s) are infinite, the first at station "
+                f"{listing([frame.columns[column]])}, time {frame.index[row]}. "
+                "Correct them, or mark them as missing with NaN."
+            )
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """A copy of the table, time by site; NaN is missing."""
+        return self._frame.copy()
+
+    @property
+    def sites(self) -> Sites:
+        """The sites, one per column."""
+        return self._sites
+
+    def __repr__(self) -> str:
+        n, d = self._frame.shape
+        missing = np.isnan(self._frame.to_numpy()).mean()
+        return f"<{type(self).__name__}: {n} times x {d} sites, {missing:.1%} missing>"
+
+    def _require_variation(self) -> None:
+        """Refuse stations that can say nothing about dependence."""
+        frame = self._frame
+        for bad, fault in (
+            (frame.count() == 0, "is empty: all its values are missing"),
+            (frame.min() == frame.max(), "is constant: all its values are equal"),
+        ):
+            if bad.any():
+                raise ValueError(
+                    f"Station {listing(frame.columns[bad])} {fault}. "
+                    "Remove it with data.drop([...])."
+                )
+
+
+class StationData(SiteTable):
+    """Observations at a set of stations.
+
+    Parameters
+    ----------
+    values : array_like, DataFrame or DataArray, shape (n, d)
+        One row per time and one column per site; NaN marks a missing value. If both the
+        columns and the sites have names, they are matched by name.
+    sites : Sites or array_like
+
+    Attributes
+    ----------
+    values : DataFrame
+    sites : Sites
+    """
+
+    def drop(self, stations: Any) -> "StationData":
+        """The data without some stations.
+
+        Parameters
+        ----------
+        stations : name or list of names
+
+        Returns
+        -------
+        StationData
+        """
+        kept = self._frame.drop(columns=stations)
+        return StationData(kept, self._sites[self._frame.columns.isin(kept.columns)])
+
+
+def require_station_data(data: object, caller: str) -> StationData:
+    """Refuse anything but `StationData` whose stations all vary."""
+    if not isinstance(data, StationData):
+        raise TypeError(
+            f"{caller} needs StationData, got {type(data).__name__}. "
+            "Build it with StationData(values, sites)."
+        )
+    data._require_variation()
+    return data
+
+
+def _as_frame(values: Any, sites: Sites) -> pd.DataFrame:
+    if hasattr(values, "dims") and hasattr(values, "to_pandas") and values.ndim == 2:
+        site_first = values.dims[1] == "time" or values.dims[0] in ("site", "station")
+        values = (values.T if site_first else values).to_pandas()
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    if np.ndim(values) != 2 or len(values) == 0:
+        raise ValueError(
+            f"values must be a table of shape (times, {len(sites)} sites); "
+            f"got shape {np.shape(values)}."
+        )
+    return pd.DataFrame(values)
+
+
+def _match_columns(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
+    columns = frame.columns
+    if len(columns) != len(sites):
+        hint = " It looks transposed." if len(frame) == len(sites) else ""
+        raise ValueError(
+            f"values has shape {frame.shape}, but there are {len(sites)} sites: "
+            f"it needs one column per site.{hint}"
+        )
+    if columns.has_duplicates:
+        raise ValueError(f"Column {listing(columns[columns.duplicated()])} appears twice; rename it.")
+    if sites.names is None:
+        return frame
+    names = sites._labels()
+    if set(columns) == set(names):
+        return frame.loc[:, names]
+    if columns.equals(pd.RangeIndex(len(columns))):
+        return frame.set_axis(names, axis=1)
+    raise ValueError(
+        f"Column {listing(columns.difference(names, sort=False))} has no site of that name, and "
+        f"site {listing(names.difference(columns, sort=False))} has no column. Rename them to "
+        "agree, or pass values.to_numpy() to match by position."
+    )
+
+
+def _numeric(frame: pd.DataFrame) -> pd.DataFrame:
+    try:
+        array = frame.astype("Float64" if frame.isna().any(axis=None) else float).to_numpy(
+            dtype=float, na_value=np.nan, copy=True
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"values must be numbers, with NaN for missing ones: {error}") from None
+    return pd.DataFrame(array, frame.index, frame.columns).rename_axis(index="time", columns="site")

@@ -1,0 +1,1 @@
+"""Point estimators and what the posterior needs from them."""

@@ -1,0 +1,90 @@
+"""The pairs of sites that an estimator uses."""
+
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array, IntArray
+
+MIN_REPLICATES = 10
+
+
+class Pairs(NamedTuple):
+    """Site positions j < k, with the distance and direction between them."""
+
+    first: IntArray
+    second: IntArray
+    distance: Array
+    direction: Array
+
+    def subset(self, keep: np.ndarray) -> "Pairs":
+        """The pairs that a mask or positions select."""
+        return Pairs(*(column[keep] for column in self))
+
+    @property
+    def unit(self) -> float:
+        """A typical distance, which makes every computation independent of the unit."""
+        positive = self.distance[self.distance > 0]
+        return float(np.exp(np.log(positive).mean())) if len(positive) else 1.0
+
+
+def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
+    """The pairs within ``max_distance`` that were ever observed together."""
+    sites = scores.sites
+    if max_distance is not None and not (isinstance(max_distance, Real) and max_distance > 0):
+        raise ValueError(f"max_distance must be a positive number or None, got {max_distance!r}.")
+    if len(sites) < 2:
+        raise ValueError("Dependence needs at least two sites, but the data have one.")
+    first, second = sites._pairs_within(max_distance)
+    if len(first) == 0:
+        closest = (sites.distances() + np.diag(np.full(len(sites), np.inf))).min()
+        raise ValueError(
+            f"No pair of sites lies within max_distance={max_distance:g}; the closest two are "
+            f"{closest:.4g}{' km' if sites.lonlat else ''} apart. Raise max_distance."
+        )
+    pairs = Pairs(first, second, sites._distance(first, second), sites._direction(first, second))
+    seen = np.isfinite(scores._frame.to_numpy()).T
+    together, used = np.zeros(len(first), dtype=bool), np.zeros(seen.shape[1], dtype=bool)
+    for p, (j, k) in enumerate(zip(first, second, strict=True)):
+        both = seen[j] & seen[k]
+        together[p] = both.any()
+        used |= both
+    if used.sum() < MIN_REPLICATES:
+        raise ValueError(
+            f"Too few replicates: {used.sum()} rows hold a pair of observed values, and at least "
+            f"{MIN_REPLICATES} are needed. Supply more rows."
+        )
+    return pairs.subset(together)
+
+
+def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Process:
+    """Refuse a process that cannot describe these pairs."""
+    if not isinstance(process, Process):
+        raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
+    process._check_sites(scores.sites)
+    names = scores.sites._labels()
+
+    def named(mask: np.ndarray) -> str:
+        return listing(zip(names[pairs.first[mask]], names[pairs.second[mask]], strict=True), 3)
+
+    if (pairs.distance == 0).any() and not process._has_nugget():
+        raise ValueError(
+            f"Duplicate sites: {named(pairs.distance == 0)} have the same coordinates, which "
+            "makes them identical under a process without a nugget. Drop one of each, or add a "
+            "nugget, such as nugget=Free()."
+        )
+    values = np.ascontiguousarray(scores._frame.to_numpy().T)
+    copies = np.array(
+        [np.array_equal(values[j], values[k], equal_nan=True) for j, k in zip(*pairs[:2], strict=True)]
+    )
+    if copies.any():
+        warn(
+            f"Stations {named(copies)} have identical scores throughout. If one is a copy of the "
+            "other, drop it: it pulls the fit towards perfect dependence."
+        )
+    return process

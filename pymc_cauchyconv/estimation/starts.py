@@ -1,0 +1,57 @@
+"""Starting points for an optimiser, taken from the data."""
+
+import itertools
+
+import numpy as np
+from scipy.special import ndtri
+
+from pymc_cauchyconv.estimation.coordinates import Coordinates
+from pymc_cauchyconv.estimation.pairs import Pairs
+from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.numerics.jit import Array
+
+_PAIRS_SAMPLED = 200
+
+
+def dependence_range(scores: Array, pairs: Pairs) -> float:
+    """The range of an exponential curve through normal-score correlations, in ``pairs.unit``."""
+    apart = np.flatnonzero(pairs.distance > 0)
+    sample = pairs.subset(apart[:: max(len(apart) // _PAIRS_SAMPLED, 1)])
+    if len(sample.first) == 0:
+        return 1.0
+    products = ndtri(scores[:, sample.first]) * ndtri(scores[:, sample.second])
+    correlation = np.nanmean(products, axis=0) / np.nanvar(ndtri(scores))
+    ranges = np.geomspace(0.02, 200, 81)
+    curves = np.exp(-np.outer(1 / ranges, sample.distance / pairs.unit))
+    return float(ranges[np.argmin(((curves - correlation) ** 2).sum(axis=1))])
+
+
+def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
+    """Rows of working coordinates around a range of dependence given by `dependence_range`."""
+    options = {
+        "length": reach * np.array([0.07, 0.25, 0.8]),
+        "rate": np.array([0.25, 1.0]) / reach,
+        "eta": [2.0],
+        "exponent": [1.3],
+        "smoothness": [1.0],
+        "fraction": [0.03],
+        "beta": [0.7, 2.5, 8.0],
+    }
+    axes = [
+        [role.forward(value) for value in options[parameter.declaration.role]]
+        for role, parameter in zip(coordinates.roles, coordinates.parameters, strict=True)
+    ]
+    return np.clip(list(itertools.product(*axes)), coordinates.lower, coordinates.upper)
+
+
+def requested_start(coordinates: Coordinates, default: Array) -> Array | None:
+    """The point that the user's ``Free(start)`` values name, filled in from ``default``."""
+    given = [p.value.start if isinstance(p.value, Free) else None for p in coordinates.parameters]
+    if all(start is None for start in given):
+        return None
+    values = [
+        value if start is None else start
+        for start, value in zip(given, coordinates.backward(default), strict=True)
+    ]
+    point: Array = np.clip(coordinates.forward(values), coordinates.lower, coordinates.upper)
+    return point

@@ -1,0 +1,1 @@
+"""Kernels, correlations and processes."""

@@ -1,0 +1,178 @@
+"""What every process can do."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import RandomState, whole_number
+from pymc_cauchyconv.data.sites import Sites, as_sites
+from pymc_cauchyconv.model import arguments
+from pymc_cauchyconv.model.component import Component
+from pymc_cauchyconv.model.correlations import Correlation
+from pymc_cauchyconv.model.kernels import Kernel
+from pymc_cauchyconv.numerics import pair_functions
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.vectors import pack
+from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.process import pointwise, run
+
+# Seeds travel to compiled code as floats, which hold integers exactly up to here.
+SEED_LIMIT = 2**53
+_PARTS: dict[str, tuple[type, str]] = {
+    "kernel": (Kernel, "a kernel, such as kernels.Power(r, eta)"),
+    "correlation": (Correlation, "a correlation, such as correlations.PoweredExponential(theta)"),
+}
+
+
+class Process(Component):
+    """A stationary spatial process.
+
+    Methods return NumPy arrays when every parameter and argument is a number, and
+    differentiable tensors otherwise. Functions of ``distance`` describe two distinct
+    sites, so a nugget acts even at a distance of zero.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, value in self._fields():
+            if name in _PARTS and not isinstance(value, _PARTS[name][0]):
+                raise TypeError(f"{name} must be {_PARTS[name][1]}; got {value!r}.")
+
+    def margin_cdf(self, z: Value) -> Value:
+        """The distribution function at one site, which turns draws into uniform scores.
+
+        Parameters
+        ----------
+        z : array_like or tensor
+
+        Returns
+        -------
+        ndarray or tensor
+        """
+        raise NotImplementedError
+
+    def simulate(self, sites: Sites | ArrayLike, n: int, rng: RandomState = None) -> Value:
+        """Draw independent replicates.
+
+        Parameters
+        ----------
+        sites : Sites or array_like
+        n : int
+        rng : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray or tensor, shape (n, d)
+            Draws on the process's own margins; see `margin_cdf`. With tensor parameters the
+            noise is fixed by ``rng``, and the draws are a differentiable function of them.
+        """
+        seed = float(np.random.default_rng(rng).integers(SEED_LIMIT))
+        return self._simulate(as_sites(sites), whole_number(n, "n", 1), np.array([seed]))
+
+    def tail_dependence(self, distance: Value) -> Value:
+        """The limiting chance that one site is extreme, given that the other is.
+
+        Parameters
+        ----------
+        distance : array_like or tensor
+
+        Returns
+        -------
+        ndarray or tensor
+        """
+        return 1 - self._curve(pair_functions.SEPARATION, distance)
+
+    def spearman(self, distance: Value) -> Value:
+        """Spearman's rank correlation of two sites.
+
+        Parameters
+        ----------
+        distance : array_like or tensor
+
+        Returns
+        -------
+        ndarray or tensor
+        """
+        points = (0.5, ""), (0.5, ""), arguments.magnitude(distance)
+        return pointwise("probability", pair_functions.SPEARMAN, self._encode(), *points)
+
+    def pair_logpdf(self, u1: Value, u2: Value, distance: Value) -> Value:
+        """The log copula density of two sites.
+
+        Parameters
+        ----------
+        u1, u2 : array_like or tensor
+            Scores strictly between 0 and 1.
+        distance : array_like or tensor
+            Broadcast against the scores.
+
+        Returns
+        -------
+        ndarray or tensor
+            A tensor is -inf where a parameter or an argument is invalid.
+        """
+        scores = [arguments.score(u, name, closed=False) for u, name in ((u1, "u1"), (u2, "u2"))]
+        apart = arguments.magnitude(distance)
+        if not is_symbolic(distance) and not self._has_nugget() and (apart[0] == 0).any():
+            raise ValueError(
+                "Two sites at distance 0 are identical without a nugget, so they have no "
+                "density. Use a positive distance, or give the process a nugget."
+            )
+        value = pointwise("logpdf", 0, self._encode(), *scores, apart)
+        return pt.switch(pt.isnan(value), -np.inf, value) if is_symbolic(value) else value
+
+    def pair_cdf(self, u1: Value, u2: Value, distance: Value) -> Value:
+        """The copula of two sites: the chance that both scores are at most the given ones.
+
+        Parameters
+        ----------
+        u1, u2 : array_like or tensor
+            Scores from 0 to 1.
+        distance : array_like or tensor
+            Broadcast against the scores.
+
+        Returns
+        -------
+        ndarray or tensor
+        """
+        scores = [arguments.score(u, name, closed=True) for u, name in ((u1, "u1"), (u2, "u2"))]
+        apart = arguments.magnitude(distance)
+        return pointwise("probability", pair_functions.CDF, self._encode(), *scores, apart)
+
+    def _curve(self, selector: int, distance: Value) -> Value:
+        return pointwise("curve", selector, self._encode(), arguments.magnitude(distance))
+
+    def _has_nugget(self) -> bool:
+        """Whether two sites at one place can differ."""
+        values: dict[str, Any] = {p.path: p.value for p in self._parameters()}
+
+        def can_be_positive(path: str, default: float) -> bool:
+            value = values.get(path, default)
+            return not isinstance(value, float) or value > 0
+
+        gaussian = can_be_positive("correlation.tau", 0.0) and can_be_positive("beta", 1.0)
+        return gaussian or can_be_positive("nugget", 0.0)
+
+    def _check_sites(self, sites: Sites) -> None:
+        kernel = getattr(self, "kernel", None)
+        if kernel is not None and sites.coords.shape[1] > kernel.dim:
+            raise ValueError(
+                f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
+                f"dim={kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
+            )
+
+    def _geometry(self, sites: Sites) -> Array:
+        self._check_sites(sites)
+        coords, local_maps = sites._flat_map()
+        lags = [np.empty(0), np.empty(0)]
+        if hasattr(self, "correlation"):
+            index = np.arange(len(sites))
+            lags = [sites.distances(), sites._direction(index[:, None], index)]
+        return pack(coords, local_maps.reshape(-1, 9), *lags)
+
+    def _simulate(self, sites: Sites, n: int, seed: Value) -> Value:
+        encoding = self._encode()
+        vectors = encoding.code, self._geometry(sites), seed
+        return run("simulate", 0, encoding, vectors, n * len(sites)).reshape((n, len(sites)))
