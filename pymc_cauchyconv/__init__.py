@@ -11,3 +11,5 @@ from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.pairwise import fit_pairwise
+from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
+from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood

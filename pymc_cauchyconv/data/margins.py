@@ -20,12 +20,19 @@ class Margins(ABC):
     """
 
     method: str
+    # Whether the scores depend on the data's order alone, so that the step can be repeated on
+    # draws with any margins.
+    _rank_based = False
 
     def __init__(self, data: pd.DataFrame) -> None:
         self._data, self._stations = data.to_numpy(), data.columns
 
     def __repr__(self) -> str:
         return f"<Margins: {self.method}>"
+
+    def _refitted(self, values: Array) -> "Margins":
+        """The same method applied to other values of the same stations."""
+        return type(self)(pd.DataFrame(values, columns=self._stations))
 
     @abstractmethod
     def _scores(self) -> Array:
@@ -71,6 +78,7 @@ class Ranks(Margins):
     """rank / (n + 1) at each site, with tied values sharing their average rank."""
 
     method = "ranks"
+    _rank_based = True
 
     def _scores(self) -> Array:
         counts = np.isfinite(self._data).sum(axis=0)

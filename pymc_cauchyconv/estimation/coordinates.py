@@ -31,8 +31,11 @@ class Role(NamedTuple):
     high: float
     at_low: str = ""
     at_high: str = ""
+    # Above this the data can hardly tell the parameter from its upper limit.
+    large: float = np.inf
 
 
+_ON_BOUND = 1e-5
 _NO_DEPENDENCE = "the data show no such dependence at these distances"
 _NO_DECAY = "that dependence does not decay over these distances"
 ROLES = {
@@ -46,6 +49,7 @@ ROLES = {
         "the kernel is in effect kernels.Indicator",
         "r and eta grow together along a ridge towards an exponential kernel, and only their "
         "ratio is determined; kernels.Exponential is the simpler model",
+        3.5,
     ),
     "exponent": Role(_log, np.exp, 0.25, 20.0),
     "smoothness": Role(_log, np.exp, 0.1, 2.0),
@@ -58,6 +62,7 @@ ROLES = {
         "the Gaussian part vanishes and its correlation is not determined; CauchyProcess is the "
         "simpler model",
         "the data look Gaussian, and the kernel is not determined",
+        20.0,
     ),
 }
 
@@ -117,20 +122,35 @@ class Coordinates:
         jacobian: Array = (moved - self.backward(point)[:, None]) / steps
         return jacobian
 
-    def bound_notes(self, point: Array) -> list[str]:
-        """A sentence for each parameter that lies on an end of its search range."""
+    def notes(self, point: Array, covariance: Array | None) -> list[str]:
+        """A sentence for each parameter on or near a boundary, and one for any ridge."""
         notes = []
-        for path, role, c, value in zip(
-            self.paths, self.roles, point, self.backward(point), strict=True
-        ):
-            for end, side, meaning in (
-                (role.low, "lower", role.at_low),
-                (role.high, "upper", role.at_high),
-            ):
-                if abs(c - role.forward(end)) < 1e-5:
-                    note = f"{path} is on its {side} boundary, at {value:.4g}"
+        errors = np.zeros(len(self)) if covariance is None else np.sqrt(np.diag(covariance))
+        loose = errors > 0.3 * np.minimum(self.upper - self.lower, 4.0)
+        for j, (role, value) in enumerate(zip(self.roles, self.backward(point), strict=True)):
+            ends = (role.low, "lower", role.at_low), (role.high, "upper", role.at_high)
+            for end, side, meaning in ends:
+                gap = abs(point[j] - role.forward(end))
+                near = gap < 2 * errors[j] and not loose[j]
+                if gap < _ON_BOUND:
+                    note = f"{self.paths[j]} is on its {side} boundary, at {value:.4g}"
                     notes.append(f"{note}: {meaning}." if meaning else f"{note}.")
+                elif meaning and (near or (side == "upper" and value > role.large)):
+                    notes.append(
+                        f"{self.paths[j]} = {value:.4g} is near its {side} boundary, where {meaning}."
+                    )
+        if loose.any():
+            notes.append(
+                "The fit lies on a ridge: the data hardly determine "
+                f"{', '.join(np.array(self.paths)[loose])}. Standard errors mean little there. "
+                "Fix a parameter, use more distances, or rely on a prior."
+            )
         return notes
+
+    def describe(self, point: Array) -> str:
+        """The parameter values at a point, for a message."""
+        values = zip(self.paths, self.backward(point), strict=True)
+        return ", ".join(f"{path} = {value:.3g}" for path, value in values)
 
     def _shift(self, j: int, known: dict[str, Any]) -> Value:
         role, owner = self.parameters[j].declaration.role, self.paths[j].rpartition(".")[0]

@@ -1,9 +1,11 @@
 """The maximum of a reduced pairwise likelihood, and its derivatives there."""
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import cholesky
 from scipy.optimize import lsq_linear
 
 from pymc_cauchyconv._threads import thread_map
@@ -11,8 +13,11 @@ from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.reduction import Reduction
 from pymc_cauchyconv.numerics.jit import Array
 
+LogDensity = Callable[[Array], Array]
+
 _GRADIENT_STEP = 1e-6
 _MAX_ITERATIONS = 150
+_HESSIAN_SPAN, _LONGEST_STEP = 2.0, 0.05
 # Added to every curvature, so that a parameter without effect stays where it is.
 FLAT_CURVATURE = 1e-3
 
@@ -47,6 +52,10 @@ class Objective:
         slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
         return slopes
 
+    def gradient(self, point: Array) -> Array:
+        """The total score."""
+        return self.total(self.table_slopes(point, self.tables(point[None])[0]))
+
     def information(self, slopes: Array) -> Array:
         """The sum of squared scores over all pairs, which the Hessian equals under the model."""
         flat = slopes.reshape(len(slopes), -1)
@@ -54,54 +63,72 @@ class Objective:
         information: Array = weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
         return information
 
-    def ascend(self, start: Array, tolerance: float) -> Maximum:
-        """BFGS from the information matrix, in a trust region, until the gain is negligible."""
+    def newton_step(self, point: Array, gradient: Array, curvature: Array, radius: float) -> Array:
+        """The best step of a quadratic model, inside the bounds and a box of this radius."""
+        lower, upper = self.coordinates.lower - point, self.coordinates.upper - point
+        box, root = (np.maximum(lower, -radius), np.minimum(upper, radius)), cholesky(curvature)
+        step: Array = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
+        return step
+
+    def ascend(self, start: Array, tolerance: float, bonus: LogDensity | None = None) -> Maximum:
+        """BFGS from the information matrix, in a trust region, until the gain is negligible.
+
+        ``bonus`` is a function of rows of points that is added to the log-likelihood.
+        """
         lower, upper = self.coordinates.lower, self.coordinates.upper
+        added = bonus or (lambda points: np.zeros(len(points)))
+
+        def derivatives(point: Array, table: Array) -> tuple[Array, Array]:
+            slopes, steps = self.table_slopes(point, table), 1e-5 * np.eye(len(point))
+            added_slope = (added(point + steps) - added(point - steps)) / 2e-5
+            return self.total(slopes) + added_slope, self.information(slopes)
+
         point, table = start, self.tables(start[None])[0]
-        slopes = self.table_slopes(point, table)
-        gradient, curvature = self.total(slopes), self.information(slopes)
-        radius, fresh = 0.5, True
+        gradient, information = derivatives(point, table)
+        curvature, radius, fresh = information, 0.5, True
         for _ in range(_MAX_ITERATIONS):
-            root = np.linalg.cholesky(curvature)
-            box = np.maximum(lower - point, -radius), np.minimum(upper - point, radius)
-            step = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
+            step = self.newton_step(point, gradient, curvature, radius)
             promised = gradient @ step - step @ curvature @ step / 2
             if promised < tolerance:
                 if fresh:
-                    return Maximum(point, float(self.total(table)), radius > 1e-4 or promised < 0.1)
+                    return Maximum(point, float(self.total(table)), True)
                 # An update can leave the curvature too large, so confirm with a fresh one.
-                curvature, radius, fresh = self.information(slopes), max(radius, 0.01), True
+                curvature, radius, fresh = information, max(radius, 0.01), True
                 continue
             trial = np.clip(point + step, lower, upper)
             trial_table = self.tables(trial[None])[0]
-            gained = self.total(trial_table - table)
+            gained = self.total(trial_table - table) + np.diff(added(np.array([point, trial])))[0]
             if not gained > 0.05 * promised:
                 radius = np.abs(step).max() / 3
                 continue
             radius = min(max(radius, 2 * np.abs(step).max()), 1.5)
-            point, table = trial, trial_table
-            slopes = self.table_slopes(point, table)
-            previous, gradient = gradient, self.total(slopes)
+            point, table, previous = trial, trial_table, gradient
+            gradient, information = derivatives(point, table)
             # Far from the maximum the information changes faster than updates can follow.
             fresh = gained > 30
-            curvature = (
-                self.information(slopes) if fresh else _bfgs(curvature, step, previous - gradient)
-            )
+            curvature = information if fresh else _bfgs(curvature, step, previous - gradient)
         return Maximum(point, float(self.total(table)), False)
 
     def hessian(self, point: Array, information: Array) -> Array:
-        """Minus the observed second derivatives, taken just inside any bound."""
-        lower, upper = self.coordinates.lower, self.coordinates.upper
-        steps = np.minimum(0.3 / np.sqrt(np.diag(information)), 0.003 * np.minimum(upper - lower, 3))
-        centre, p = np.clip(point, lower + steps, upper - steps), len(point)
+        """Minus the observed second derivatives, taken just inside any bound.
+
+        Steps run along the axes of the information, over about a standard error: the
+        curvature at that scale is what matters, and it ignores ripples from the extreme ranks.
+        """
+        lower, upper, p = self.coordinates.lower, self.coordinates.upper, len(point)
+        sizes, axes = np.linalg.eigh(information)
+        basis = (axes * np.minimum(_HESSIAN_SPAN / np.sqrt(sizes), _LONGEST_STEP)).T
         couples = list(itertools.combinations(range(p), 2))
-        moves = np.array([*np.eye(p), *(np.eye(p)[j] + np.eye(p)[k] for j, k in couples)]) * steps
+        moves = np.array([*basis, *((basis[j] + basis[k]) / 2 for j, k in couples)])
+        room = np.abs(moves).max(axis=0)
+        centre = np.clip(point, lower + room, upper - room)
         values = self.total(self.tables(np.vstack([centre, centre + moves, centre - moves])))
         drops = 2 * values[0] - values[1 : 1 + len(moves)] - values[1 + len(moves) :]
         hessian = np.diag(drops[:p])
         for drop, (j, k) in zip(drops[p:], couples, strict=True):
-            hessian[j, k] = hessian[k, j] = (drop - drops[j] - drops[k]) / 2
-        scaled: Array = hessian / np.outer(steps, steps)
+            hessian[j, k] = hessian[k, j] = (4 * drop - drops[j] - drops[k]) / 2
+        inverse = np.linalg.inv(basis)
+        scaled: Array = inverse @ hessian @ inverse.T
         return scaled
 
 

@@ -1,6 +1,6 @@
 """Maximum pairwise likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,22 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.fit import Fit
-from pymc_cauchyconv.estimation.maximise import Maximum, Objective
-from pymc_cauchyconv.estimation.pairs import Pairs, check_process, select_pairs
+from pymc_cauchyconv.estimation.maximise import LogDensity, Maximum, Objective
+from pymc_cauchyconv.estimation.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.reduction import Reduction
 from pymc_cauchyconv.estimation.sandwich import Sandwich, score_variance
-from pymc_cauchyconv.estimation.starts import candidate_starts, dependence_range, requested_start
+from pymc_cauchyconv.estimation.search import search, search_with_bonus
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.jit import Array
 
 _SEARCH_RESOLUTION = 0.55
-_RESOLUTIONS = (1.0, 1.5, 2.2)
-# Interpolation may add this much noise to a replicate, relative to their own spread.
-_INTERPOLATION_TOLERANCE = 0.01
+_FINER_RESOLUTIONS = (1.5, 2.2, 3.3)
+_NEGLIGIBLE_SHIFT = 0.15
+_MAX_NODES = 12_000
+# The most error that interpolation may add to a replicate, relative to their own spread.
+_TOLERATED_NOISE = 0.05
 _FEW_BLOCKS = 20
+_NOT_CONVERGED = "The search did not converge. Try Free(start=...), or fix a parameter."
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def fit_pairwise(
     CauchyConvWarning
         If the maximum lies on a boundary or a ridge, or was not found.
     """
-    analysis = analyse(process, scores, max_distance, block_size)
+    analysis = Problem(process, scores, max_distance, block_size).analyse()
     for note in analysis.notes:
         warn(note)
     coordinates, point = analysis.objective.coordinates, analysis.maximum.point
@@ -90,53 +93,92 @@ def fit_pairwise(
     )
 
 
-def analyse(
-    process: Process, scores: UniformScores, max_distance: float | None, block_size: int
-) -> Analysis:
-    """Check the arguments, find the maximum, and estimate the sandwich there."""
-    pairs = select_pairs(require_scores(scores), max_distance)
-    coordinates = Coordinates(check_process(process, scores, pairs), pairs.unit)
-    if len(coordinates) == 0:
-        raise ValueError(
-            "Every parameter of the process is a fixed number, so there is nothing to estimate. "
-            "Replace at least one by Free() or by a PyMC variable."
-        )
-    values = scores._frame.to_numpy()
-    notes = _check_blocks(len(values), block_size, len(coordinates))
+class Problem:
+    """A process, scores and pairs that have passed every check."""
 
-    point = _search(values, pairs, coordinates)
-    for resolution in _RESOLUTIONS:
-        objective = Objective(Reduction(values, pairs, resolution), coordinates)
-        maximum = objective.ascend(point, 1e-5)
-        point = maximum.point
-        interpolated, errors = objective.reduction.errors(coordinates.code(point))
+    def __init__(
+        self, process: Process, scores: UniformScores, max_distance: float | None, block_size: int
+    ) -> None:
+        self.scores, self.block_size = require_scores(scores), block_size
+        self.pairs = select_pairs(scores, max_distance)
+        self.coordinates = Coordinates(check_process(process, scores, self.pairs), self.pairs.unit)
+        if len(self.coordinates) == 0:
+            raise ValueError(
+                "Every parameter of the process is a fixed number, so there is nothing to "
+                "estimate. Replace at least one by Free() or by a PyMC variable."
+            )
+        self._notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
+
+    def analyse(self, log_prior: LogDensity | None = None) -> Analysis:
+        """Find the maximum and estimate the sandwich there.
+
+        A maximum on a boundary or a ridge can lie far from the posterior, and the curvature
+        there is then of no use. Given a prior, the point moves to the posterior's mode instead.
+        """
+        coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
+        point, search_notes = search(coarse, objective)
+        irregular: list[str] = []
+        if log_prior is not None:
+            point = objective.ascend(point, 1e-3).point
+            sandwich = self._sandwich(objective, point)
+            irregular = self.coordinates.notes(point, sandwich.covariance) + search_notes
+        if log_prior is not None and irregular:
+            # Along a ridge the likelihood is tempered by its largest inflation, and no
+            # evidence can be counted more often than there are pairs and rows in a block.
+            weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)
+
+            def bonus(points: Array) -> Array:
+                return weight * log_prior(points)
+
+            analysis = self._refine(objective, search_with_bonus(coarse, point, bonus), bonus)
+        else:
+            analysis = self._refine(objective, point, None)
+            irregular = self.coordinates.notes(analysis.maximum.point, analysis.sandwich.covariance)
+            irregular += search_notes + ([] if analysis.maximum.converged else [_NOT_CONVERGED])
+        return replace(analysis, notes=(*self._notes, *irregular, *analysis.notes))
+
+    def _objective(self, resolution: float) -> Objective:
+        process, values = self.coordinates.template, self.scores._frame.to_numpy()
+        return Objective(
+            Reduction.for_process(process, values, self.pairs, resolution), self.coordinates
+        )
+
+    def _refine(self, objective: Objective, point: Array, bonus: LogDensity | None) -> Analysis:
+        """Climb on ever finer reductions until interpolation no longer matters."""
+        for resolution in _FINER_RESOLUTIONS:
+            maximum = objective.ascend(point, 1e-5 if bonus is None else 0.1, bonus)
+            point = maximum.point
+            sandwich = self._sandwich(objective, point)
+            finer = self._objective(resolution)
+            change = finer.gradient(point) - sandwich.gradient
+            # How many standard errors the finer reduction would move the estimate.
+            shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(point))
+            last = resolution == _FINER_RESOLUTIONS[-1] or finer.reduction.weights.size > _MAX_NODES
+            if shift < _NEGLIGIBLE_SHIFT or last:
+                break
+            objective = finer
+        interpolated, errors = objective.reduction.errors(self.coordinates.code(point))
         noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
-        if noise <= _INTERPOLATION_TOLERANCE:
-            break
-    else:
-        notes.append(
-            f"The pair density is too sharp here to interpolate well: the error is {noise:.1%} "
-            "of the spread between replicates. A nugget or a smoother kernel would help."
+        notes = []
+        if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE:
+            notes.append(
+                "The pair density is too sharp here to interpolate well, which may move the "
+                f"estimate by {max(shift, noise):.2g} standard errors. A nugget would smooth it."
+            )
+        corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
+        return Analysis(objective, maximum, sandwich, corrections, tuple(notes))
+
+    def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
+        slopes = objective.table_slopes(point, objective.tables(point[None])[0])
+        information = objective.information(slopes)
+        own, by_score = objective.reduction.by_replicate(slopes, slopes=True)
+        contributions = own + self.scores.margins._influence(by_score)
+        return Sandwich.from_estimates(
+            objective.hessian(point, information),
+            information,
+            score_variance(contributions, self.block_size),
+            objective.total(slopes),
         )
-
-    sandwich = _sandwich(objective, point, scores, block_size)
-    if not maximum.converged:
-        notes.append("The search did not converge. Try Free(start=...), or fix a parameter.")
-    notes += coordinates.bound_notes(point) + ridge_notes(coordinates, sandwich.covariance)
-    corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
-    return Analysis(objective, maximum, sandwich, corrections, tuple(notes))
-
-
-def ridge_notes(coordinates: Coordinates, covariance: Array) -> list[str]:
-    """A sentence on the parameters that the data leave nearly free, if there are any."""
-    span = np.minimum(coordinates.upper - coordinates.lower, 4.0)
-    loose = np.array(coordinates.paths)[np.sqrt(np.diag(covariance)) > 0.3 * span]
-    if len(loose) == 0:
-        return []
-    return [
-        f"The fit lies on a ridge: the data hardly determine {', '.join(loose)}. Standard errors "
-        "mean little there. Fix a parameter, use more distances, or rely on a prior."
-    ]
 
 
 def _check_blocks(n: int, block_size: int, p: int) -> list[str]:
@@ -149,31 +191,3 @@ def _check_blocks(n: int, block_size: int, p: int) -> list[str]:
     if blocks >= _FEW_BLOCKS:
         return []
     return [f"There are only {blocks} independent replicates, so the uncertainty is itself rough."]
-
-
-def _search(values: Array, pairs: Pairs, coordinates: Coordinates) -> Array:
-    """The best of several ascents on a coarse reduction."""
-    objective = Objective(Reduction(values, pairs, _SEARCH_RESOLUTION), coordinates)
-    candidates = candidate_starts(coordinates, dependence_range(values, pairs))
-    ranked = candidates[np.argsort(-objective.total(objective.tables(candidates)))]
-    # The second start is the best one that differs from the first in every searched coordinate.
-    searched = np.ptp(candidates, axis=0) > 0
-    unlike = ranked[(ranked != ranked[0])[:, searched].all(axis=1)] if searched.any() else []
-    starts = [ranked[0], *unlike[:1], requested_start(coordinates, ranked[0])]
-    maxima = [objective.ascend(start, 0.02) for start in starts if start is not None]
-    return max(maxima, key=lambda maximum: maximum.value).point
-
-
-def _sandwich(
-    objective: Objective, point: Array, scores: UniformScores, block_size: int
-) -> Sandwich:
-    slopes = objective.table_slopes(point, objective.tables(point[None])[0])
-    information = objective.information(slopes)
-    own, by_score = objective.reduction.by_replicate(slopes, slopes=True)
-    contributions = own + scores.margins._influence(by_score)
-    return Sandwich.from_estimates(
-        objective.hessian(point, information),
-        information,
-        score_variance(contributions, block_size),
-        objective.total(slopes),
-    )

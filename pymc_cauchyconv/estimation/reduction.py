@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.pairs import Pairs
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics import entries, node_table, score_grid
 from pymc_cauchyconv.numerics.correlation import stretch
 from pymc_cauchyconv.numerics.jit import Array
@@ -37,6 +38,7 @@ class Reduction:
         directional: bool = False,
     ) -> None:
         self.scores, self.pairs = np.array(scores.T, order="C"), pairs
+        self.resolution = resolution
         self.logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
         self.grid = _choose_grid(self.logits, pairs, resolution, symmetric)
@@ -48,6 +50,13 @@ class Reduction:
         self.packed = pack(
             _node_scores(self.grid)[:, self._used], lags, self.weights, [budget], self._used
         )
+
+    @classmethod
+    def for_process(
+        cls, process: Process, scores: Array, pairs: Pairs, resolution: float
+    ) -> "Reduction":
+        """A reduction that uses the symmetries that this kind of process has."""
+        return cls(scores, pairs, resolution)
 
     def table(self, code: Array) -> Array:
         """Log densities of a process, as (lag, node)."""
@@ -142,8 +151,8 @@ def _choose_lags(pairs: Pairs, resolution: float, directional: bool) -> tuple[Ar
     direction = pairs.direction * directional
     apart = distance > 0
     low, high = (distance[apart].min(), distance[apart].max()) if apart.any() else (1.0, 1.0)
-    count = math.ceil(min(4 + 1.6 * math.log(high / low), 20) * resolution)
-    turns = 2 * round(_DIRECTIONS * resolution / 2) + 1 if directional else 1
+    count = math.ceil(min(3.5 + 1.5 * math.log(high / low), 20) * min(resolution, resolution**0.3))
+    turns = 2 * round(_DIRECTIONS * min(resolution, 1.2) / 2) + 1 if directional else 1
     budget = count + (3 if directional else 1)
 
     # Sites on a grid have few distinct lags, which are then used as they are.

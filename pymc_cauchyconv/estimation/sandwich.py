@@ -69,19 +69,20 @@ class Sandwich:
         values: Array = eigh(self.variability, self.sensitivity, eigvals_only=True)
         return values
 
-    def adjustment(self, kind: str) -> Adjustment:
+    def adjustment(self, kind: str, bias: Array | None = None) -> Adjustment:
         """The change to the log-likelihood that `ADJUSTMENTS` names.
 
         The sandwich adjustment tempers the likelihood as far as the most inflated direction
         needs, and adds a quadratic for the rest, so that the curvature becomes H J^-1 H.
         Unlike a linear map of the parameters, that never asks for the likelihood outside the
-        parameter space, so it works on a boundary.
+        parameter space, so it works on a boundary. ``bias`` is taken off the score first.
         """
         p = len(self.gradient)
         if kind != "sandwich":
             power = 1.0 if kind == "none" else 1 / self.inflations.mean()
             return Adjustment(float(power), np.zeros(p), np.zeros((p, p)))
         power = 1 / self.inflations.max()
-        excess = np.linalg.solve(self.variability, self.sensitivity).T - power * np.eye(p)
-        curvature = excess @ self.sensitivity
-        return Adjustment(float(power), excess @ self.gradient, (curvature + curvature.T) / 2)
+        shrink = np.linalg.solve(self.variability, self.sensitivity).T
+        slope = shrink @ (self.gradient - (0 if bias is None else bias)) - power * self.gradient
+        curvature = (shrink - power * np.eye(p)) @ self.sensitivity
+        return Adjustment(float(power), slope, (curvature + curvature.T) / 2)

@@ -12,7 +12,7 @@ from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.kernels import Kernel
-from pymc_cauchyconv.numerics import pair_functions
+from pymc_cauchyconv.numerics import pair_functions, simulation
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.vectors import pack
 from pymc_cauchyconv.ops.native import Value, is_symbolic
@@ -175,4 +175,4 @@ class Process(Component):
     def _simulate(self, sites: Sites, n: int, seed: Value) -> Value:
         encoding = self._encode()
         vectors = encoding.code, self._geometry(sites), seed
-        return run("simulate", 0, encoding, vectors, n * len(sites)).reshape((n, len(sites)))
+        return run("simulate", simulation.OWN_MARGINS, encoding, vectors, n * len(sites)).reshape((n, len(sites)))

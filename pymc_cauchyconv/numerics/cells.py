@@ -19,9 +19,11 @@ _LEVELS = 48
 
 
 @jit
-def _round_up(value: float) -> float:
-    """Round up to a ladder of 5% steps that misses the round numbers people choose."""
-    return math.exp((math.ceil(20 * math.log(value) - 0.37) + 0.37) / 20)
+def _round_up(length: float, coords: Array) -> float:
+    """Round up to a ladder of 5% steps that is tied to the sites, and so to no unit."""
+    unit = np.abs(coords).max()
+    unit = unit if unit > 0 else 1.0
+    return unit * math.exp((math.ceil(20 * math.log(length / unit) - 0.37) + 0.37) / 20)
 
 
 @jit
@@ -56,9 +58,9 @@ def squared_offset(coords: Array, metrics: Array, j: int, x: float, y: float, z:
 
 
 @jit
-def grid_reach(code: Array) -> float:
+def grid_reach(code: Array, coords: Array) -> float:
     """No site uses a cell farther away than this."""
-    return _round_up(reach(code, _DEPTH)) * (1.0 if code[layout.RATIO] == 1 else 1.05)
+    return _round_up(reach(code, _DEPTH), coords) * (1.0 if code[layout.RATIO] == 1 else 1.05)
 
 
 @jit
@@ -73,14 +75,16 @@ def _cell_mass(code: Array) -> float:
 @jit
 def lay_cells(code: Array, coords: Array, local_maps: Array) -> Array:
     """Rows of (x, y, z, side) for the cells of a tree over sites padded to three coordinates."""
-    dim, metrics, end = int(code[layout.DIM]), rounded_metrics(code, local_maps), grid_reach(code)
+    dim, end = int(code[layout.DIM]), grid_reach(code, coords)
+    metrics = rounded_metrics(code, local_maps)
     sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
-    finest = _round_up(core_radius(code) * (_cell_mass(code) * sphere * total_mass(code)) ** (1 / dim))
+    volume = _cell_mass(code) * sphere * total_mass(code)
+    finest = _round_up(core_radius(code) * volume ** (1 / dim), coords)
     # A cell may double in size each time the profile has fallen by this many e-folds.
     folds = 0.9 * dim + 0.3
     allowed = np.empty(_LEVELS)
     for level in range(_LEVELS):
-        allowed[level] = _round_up(min(radius_at(code, -folds * (level + 1)), end))
+        allowed[level] = _round_up(min(radius_at(code, -folds * (level + 1)), end), coords)
     slack = 0.0
     for j in range(len(coords)):
         for k in (0, 1):

@@ -188,7 +188,7 @@ def rotate(z1: float, z2: float, beta: float, rho: float) -> Point:
 def pair_density(pieces: Array, point: Point, nodes: Array) -> float:
     """Joint density of the two values, for a non-negative Gaussian correlation."""
     total, size = _inversion(pieces, point, QUICK_RULE, nodes)
-    if total < 1e-2 * size:
+    if total < 4e-3 * size:
         total, size = _inversion(pieces, point, CAREFUL_RULE, nodes)
     if total < 1e-10 * size and point[2] > 0:
         # So little is left only far from every ridge, where the Gaussian part has no effect.

@@ -11,7 +11,7 @@ from pymc_cauchyconv.numerics.quadrature import gauss_rule
 # Rows of the node array: position, weight, psi with two derivatives, and two for results.
 X, WEIGHT, PSI, PSI_SLOPE, PSI_CURVATURE, TERM, CONTROL_TERM = range(7)
 QUICK_RULE = gauss_rule(4)
-CAREFUL_RULE = gauss_rule(12)
+CAREFUL_RULE = gauss_rule(10)
 # Not a power of two, or the rows would compete for the same cache lines.
 _CAPACITY = 8200
 

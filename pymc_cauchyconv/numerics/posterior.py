@@ -1,7 +1,7 @@
 """The adjusted pairwise log-likelihood as a sampler sees it.
 
 Inside an ellipsoid of working coordinates it is read from a polyharmonic spline; outside,
-it is computed from the node table, with a narrow blend in between.
+it is computed from a node table, with a narrow blend in between.
 """
 
 import math
@@ -14,11 +14,12 @@ from pymc_cauchyconv.numerics.node_table import POSITIONS, node_table, table_log
 from pymc_cauchyconv.numerics.score_grid import replicate_sums
 from pymc_cauchyconv.numerics.vectors import unpack
 
-# The matrices of a packed surface. ADJUSTMENT has the rows: maximum, slope, then the curvature.
+# The matrices of a packed surface. ADJUSTMENT has the rows: the maximum, the slope, a tilt
+# that makes the node table agree with the likelihood there, and then the curvature.
 # SCALING holds (power, offset, trusted radius); a radius of zero switches the spline off.
 ADJUSTMENT, SCALING, ORIGIN, WHITENING, CENTRES, EXPONENTS, COEFFICIENTS = range(7)
 # The matrices of packed replicates. BY_REPLICATE holds their spline coefficients, if any.
-LOGITS, PAIRS, SHARES, GRID, REPLICATE_OFFSETS, BY_REPLICATE, SURFACE = range(7)
+LOGITS, PAIRS, SHARES, GRID, REDUCTION, REPLICATE_OFFSETS, BY_REPLICATE = range(7)
 _BLEND = 0.05
 
 
@@ -112,7 +113,7 @@ def _shifted(codes: Array, size: int, parameter: int, step: float) -> Array:
 
 @jit
 def evaluate_total(
-    gradients: int, codes: Array, state: Array, surface: Array, reduction: Array, out: Array
+    _: int, codes: Array, state: Array, surface: Array, reduction: Array, out: Array
 ) -> None:
     """The adjusted log-likelihood, then its derivatives in the coordinates and the parameters.
 
@@ -131,18 +132,22 @@ def evaluate_total(
     if share > 0:
         emulated = _spline_with_gradient(point, surface, gradient)
     if share < 1:
-        computed = table_loglik(codes[:size], reduction) + scaling[1]
-        for j in range(p if gradients else 0):
+        here = table_loglik(codes[:size], reduction)
+        computed = here + scaling[1]
+        for j in range(p):
+            computed += adjustment[2, j] * (state[j] - adjustment[0, j])
+            out[1 + j] = scaling[0] * (1 - share) * adjustment[2, j]
+            # A one-sided difference costs half as much, and needs a shorter step.
             up, down = state[p + j], state[2 * p + j]
-            rise = table_loglik(_shifted(codes, size, j, up), reduction)
-            rise -= table_loglik(_shifted(codes, size, j, -down), reduction)
-            out[1 + p + j] = scaling[0] * (1 - share) * rise / (up + down)
+            step = 0.03 * (up if up >= down else -down)
+            rise = table_loglik(_shifted(codes, size, j, step), reduction) - here
+            out[1 + p + j] = scaling[0] * (1 - share) * rise / step
     out[0] = scaling[0] * (share * emulated + (1 - share) * computed)
     whitening = unpack(surface, WHITENING)
     for j in range(p):
         pull = 0.0
         for k in range(p):
-            pull += adjustment[2 + j, k] * (state[k] - adjustment[0, k])
+            pull += adjustment[3 + j, k] * (state[k] - adjustment[0, k])
             if share > 0:
                 along = share * gradient[k] + (emulated - computed) * share_slope * point[k]
                 out[1 + j] += scaling[0] * whitening[k, j] * along
@@ -155,7 +160,7 @@ def evaluate_total(
 
 @jit
 def evaluate_replicates(
-    _: int, code: Array, state: Array, replicates: Array, reduction: Array, out: Array
+    _: int, code: Array, state: Array, surface: Array, replicates: Array, out: Array
 ) -> None:
     """Share a total among the replicates, so that they differ as their own terms do.
 
@@ -165,7 +170,7 @@ def evaluate_replicates(
     out[:] = total / n
     if not math.isfinite(total):
         return
-    surface, by_replicate = unpack(replicates, SURFACE)[0], unpack(replicates, BY_REPLICATE)
+    reduction, by_replicate = unpack(replicates, REDUCTION)[0], unpack(replicates, BY_REPLICATE)
     point, share, _slope = _whiten(state[:-1], surface)
     share = share if by_replicate.size else 0.0
     own = np.zeros(n)

@@ -68,7 +68,11 @@ def _knot_plan(code: Array, distance: float, total: float) -> tuple[float, float
         width = 0.03 * singular
     else:
         singular = _axis_log_ratio(code, distance, 0.0)
-        width = 0.3 * abs(typical - singular) + 3e-5 * singular
+        # The ratio is sharply capped if it hardly changes behind the site, as for exp(-h).
+        behind = min(core_radius(code), room / 2)
+        near = abs(_axis_log_ratio(code, distance, behind / 3) - singular)
+        far = abs(_axis_log_ratio(code, distance, behind) - singular)
+        width = 0.3 * max(near, far) + 3e-5 * singular
     if not 0 < singular < _LAST_KNOT:
         singular, width = _LAST_KNOT, _LAST_KNOT
     typical = min(typical, 2.5 * separation(code, distance, total), 1.5)

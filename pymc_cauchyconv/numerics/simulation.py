@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics import cauchy_normal, layout
 from pymc_cauchyconv.numerics.cells import (
     grid_reach,
     lay_cells,
@@ -21,6 +21,8 @@ from pymc_cauchyconv.numerics.vectors import add_scaled, unpack
 # The matrices of a packed geometry. The last two may be empty if there is no Gaussian part.
 COORDS, LOCAL_MAPS, DISTANCES, DIRECTIONS = range(4)
 _GAUSSIAN_STREAM, _OWN_STREAM, _FIRST_CELL_STREAM = range(3)
+# Selectors of `simulate`.
+OWN_MARGINS, UNIFORM = range(2)
 # Replicates are drawn in batches small enough for the processor's cache.
 _BATCH = 1024
 
@@ -30,7 +32,7 @@ def kernel_matrix(code: Array, anchor: Array, geometry: Array) -> tuple[IntArray
     """The normalised kernel on the grid that ``anchor`` sets, as sparse rows, one per cell."""
     coords, local_maps = unpack(geometry, COORDS), unpack(geometry, LOCAL_MAPS)
     cells = lay_cells(anchor, coords, local_maps)
-    rounded, limit = rounded_metrics(anchor, local_maps), grid_reach(anchor) ** 2
+    rounded, limit = rounded_metrics(anchor, local_maps), grid_reach(anchor, coords) ** 2
     metrics = site_metrics(local_maps, code[layout.RATIO], code[layout.ANGLE])
     starts = np.zeros(len(cells) + 1, np.int64)
     for c in range(len(cells)):
@@ -119,8 +121,8 @@ def _add_gaussian_part(code: Array, geometry: Array, seed: float, scale: float, 
 
 
 @jit
-def simulate(_: int, code: Array, anchor: Array, geometry: Array, seed: Array, out: Array) -> None:
-    """Fill ``out``, a flattened (n, d) array, with draws on the process's own margins.
+def simulate(scale: int, code: Array, anchor: Array, geometry: Array, seed: Array, out: Array) -> None:
+    """Fill ``out``, a flattened (n, d) array, with draws on the given ``scale``.
 
     ``anchor`` is the process that sets the grid. It differs from ``code`` only while a
     derivative is being taken.
@@ -134,3 +136,6 @@ def simulate(_: int, code: Array, anchor: Array, geometry: Array, seed: Array, o
     _add_cauchy_part(code, anchor, geometry, seed[0], fields)
     if code[layout.BETA] > 0:
         _add_gaussian_part(code, geometry, seed[0], code[layout.BETA], fields)
+    if scale == UNIFORM:
+        for i in range(len(out)):
+            out[i] = cauchy_normal.cdf(out[i], 1.0, code[layout.BETA])

@@ -76,11 +76,11 @@ def _uniform_value(vector: Value) -> Value:
 
 
 def _share(
-    encoding: Encoding, coordinates: Value, total: Value, replicates: Value, reduction: Value, n: Value
+    encoding: Encoding, coordinates: Value, total: Value, surface: Value, replicates: Value, n: Value
 ) -> Value:
     state = pt.concatenate([coordinates, total[None]])
     op = ReplicatesOp("replicates", 0)
-    return op(encoding.code, state, replicates, reduction, n, total, coordinates, *encoding.extras())
+    return op(encoding.code, state, surface, replicates, n, total, coordinates, *encoding.extras())
 
 
 @register_canonicalize
@@ -101,6 +101,6 @@ def replicate_logp(
     coordinates = pt.specify_shape(coordinates, (p,))
     codes = pt.concatenate([encoding.code, encoding.tangents.ravel()])
     state = pt.concatenate([coordinates, encoding.up, encoding.down])
-    op = TotalOp("total", 1)
+    op = TotalOp("total", 0)
     total = op(codes, state, surface, reduction, 1 + 2 * p, coordinates, encoding.parameters)[0]
-    return _share(encoding, coordinates, total, replicates, reduction, n)
+    return _share(encoding, coordinates, total, surface, replicates, n)

@@ -1,0 +1,159 @@
+"""The pairwise likelihood as an observed PyMC variable."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Constant
+
+from pymc_cauchyconv._checks import RandomState, one_of
+from pymc_cauchyconv._compat import draw_with_rng
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.distributions.pilot_prior import pilot_prior
+from pymc_cauchyconv.distributions.registration import current_model, register_dims
+from pymc_cauchyconv.estimation import emulator
+from pymc_cauchyconv.estimation.pairwise import Problem
+from pymc_cauchyconv.estimation.rank_bias import score_bias
+from pymc_cauchyconv.estimation.sandwich import ADJUSTMENTS
+from pymc_cauchyconv.estimation.surface import pack_surface
+from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.numerics import simulation
+from pymc_cauchyconv.ops.likelihood import replicate_logp
+from pymc_cauchyconv.ops.native import Value, as_float
+from pymc_cauchyconv.ops.process import Encoding, run
+
+
+class PairwiseRV(SymbolicRandomVariable):
+    """Fields of uniform scores.
+
+    Everything that the log-likelihood needs is an input, not an attribute, so that two such
+    variables can never be mistaken for each other: the generator, the data, the geometry,
+    three packed arrays, the working coordinates and the encoding.
+    """
+
+    name = "pairwise"
+    extended_signature = "[rng],(n,d),(g),(a),(b),(c),(p),(m),(p,m),(p),(p),(p)->[rng],(n,d)"
+    _print_name = ("PairwiseLikelihood", "\\operatorname{PairwiseLikelihood}")
+
+    @classmethod
+    def rv_op(cls, *parameters: Value, rng: Any = None) -> Value:
+        """Build the random variable."""
+        rng = normalize_rng_param(rng)
+        inner = [rng.type(), *(parameter.type() for parameter in parameters)]
+        (n, d), geometry, code = inner[1].type.shape, inner[2], inner[7]
+        after, seed = draw_with_rng(pt.random.integers, 0, SEED_LIMIT, size=(1,), rng=inner[0])
+        flat = run("simulate", simulation.UNIFORM, Encoding(code), (code, geometry, seed), n * d)
+        return cls(inputs=inner, outputs=[after, flat.reshape((n, d))])(rng, *parameters)
+
+
+@_logprob.register(PairwiseRV)
+def _pairwise_logp(_op: Any, values: Sequence[Value], _rng: Any, *inputs: Value, **_: Any) -> Value:
+    data, _geometry, surface, replicates, reduction, coordinates, *encoding = inputs
+    value = values[0]
+    if not (isinstance(value, Constant) and np.array_equal(value.data, data.data, equal_nan=True)):
+        raise NotImplementedError(
+            "A PairwiseLikelihood is tied to the scores that it was built from. "
+            "For other scores, build a new one."
+        )
+    n = data.type.shape[0]
+    return replicate_logp(Encoding(*encoding), coordinates, surface, replicates, reduction, n)
+
+
+@_support_point.register(PairwiseRV)
+def _pairwise_support_point(_op: Any, rv: Value, *_: Value) -> Value:
+    return pt.full_like(rv, 0.5)
+
+
+class PairwiseLikelihood:
+    """The exact pairwise likelihood of uniform scores, as an observed variable.
+
+    Creating it finds the likelihood's maximum and estimates its sandwich, which takes
+    seconds. After that, a gradient costs the same however many replicates there are.
+
+    Parameters
+    ----------
+    name : str
+    process : process
+        Numbers are held fixed; PyMC variables, or any scalar functions of them, are estimated.
+    observed : UniformScores
+        From `to_uniform`. A missing value drops only the pairs that it belongs to.
+    max_distance : float, optional
+        Use the pairs of sites at most this far apart. The default is all pairs.
+    adjust : {"sandwich", "magnitude", "none"}, default "sandwich"
+        Pairs share data, so the plain sum is far too confident. ``"sandwich"`` gives it the
+        curvature that matches the estimate's true spread, and removes the bias that ranks
+        cause. ``"magnitude"`` only scales it down. ``"none"`` leaves it as it is.
+    block_size : int, default 1
+        For serially dependent rows, the length of the blocks of consecutive rows that
+        the adjustment treats as independent.
+    emulate : bool, default True
+        Replace the likelihood by a spline where the posterior lies. The spline is tested
+        against the likelihood on draws of a pilot posterior and refined until they agree.
+        Sampling without it is about a thousand times slower.
+    dims : pair of str, optional
+        Names for the time and site axes. The default is ``("time", "site")``, with the
+        variable's name as a prefix if the model uses those for something else.
+    rng : int or numpy.random.Generator, default 0
+        Seeds the simulations behind the bias and the spline, so that the model is reproducible.
+
+    Returns
+    -------
+    TensorVariable
+        Predictive draws are complete (time, site) fields of uniform scores.
+        ``pm.compute_log_likelihood`` gives one value per replicate.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the maximum lies on a boundary or a ridge, or the spline fails its test.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        process: Process,
+        observed: UniformScores,
+        max_distance: float | None = None,
+        *,
+        adjust: str = "sandwich",
+        block_size: int = 1,
+        emulate: bool = True,
+        dims: Sequence[str] | None = None,
+        rng: RandomState = 0,
+    ) -> Value:
+        """Add the variable to the enclosing model."""
+        model = current_model(name, process)
+        one_of(adjust, "adjust", ADJUSTMENTS)
+        generator = np.random.default_rng(rng)
+        problem = Problem(process, observed, max_distance, block_size)
+        coordinates = problem.coordinates
+        prior = pilot_prior(coordinates, generator)
+        analysis = problem.analyse(prior)
+        for note in analysis.notes:
+            warn(f"{name}: {note}")
+        bias = score_bias(analysis, observed, generator) if adjust == "sandwich" else None
+        adjustment = analysis.sandwich.adjustment(adjust, bias)
+
+        emulation = None
+        if emulate:
+            emulation = emulator.emulate(analysis, adjustment, prior, generator)
+            if not emulation.passed:
+                warn(
+                    f"{name}: the spline that stands in for the likelihood is off by about "
+                    f"{emulation.error:.2g} in the log posterior. Use narrower priors, fix a "
+                    "parameter, or pass emulate=False, which is exact but slow."
+                )
+
+        frame = observed._frame
+        # As a constant, the missing values escape PyMC's imputation.
+        data = as_float(frame.to_numpy())
+        packed = process._geometry(observed.sites), *pack_surface(analysis, adjustment, emulation)
+        point = coordinates.forward([parameter.value for parameter in coordinates.parameters])
+        rv = PairwiseRV.rv_op(data, *map(as_float, packed), point, *process._encode())
+        axes = register_dims(model, name, {"time": frame.index, "site": frame.columns}, dims)
+        return model.register_rv(rv, name, observed=data, dims=axes)

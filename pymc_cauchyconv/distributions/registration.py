@@ -1,0 +1,48 @@
+"""What the likelihoods need from the model that they are added to."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.model.process import Process
+
+
+def current_model(name: object, process: object) -> Any:
+    """The enclosing model, once it is clear that the process has priors in it."""
+    if not isinstance(name, str):
+        raise TypeError(f"The first argument must be the variable's name, got {name!r}.")
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise TypeError("A likelihood must be created inside a `with pm.Model():` block.")
+    parameters = process._estimated() if isinstance(process, Process) else []
+    free = [parameter.path for parameter in parameters if isinstance(parameter.value, Free)]
+    if free:
+        raise ValueError(
+            f"{', '.join(free)} is Free(), but a posterior needs a prior. Replace it by a PyMC "
+            "variable, such as pm.LogNormal(...), or by a number."
+        )
+    return model
+
+
+def register_dims(
+    model: Any, name: str, axes: dict[str, pd.Index], dims: Sequence[str] | None
+) -> tuple[str, ...]:
+    """Add the axes to the model. A default name that is taken gets the variable's as a prefix."""
+    if dims is not None and (isinstance(dims, str) or len(dims) != len(axes)):
+        raise ValueError(f"dims must name the {len(axes)} axes {tuple(axes)}, got {dims!r}.")
+    chosen = []
+    for k, (default, labels) in enumerate(axes.items()):
+        dim = default if dims is None else dims[k]
+        known = model.coords.get(dim)
+        taken = dim in model.coords and (known is None or not labels.equals(pd.Index(known)))
+        if dims is None and (taken or dim in model.named_vars):
+            dim = f"{name}_{default}"
+        if dim not in model.coords:
+            model.add_coord(dim, labels)
+        elif model.dim_lengths[dim].eval() != len(labels):
+            raise ValueError(f"The model's dim {dim!r} does not have the data's length, {len(labels)}.")
+        chosen.append(dim)
+    return tuple(chosen)
