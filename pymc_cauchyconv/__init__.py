@@ -1,15 +1,41 @@
 """Cauchy convolution processes for spatial tail dependence, in PyMC."""
 
+import sys
+
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
 from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season
 from pymc_cauchyconv.data.scores import UniformScores, to_uniform
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
+from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
+from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
+from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.pairwise import fit_pairwise
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.parameters import Free
-from pymc_cauchyconv.estimation.fit import Fit
-from pymc_cauchyconv.estimation.pairwise import fit_pairwise
-from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
-from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
+
+__all__ = [
+    "CauchyConvWarning",
+    "CauchyNormal",
+    "CauchyProcess",
+    "Fit",
+    "Free",
+    "MixtureProcess",
+    "PairwiseLikelihood",
+    "Sites",
+    "StationData",
+    "UniformScores",
+    "correlations",
+    "datasets",
+    "fit_pairwise",
+    "kernels",
+    "remove_autocorrelation",
+    "remove_season",
+    "to_uniform",
+]
+
+# Lets `from pymc_cauchyconv.kernels import Power` work, wherever the module really lives.
+for _module in (correlations, datasets, kernels):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -7,6 +7,8 @@ from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.numerics.jit import Array, IntArray
 
+_SCALE_ROUNDS = 5
+
 
 def remove_season(
     data: StationData, harmonics: int = 2, period: float = 365.25, *, scale: bool = False
@@ -37,8 +39,9 @@ def remove_season(
     columns = []
     for station, series in frame.items():
         anomaly = _residuals(series.to_numpy(), design, station, "harmonics")
-        if scale:
-            # A floor keeps one anomaly near zero from dominating the fit of the logarithm.
+        for _ in range(_SCALE_ROUNDS if scale else 0):
+            # A floor keeps an anomaly near zero from dominating the fit of the logarithm.
+            # It also damps the fitted cycle, hence the repetition.
             log_size = np.log(np.abs(anomaly) + 0.3 * np.nanmean(np.abs(anomaly)))
             cycle = log_size - _residuals(log_size, design, station, "harmonics")
             anomaly = anomaly / np.exp(cycle - np.nanmean(cycle))

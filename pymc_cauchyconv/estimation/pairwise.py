@@ -131,6 +131,10 @@ class Problem:
                 return weight * log_prior(points)
 
             analysis = self._refine(objective, search_with_bonus(coarse, point, bonus), bonus)
+            irregular[-1] += (
+                " The posterior is therefore adjusted around its own mode, "
+                f"{self.coordinates.describe(analysis.maximum.point)}, and leans on the priors."
+            )
         else:
             analysis = self._refine(objective, point, None)
             irregular = self.coordinates.notes(analysis.maximum.point, analysis.sandwich.covariance)

@@ -1,8 +1,9 @@
 """The bias that ranks give the pairwise score, found by simulation from the fitted process.
 
 Ranks are noisy copies of the true scores, and the noise blurs the density's fine detail. That
-moves the maximum by about half a standard error at 200 replicates, and by more under strong
-dependence.
+moves the maximum, by about half a standard error at 200 replicates and by more under strong
+dependence. It also makes the maximum respond less than fully to the true parameters, so
+removing the bias has to widen the intervals.
 """
 
 import numpy as np
@@ -12,40 +13,67 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise import Analysis
 from pymc_cauchyconv.estimation.reduction import Reduction
+from pymc_cauchyconv.estimation.sandwich import ScoreBias
+from pymc_cauchyconv.model.process import SEED_LIMIT
 from pymc_cauchyconv.numerics.jit import Array
 
 # The number of simulated data sets, which shrinks towards the lower end for large data.
-_FEWEST, _MOST, _POINTS = 8, 64, 2e7
-_ROUNDS = 3
+_FEWEST, _MOST, _POINTS = 8, 40, 4e6
+_MOVES = 2
+# The believable range of the estimate's response to the truth, where 1 is full response.
+_RESPONSE = (0.3, 1.5)
 
 
-def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generator) -> Array:
-    """The mean total score of rank-transformed data at the parameters that made them."""
+def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generator) -> ScoreBias:
+    """The mean total score of rank-transformed data, as a linear function of the truth."""
     objective, sandwich, estimate = analysis.objective, analysis.sandwich, analysis.maximum.point
+    coordinates, p = objective.coordinates, len(estimate)
     if not scores.margins._rank_based:
-        return np.zeros(len(estimate))
-    size = objective.reduction.shares.shape[0] * len(scores._frame)
-    seeds = rng.integers(2**63, size=int(np.clip(_POINTS / size, _FEWEST, _MOST)))
+        return ScoreBias(np.zeros(p), np.zeros((p, p)), 0.0)
+    size = len(objective.reduction.shares) * len(scores._frame)
+    seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / size, _FEWEST, _MOST)))
+    errors = np.sqrt(np.diag(sandwich.covariance))
+
+    # Linearise near the corrected estimate, which can be several standard errors away.
     point = estimate
-    # The bias depends on the parameters, so repeat at the corrected ones while they move.
-    for _ in range(_ROUNDS):
-        bias = _mean_score(objective, point, scores, seeds)
-        step = objective.newton_step(estimate, -bias, sandwich.sensitivity, 0.5)
-        move, point = estimate + step - point, estimate + step
-        if (np.abs(move) < np.sqrt(np.diag(sandwich.covariance))).all():
+    bias, information = _mean_score(objective, point, point, scores, seeds)
+    for _ in range(_MOVES):
+        corrected = estimate + objective.newton_step(estimate, -bias, sandwich.sensitivity, 0.5)
+        if (np.abs(corrected - point) < errors).all():
             break
-    return bias
+        point = corrected
+        bias, information = _mean_score(objective, point, point, scores, seeds)
+
+    steps = np.minimum(errors, 0.05 * np.minimum(coordinates.upper - coordinates.lower, 2))
+    steps *= np.where(point + steps < coordinates.upper, 1, -1)
+    moved = [_mean_score(objective, point + step, point, scores, seeds)[0] for step in np.diag(steps)]
+    derivative = (np.array(moved) - bias).T / steps
+
+    # Carry the derivative over as a share of the curvature, which differs if the model is wrong.
+    root = np.linalg.cholesky(information)
+    inverse = np.linalg.inv(root)
+    left, response, right = np.linalg.svd(np.eye(p) + inverse @ derivative @ inverse.T)
+    share = root @ (left * np.clip(response, *_RESPONSE) @ right - np.eye(p)) @ inverse
+    derivative = share @ sandwich.sensitivity
+    return ScoreBias(bias + derivative @ (estimate - point), derivative, 1 / len(seeds))
 
 
 def _mean_score(
-    objective: Objective, point: Array, scores: UniformScores, seeds: np.ndarray
-) -> Array:
-    process, missing = objective.coordinates.process(point), np.isnan(scores._frame.to_numpy())
+    objective: Objective, point: Array, anchor: Array, scores: UniformScores, seeds: np.ndarray
+) -> tuple[Array, Array]:
+    """The mean score and information at a point. Equal anchors give equal random numbers."""
+    coordinates, missing = objective.coordinates, np.isnan(scores._frame.to_numpy())
+    process = coordinates.process(point)
+    # A slightly wider kernel makes the anchor's grid large enough for the points around it.
+    wider = anchor + 0.1 * np.array([p.declaration.role == "length" for p in coordinates.parameters])
+    grid_code = coordinates.code(wider)
 
     def ranked(seed: int) -> Array:
-        draws = process.simulate(scores.sites, len(missing), seed)
+        draws = process._simulate(scores.sites, len(missing), np.array([seed]), grid_code)
         return scores.margins._refitted(np.where(missing, np.nan, draws))._scores()
 
     pairs, resolution = objective.reduction.pairs, min(objective.reduction.resolution, 1.5)
-    stacked = Reduction.for_process(process, np.vstack(thread_map(ranked, seeds)), pairs, resolution)
-    return Objective(stacked, objective.coordinates).gradient(point) / len(seeds)
+    stacked = np.vstack(thread_map(ranked, seeds))
+    simulated = Objective(Reduction.for_process(process, stacked, pairs, resolution), coordinates)
+    slopes = simulated.table_slopes(point, simulated.tables(point[None])[0])
+    return simulated.total(slopes) / len(seeds), simulated.information(slopes) / len(seeds)

@@ -12,6 +12,10 @@ from pymc_cauchyconv.numerics.jit import Array
 ADJUSTMENTS = ("sandwich", "magnitude", "none")
 # The least curvature believed in any direction, as a share of what the model predicts.
 _CURVATURE_FLOOR = 0.01
+# The share of the adjusted curvature, in the direction where it is least, that the likelihood
+# itself supplies. More would let distant parts of the surface, where the sandwich does not
+# apply, shape the posterior.
+_LIKELIHOOD_SHARE = 0.25
 
 
 class Adjustment(NamedTuple):
@@ -20,6 +24,17 @@ class Adjustment(NamedTuple):
     power: float
     slope: Array
     curvature: Array
+
+
+class ScoreBias(NamedTuple):
+    """The mean score when the truth is at the maximum, and its derivative in the truth.
+
+    ``noise`` is the variance of its Monte Carlo error, as a share of the score's own variance.
+    """
+
+    value: Array
+    derivative: Array
+    noise: float
 
 
 def score_variance(contributions: Array, block_size: int) -> Array:
@@ -69,20 +84,22 @@ class Sandwich:
         values: Array = eigh(self.variability, self.sensitivity, eigvals_only=True)
         return values
 
-    def adjustment(self, kind: str, bias: Array | None = None) -> Adjustment:
+    def adjustment(self, kind: str, bias: ScoreBias | None = None) -> Adjustment:
         """The change to the log-likelihood that `ADJUSTMENTS` names.
 
-        The sandwich adjustment tempers the likelihood as far as the most inflated direction
-        needs, and adds a quadratic for the rest, so that the curvature becomes H J^-1 H.
-        Unlike a linear map of the parameters, that never asks for the likelihood outside the
-        parameter space, so it works on a boundary. ``bias`` is taken off the score first.
+        The sandwich adjustment tempers the likelihood and adds a quadratic, so that the
+        curvature becomes H J^-1 H. Unlike a linear map of the parameters, that never asks for
+        the likelihood outside the parameter space, so it works on a boundary.
         """
         p = len(self.gradient)
         if kind != "sandwich":
             power = 1.0 if kind == "none" else 1 / self.inflations.mean()
             return Adjustment(float(power), np.zeros(p), np.zeros((p, p)))
-        power = 1 / self.inflations.max()
-        shrink = np.linalg.solve(self.variability, self.sensitivity).T
-        slope = shrink @ (self.gradient - (0 if bias is None else bias)) - power * self.gradient
-        curvature = (shrink - power * np.eye(p)) @ self.sensitivity
+        bias = bias or ScoreBias(np.zeros(p), np.zeros((p, p)), 0.0)
+        response = self.sensitivity + bias.derivative
+        weighting = np.linalg.solve(self.variability * (1 + bias.noise), response).T
+        precision = weighting @ response
+        power = _LIKELIHOOD_SHARE * eigh(precision, self.sensitivity, eigvals_only=True)[0]
+        slope = weighting @ (self.gradient - bias.value) - power * self.gradient
+        curvature = precision - power * self.sensitivity
         return Adjustment(float(power), slope, (curvature + curvature.T) / 2)

@@ -172,7 +172,7 @@ class Process(Component):
             lags = [sites.distances(), sites._direction(index[:, None], index)]
         return pack(coords, local_maps.reshape(-1, 9), *lags)
 
-    def _simulate(self, sites: Sites, n: int, seed: Value) -> Value:
+    def _simulate(self, sites: Sites, n: int, seed: Value, anchor: Array | None = None) -> Value:
         encoding = self._encode()
-        vectors = encoding.code, self._geometry(sites), seed
+        vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed
         return run("simulate", simulation.OWN_MARGINS, encoding, vectors, n * len(sites)).reshape((n, len(sites)))
