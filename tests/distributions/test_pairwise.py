@@ -1,0 +1,193 @@
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation import emulator
+from tests.helpers import (
+    CAUCHY,
+    FREE_CAUCHY,
+    INTERPRETED,
+    MIXTURE,
+    Correlation,
+    K,
+    direct_loglik,
+    five_point_gradient,
+    grid,
+    simulated_scores,
+)
+
+
+def cauchy_model(scores, **options):
+    with pm.Model() as model:
+        kernel = K.Power(pm.LogNormal("r", -1, 1), pm.LogNormal("eta", 0, 1))
+        cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), scores, 0.4, **options)
+    return model
+
+
+def likelihood(model, **options):
+    function = model.compile_logp(model.observed_RVs, mode=INTERPRETED, **options)
+    return lambda r, eta: function({"r_log__": np.log(r), "eta_log__": np.log(eta)})
+
+
+@pytest.fixture(scope="module")
+def gappy_scores():
+    return simulated_scores(CAUCHY, seed=5, missing=0.1)
+
+
+@pytest.fixture(scope="module")
+def sampled(gappy_scores):
+    with cauchy_model(gappy_scores) as model:
+        idata = pm.sample(600, tune=400, chains=2, random_seed=0, progressbar=False)
+    return model, idata
+
+
+def test_posterior_is_as_wide_as_the_sandwich(sampled, gappy_scores):
+    model, idata = sampled
+    assert [variable.name for variable in model.free_RVs] == ["r", "eta"]
+    summary = cc.fit_pairwise(FREE_CAUCHY, gappy_scores, 0.4).summary()
+    for name, (estimate, se) in zip(["r", "eta"], summary.to_numpy(), strict=True):
+        assert abs(idata.posterior[name].median() - estimate) < se
+        # Removing the ranks' bias widens the posterior a little.
+        assert 0.9 < float(idata.posterior[name].std()) / se < 1.5
+    assert float(az.rhat(idata)["r"]) < 1.03
+
+
+def test_emulator_agrees_with_the_likelihood_on_the_posterior_draws(sampled, gappy_scores):
+    emulated, exact = likelihood(sampled[0]), likelihood(cauchy_model(gappy_scores, emulate=False))
+    draws = [sampled[1].posterior[name].values.ravel()[::20] for name in ("r", "eta")]
+    assert max(abs(emulated(*x) - exact(*x)) for x in zip(*draws, strict=True)) < 0.03
+
+
+def test_predictive_fields_and_pointwise_likelihood(sampled, gappy_scores):
+    model, idata = sampled
+    few = idata.isel(draw=slice(3))
+    with model:
+        prior = pm.sample_prior_predictive(3, random_seed=0).prior_predictive["u"]
+        fields = pm.sample_posterior_predictive(few, random_seed=0, progressbar=False)
+        pointwise = pm.compute_log_likelihood(few, progressbar=False).log_likelihood["u"]
+    fields = fields.posterior_predictive["u"]
+    assert prior.dims == fields.dims == ("chain", "draw", "time", "site")
+    u = fields.values.reshape(-1, 25)
+    assert stats.kstest(u[:, 0], "uniform").pvalue > 0.001
+    assert np.corrcoef(u.T)[0, 1] == pytest.approx(CAUCHY.spearman(1 / 6), abs=0.1)
+    assert pointwise.shape == (2, 3, 200)
+    first = [idata.posterior[name].values[0, 0] for name in ("r", "eta")]
+    assert pointwise.values[0, 0].sum() == pytest.approx(likelihood(model)(*first))
+    np.testing.assert_array_equal(idata.observed_data["u"], gappy_scores.values)
+
+
+@pytest.mark.parametrize("point", [(0.25, 1.0), (0.3, 1.1), (0.6, 2.5)])
+def test_unadjusted_likelihood_is_the_direct_sum(gappy_scores, point):
+    (values,) = likelihood(cauchy_model(gappy_scores, adjust="none"), sum=False)(*point)
+    expected = direct_loglik(cc.CauchyProcess(K.Power(*point)), gappy_scores, 0.4)
+    assert values == pytest.approx(expected, abs=0.01 * expected.std())
+    assert values.sum() == pytest.approx(expected.sum(), rel=1e-3)
+
+
+def test_magnitude_adjustment_scales_the_likelihood(gappy_scores):
+    fit = cc.fit_pairwise(FREE_CAUCHY, gappy_scores, 0.4)
+    scaled = likelihood(cauchy_model(gappy_scores, adjust="magnitude"))
+    power = 2 / (fit.clic / 2 + fit.loglik)
+    assert scaled(*fit.summary()["estimate"]) == pytest.approx(power * fit.loglik, rel=1e-3)
+
+
+def test_gradient_inside_and_outside_the_emulator(sampled):
+    model = sampled[0]
+    logp, gradient = model.compile_logp(mode=INTERPRETED), model.compile_dlogp(mode=INTERPRETED)
+
+    def named(x):
+        return {"r_log__": x[0], "eta_log__": x[1]}
+
+    for r in np.geomspace(0.25, 0.4, 25):
+        point = np.log([r, 1.1])
+        expected = five_point_gradient(lambda x: logp(named(x)), point, 1e-5)
+        assert gradient(named(point)) == pytest.approx(expected, rel=2e-3, abs=0.02)
+
+
+def test_gradient_of_one_replicate(sampled):
+    model = sampled[0]
+    one = model.logp(model.observed_RVs, sum=False)[0][7]
+    function = model.compile_fn([one, *pt.grad(one, model.value_vars)], mode=INTERPRETED)
+    point = np.log([0.26, 1.1])
+
+    def run(x):
+        return function({"r_log__": x[0], "eta_log__": x[1]})
+
+    assert run(point)[1:] == pytest.approx(five_point_gradient(lambda x: run(x)[0], point), rel=1e-3)
+
+
+def test_the_sampler_never_touches_the_replicates(sampled):
+    model = sampled[0]
+    function = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, point_fn=False)
+    names = [type(node.op).__name__ for node in function.maker.fgraph.apply_nodes]
+    assert names.count("TotalOp") == 1
+    assert "ReplicatesOp" not in names
+
+
+def test_invalid_parameters_are_impossible_not_errors(gappy_scores):
+    with pm.Model() as model:
+        kernel = K.Power(pm.Normal("r", 0.3, 0.2), 1)
+        cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), gappy_scores, 0.4)
+    logp = model.compile_logp(mode=INTERPRETED)
+    assert logp({"r": -0.1}) == -np.inf < logp({"r": 0.25})
+
+
+def test_two_likelihoods_share_a_model(cauchy_scores):
+    other = simulated_scores(cc.CauchyProcess(K.Power(0.5, 1)), 150, grid(4))
+    with pm.Model() as model:
+        r = pm.Uniform("r", 0.05, 2, shape=2)
+        for k, scores in enumerate([cauchy_scores, other]):
+            cc.PairwiseLikelihood(f"u{k}", cc.CauchyProcess(K.Power(r[k], 1)), scores, 0.3)
+        idata = pm.sample(
+            200, tune=200, chains=2, cores=2, nuts_sampler="pymc", random_seed=0, progressbar=False
+        )
+    assert model.named_vars_to_dims["u1"] == ("u1_time", "u1_site")
+    assert idata.posterior["r"].mean(["chain", "draw"]).values == pytest.approx([0.25, 0.5], rel=0.15)
+
+
+def test_a_tight_prior_far_from_the_data_is_still_emulated(cauchy_scores):
+    def build(emulate):
+        with pm.Model() as model:
+            kernel = K.Power(pm.LogNormal("r", np.log(0.5), 0.002), pm.LogNormal("eta", 0, 1))
+            cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), cauchy_scores, 0.4, emulate=emulate)
+        return likelihood(model)
+
+    emulated, exact = build(True), build(False)
+    best = max(np.geomspace(1, 8, 60), key=lambda eta: exact(0.499, eta))
+    assert emulated(0.499, best) == pytest.approx(exact(0.499, best), abs=0.05)
+
+
+def test_sampling_works_on_a_boundary():
+    scores = simulated_scores(MIXTURE, sites=grid(4))
+    with pm.Model():
+        correlation = Correlation(pm.LogNormal("theta"), tau=pm.Beta("tau", 1, 5))
+        process = cc.MixtureProcess(K.Power(0.25, 1), correlation, 2)
+        with pytest.warns(cc.CauchyConvWarning, match="tau.*lower boundary"):
+            cc.PairwiseLikelihood("u", process, scores, 0.5)
+        idata = pm.sample(500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=0, progressbar=False)
+    assert idata.posterior["tau"].median() < 0.08
+    assert idata.sample_stats["diverging"].mean() < 0.01
+
+
+def test_an_emulator_that_fails_its_test_warns(cauchy_scores, monkeypatch):
+    monkeypatch.setattr(emulator, "_TOLERANCE", 1e-12)
+    monkeypatch.setattr(emulator, "_ROUNDS", 2)
+    with pytest.warns(cc.CauchyConvWarning, match="emulate=False"):
+        cauchy_model(cauchy_scores, adjust="none")
+
+
+def test_errors(cauchy_scores, sampled):
+    with pytest.raises(TypeError, match=r"pm\.Model"):
+        cc.PairwiseLikelihood("u", FREE_CAUCHY, cauchy_scores)
+    with pm.Model(), pytest.raises(ValueError, match="needs a prior"):
+        cc.PairwiseLikelihood("u", FREE_CAUCHY, cauchy_scores)
+    with pytest.raises(ValueError, match="adjust must be"):
+        cauchy_model(cauchy_scores, adjust="curved")
+    with pytest.raises(TypeError, match="to_uniform"):
+        cauchy_model(cauchy_scores.values)
+    with pytest.raises(NotImplementedError, match="build a new one"):
+        pm.logp(sampled[0]["u"], np.full((200, 25), 0.5))

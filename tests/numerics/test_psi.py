@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.numerics.overlap import total_mass
+from pymc_cauchyconv.numerics.panels import psi_at
+from pymc_cauchyconv.numerics.psi import build_psi
+from tests.helpers import kernels, log_uniform
+
+
+@given(kernels(), log_uniform(1e-3, 3))
+def test_psi_is_convex_and_agrees_with_the_tail_function(kernel, distance):
+    process = cc.CauchyProcess(kernel, nugget=0.1)
+    code, x = process._encode().code, np.linspace(0, 1, 41)
+    pieces = build_psi(code, distance, total_mass(code))
+    psi = np.array([psi_at(pieces, value) for value in x])
+    assert np.diff(psi, 2).min() > -1e-12
+    expected = process.stdf(np.column_stack([1 + x, 1 - x]), [0, distance]) - 1
+    assert psi == pytest.approx(expected, abs=1e-4)
