@@ -1,0 +1,29 @@
+# Every target makes the virtual environment that it needs. PYTHON picks the interpreter:
+# 3.11 gets PyMC 5, and 3.12 or later gets PyMC 6.
+PYTHON ?= python3
+VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+DEMO := .venv-demo-$(VERSION)
+DEV := .venv-dev-$(VERSION)
+
+.PHONY: demo test lint
+
+demo: $(DEMO)/installed
+	$(DEMO)/bin/python examples/main_job.py
+
+test: $(DEV)/installed
+	$(DEV)/bin/python -m pytest -q $(PYTEST_ARGS)
+
+lint: $(DEV)/installed
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	$(DEV)/bin/mypy
+
+$(DEMO)/installed: pyproject.toml
+	$(PYTHON) -m venv $(DEMO)
+	$(DEMO)/bin/python -m pip install --quiet --editable .
+	touch $@
+
+$(DEV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(DEV)
+	$(DEV)/bin/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@
