@@ -1,6 +1,7 @@
 """The base of kernels, correlations and processes: an immutable tree of parameters."""
 
 import dataclasses
+import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -39,6 +40,8 @@ class Component:
         def show(value: object) -> str:
             if is_symbolic(value):
                 return f"<{getattr(value, 'name', None) or 'tensor'}>"
+            if inspect.isfunction(value):
+                return value.__name__
             return f"{value:.6g}" if isinstance(value, float) else repr(value)
 
         shown = [f"{name}={show(value)}" for name, value in self._fields() if value is not None]
@@ -84,6 +87,10 @@ class Component:
             changes[name] = child._with(inner) if inner else child
         return dataclasses.replace(self, **changes)
 
+    def _with_free_parameters(self) -> Self:
+        """A copy with `Free` for each tensor, which is light enough to send to a worker."""
+        return self._with({p.path: Free() for p in self._parameters() if is_symbolic(p.value)})
+
     def _constant_slots(self) -> dict[int, float]:
         """The entries of the code that no parameter sets."""
         return {}
@@ -94,19 +101,31 @@ class Component:
             slots |= child._all_constant_slots()
         return slots
 
+    def _tabulated(self) -> tuple[Value, dict[str, Value]]:
+        """A longer vector to add to the code, if any, and its derivatives by parameter path."""
+        for name, child in self._children().items():
+            table, tangents = child._tabulated()
+            if table is not None:
+                return table, {f"{name}.{path}": tangent for path, tangent in tangents.items()}
+        return None, {}
+
     def _encode(self) -> Encoding:
-        """The flat vector for compiled code. Invalid tensor values turn it to NaN."""
-        code = np.zeros(layout.TABLE)
+        """The flat vector for compiled code. Invalid values turn it to NaN."""
+        parameters = list(self._parameters())
+        for path, value, _ in parameters:
+            if isinstance(value, Free):
+                raise ValueError(
+                    f"{path} is Free(), so it has no value yet. Give it a number or a prior, or "
+                    "estimate it with fit_pairwise and use the result's .process."
+                )
+        table, table_tangents = self._tabulated()
+        size = layout.TABLE if table is None else table.type.shape[0] if is_symbolic(table) else len(table)
+        code: Value = np.zeros(size)
         for slot, constant in {layout.RATIO: 1.0, **self._all_constant_slots()}.items():
             code[slot] = constant
         tensors, tangents = [], []
-        for parameter in self._parameters():
-            if isinstance(parameter.value, Free):
-                raise ValueError(
-                    f"{parameter.path} is Free(), so it has no value yet. Give it a number or a "
-                    "prior, or estimate it with fit_pairwise and use the result's .process."
-                )
-            slots, tangent = parameter.declaration.slots, np.zeros(layout.TABLE)
+        for parameter in parameters:
+            slots, tangent = parameter.declaration.slots, np.zeros(size)
             tangent[list(slots)] = list(slots.values())
             code[list(slots)] = 0.0
             if parameter.estimated:
@@ -114,15 +133,19 @@ class Component:
                 tangents.append(tangent)
             else:
                 code += parameter.value * tangent
+        code = code if table is None else table + code
         if not tensors:
-            return Encoding(code)
+            return Encoding(np.full(size, np.nan) if np.isnan(code).any() else code)
+
         scalars = [as_float(tensor.value) for tensor in tensors]
         domains = [tensor.declaration.domain for tensor in tensors]
-        valid = domains[0].contains(scalars[0])
-        for domain, scalar in zip(domains[1:], scalars[1:], strict=True):
-            valid = valid & domain.contains(scalar)
-        values, matrix = pt.stack(scalars), as_float(np.array(tangents))
-        moved = code + sum(scalar * row for scalar, row in zip(scalars, tangents, strict=True))
+        code = code + sum(scalar * row for scalar, row in zip(scalars, tangents, strict=True))
+        valid = ~pt.isnan(code[layout.RADIUS]) if is_symbolic(table) else np.array(True)
+        for domain, scalar in zip(domains, scalars, strict=True):
+            valid = domain.contains(scalar) & valid
+        rows = [table_tangents.get(t.path, row) for t, row in zip(tensors, tangents, strict=True)]
+        matrix = pt.stack(rows) if table_tangents else as_float(np.array(rows))
+        values = pt.stack(scalars)
         return Encoding(
-            pt.switch(valid, moved, np.nan), matrix, values, *difference_steps(values, domains)
+            pt.switch(valid, code, np.nan), matrix, values, *difference_steps(values, domains)
         )

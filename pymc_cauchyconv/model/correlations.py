@@ -9,7 +9,7 @@ from pymc_cauchyconv.numerics import layout, pair_functions
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.process import pointwise
 
-__all__ = ["PoweredExponential"]
+__all__ = ["Matern", "PoweredExponential"]
 
 
 class Correlation(Component):
@@ -52,3 +52,27 @@ class PoweredExponential(Correlation):
 
     def _constant_slots(self) -> dict[int, float]:
         return {layout.CORRELATION: layout.POWERED_EXPONENTIAL}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Matern(Correlation):
+    """rho(h) = (1 - tau) 2^(1 - nu) x^nu K_nu(x) / Gamma(nu), with x = sqrt(2 nu) h / scale.
+
+    The scale is that of ``pm.gp.cov``: nu = 1/2 gives exp(-h / scale), and a large nu gives
+    exp(-h^2 / (2 scale^2)).
+
+    Parameters
+    ----------
+    scale : float, tensor or Free
+    nu : float, tensor or Free
+        Positive; larger values give smoother fields.
+    tau : float, tensor or Free, default 0
+        The nugget, in [0, 1]: the share of variance that is independent between sites.
+    """
+
+    scale: Value = parameter(POSITIVE, "range", {layout.CORRELATION_SCALE: 1})
+    nu: Value = parameter(POSITIVE, "order", {layout.CORRELATION_SHAPE: 1})
+    tau: Value = parameter(CLOSED_FRACTION, "fraction", {layout.TAU: 1}, 0.0)
+
+    def _constant_slots(self) -> dict[int, float]:
+        return {layout.CORRELATION: layout.MATERN}

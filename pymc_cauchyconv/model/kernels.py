@@ -4,64 +4,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pytensor.tensor as pt
 
-from pymc_cauchyconv.model import arguments
-from pymc_cauchyconv.model.component import Component
+from pymc_cauchyconv.model.custom_kernel import Custom
+from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, parameter
-from pymc_cauchyconv.numerics import layout, pair_functions
-from pymc_cauchyconv.ops.native import Value
-from pymc_cauchyconv.ops.process import pointwise
+from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.ops.native import Value, is_symbolic
 
-__all__ = ["Exponential", "Gaussian", "Indicator", "Power"]
+__all__ = ["Custom", "Exponential", "Gaussian", "Indicator", "Power", "PoweredExponential", "TruncatedGaussian"]
 
 _kernel = dataclass(frozen=True, repr=False, eq=False)
-
-
-class Kernel(Component):
-    """A decreasing radial profile g with g(0) = 1, in ``dim`` dimensions."""
-
-    dim: int
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if isinstance(self.dim, bool) or self.dim not in (1, 2, 3):
-            raise ValueError(f"dim must be 1 (a line), 2 (a plane) or 3, got {self.dim!r}.")
-
-    def __call__(self, distance: Value) -> Value:
-        """The profile g, scaled so that g(0) = 1.
-
-        Parameters
-        ----------
-        distance : array_like or tensor
-
-        Returns
-        -------
-        ndarray or tensor
-        """
-        point = arguments.magnitude(distance)
-        return pointwise("curve", pair_functions.PROFILE, self._encode(), point)
-
-    def difference_scale(self, distance: Value) -> Value:
-        """The Cauchy scale c of the difference between two sites of the Cauchy process.
-
-        Parameters
-        ----------
-        distance : array_like or tensor
-
-        Returns
-        -------
-        ndarray or tensor
-            From 0, at the same place, to 2, where the two kernels do not overlap.
-        """
-        point = arguments.magnitude(distance)
-        return 2 * pointwise("curve", pair_functions.SEPARATION, self._encode(), point)
-
-    def _shape(self) -> dict[int, float]:
-        """The family of profiles that this kernel belongs to, and its fixed entries."""
-        raise NotImplementedError
-
-    def _constant_slots(self) -> dict[int, float]:
-        return {layout.DIM: self.dim, layout.RADIUS: np.inf, **self._shape()}
 
 
 @_kernel
@@ -108,9 +61,49 @@ class Indicator(Kernel):
     def _shape(self) -> dict[int, float]:
         return {layout.KERNEL: layout.FLAT}
 
+    def _is_singular(self) -> bool:
+        return True
+
+
+class _ExponentialFamily(Kernel):
+    """exp(-(h / scale)^alpha). For alpha <= 1 the ratio of two copies is largest at a site."""
+
+    scale: Value
+    alpha: Value
+
+    def _shape(self) -> dict[int, float]:
+        return {layout.KERNEL: layout.EXPONENTIAL, layout.RADIUS: np.inf, layout.ALPHA: 1}
+
+    def _log_support_bound(self, distance: Value) -> Value:
+        xp = pt if is_symbolic(distance, self.scale, self.alpha) else np
+        return xp.where(self.alpha <= 1, xp.power(distance, self.alpha) / self.scale**self.alpha, np.inf)
+
+    def _limits_support(self) -> bool:
+        return isinstance(self.alpha, float) and self.alpha <= 1
+
+    def _is_singular(self) -> bool:
+        return self.dim == 1 and isinstance(self.alpha, float) and self.alpha == 1
+
 
 @_kernel
-class Exponential(Kernel):
+class PoweredExponential(_ExponentialFamily):
+    """g(h) = exp(-(h / scale)^alpha).
+
+    Parameters
+    ----------
+    scale : float, tensor or Free
+    alpha : float, tensor or Free
+        Positive. At 1 or less, the max-stable copula lacks full support.
+    dim : {1, 2, 3}, default 2
+    """
+
+    scale: Value = parameter(POSITIVE, "length", {layout.SCALE: 1})
+    alpha: Value = parameter(POSITIVE, "exponent", {layout.ALPHA: 1})
+    dim: int = 2
+
+
+@_kernel
+class Exponential(_ExponentialFamily):
     """g(h) = exp(-h / scale). On the line this is the Laplace kernel.
 
     Parameters
@@ -122,8 +115,10 @@ class Exponential(Kernel):
     scale: Value = parameter(POSITIVE, "length", {layout.SCALE: 1})
     dim: int = 2
 
-    def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.EXPONENTIAL, layout.ALPHA: 1}
+    @property
+    def alpha(self) -> float:
+        """The exponent, which is 1."""
+        return 1.0
 
 
 @_kernel
@@ -137,6 +132,26 @@ class Gaussian(Kernel):
     """
 
     sigma: Value = parameter(POSITIVE, "length", {layout.SCALE: math.sqrt(2)})
+    dim: int = 2
+
+    def _shape(self) -> dict[int, float]:
+        return {layout.KERNEL: layout.EXPONENTIAL, layout.RADIUS: np.inf, layout.ALPHA: 2}
+
+
+@_kernel
+class TruncatedGaussian(Kernel):
+    """g(h) = exp(-h^2 / (2 sigma^2)) for h < r, and 0 beyond.
+
+    Parameters
+    ----------
+    sigma : float, tensor or Free
+    r : float, tensor or Free
+        The radius of the support.
+    dim : {1, 2, 3}, default 2
+    """
+
+    sigma: Value = parameter(POSITIVE, "length", {layout.SCALE: math.sqrt(2)})
+    r: Value = parameter(POSITIVE, "length", {layout.RADIUS: 1})
     dim: int = 2
 
     def _shape(self) -> dict[int, float]:

@@ -9,21 +9,28 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model import arguments
+from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.correlations import Correlation
-from pymc_cauchyconv.model.kernels import Kernel
-from pymc_cauchyconv.numerics import pair_functions, simulation
+from pymc_cauchyconv.model.kernel import Kernel
+from pymc_cauchyconv.numerics import pair_functions
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.vectors import pack
 from pymc_cauchyconv.ops.native import Value, is_symbolic
-from pymc_cauchyconv.ops.process import pointwise, run
+from pymc_cauchyconv.ops.process import Encoding, pointwise, run
 
 # Seeds travel to compiled code as floats, which hold integers exactly up to here.
 SEED_LIMIT = 2**53
-_PARTS: dict[str, tuple[type, str]] = {
+_PARTS: dict[str, tuple[Any, str]] = {
     "kernel": (Kernel, "a kernel, such as kernels.Power(r, eta)"),
     "correlation": (Correlation, "a correlation, such as correlations.PoweredExponential(theta)"),
+    "anisotropy": (Anisotropy | None, "an Anisotropy(ratio, angle) or None"),
 }
+
+
+def draw_seed(rng: RandomState) -> Array:
+    """A seed for compiled code."""
+    return np.random.default_rng(rng).integers(SEED_LIMIT, size=1).astype(float)
 
 
 class Process(Component):
@@ -31,14 +38,23 @@ class Process(Component):
 
     Methods return NumPy arrays when every parameter and argument is a number, and
     differentiable tensors otherwise. Functions of ``distance`` describe two distinct
-    sites, so a nugget acts even at a distance of zero.
+    sites, so a nugget acts even at a distance of zero. Under anisotropy, pass them
+    ``anisotropy.distance(dx, dy)``.
     """
+
+    anisotropy: Anisotropy | None
+    _tail_symmetric = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, value in self._fields():
             if name in _PARTS and not isinstance(value, _PARTS[name][0]):
                 raise TypeError(f"{name} must be {_PARTS[name][1]}; got {value!r}.")
+        kernel = getattr(self, "kernel", None)
+        if self.anisotropy is not None and kernel is not None:
+            kernel._require_radial()
+            if kernel.dim != 2:
+                raise ValueError(f"Anisotropy needs a kernel with dim=2, got dim={kernel.dim}.")
 
     def margin_cdf(self, z: Value) -> Value:
         """The distribution function at one site, which turns draws into uniform scores.
@@ -51,7 +67,7 @@ class Process(Component):
         -------
         ndarray or tensor
         """
-        raise NotImplementedError
+        return pointwise("curve", pair_functions.MARGIN, self._encode(), (z, "real"))
 
     def simulate(self, sites: Sites | ArrayLike, n: int, rng: RandomState = None) -> Value:
         """Draw independent replicates.
@@ -68,8 +84,7 @@ class Process(Component):
             Draws on the process's own margins; see `margin_cdf`. With tensor parameters the
             noise is fixed by ``rng``, and the draws are a differentiable function of them.
         """
-        seed = float(np.random.default_rng(rng).integers(SEED_LIMIT))
-        return self._simulate(as_sites(sites), whole_number(n, "n", 1), np.array([seed]))
+        return self._simulate(as_sites(sites), whole_number(n, "n", 1), draw_seed(rng))
 
     def tail_dependence(self, distance: Value) -> Value:
         """The limiting chance that one site is extreme, given that the other is.
@@ -96,7 +111,7 @@ class Process(Component):
         ndarray or tensor
         """
         points = (0.5, ""), (0.5, ""), arguments.magnitude(distance)
-        return pointwise("probability", pair_functions.SPEARMAN, self._encode(), *points)
+        return pointwise("probability", pair_functions.SPEARMAN, self._pair_encoding(), *points)
 
     def pair_logpdf(self, u1: Value, u2: Value, distance: Value) -> Value:
         """The log copula density of two sites.
@@ -120,7 +135,7 @@ class Process(Component):
                 "Two sites at distance 0 are identical without a nugget, so they have no "
                 "density. Use a positive distance, or give the process a nugget."
             )
-        value = pointwise("logpdf", 0, self._encode(), *scores, apart)
+        value = pointwise("logpdf", 0, self._pair_encoding(), *scores, apart)
         return pt.switch(pt.isnan(value), -np.inf, value) if is_symbolic(value) else value
 
     def pair_cdf(self, u1: Value, u2: Value, distance: Value) -> Value:
@@ -139,10 +154,56 @@ class Process(Component):
         """
         scores = [arguments.score(u, name, closed=True) for u, name in ((u1, "u1"), (u2, "u2"))]
         apart = arguments.magnitude(distance)
-        return pointwise("probability", pair_functions.CDF, self._encode(), *scores, apart)
+        return pointwise("probability", pair_functions.CDF, self._pair_encoding(), *scores, apart)
+
+    def stdf(self, w: Value, sites: Sites | ArrayLike) -> Value:
+        """The stable tail dependence function (Proposition 1).
+
+        For small p, the chance that some site j exceeds its 1 - p w_j quantile is p stdf(w).
+
+        Parameters
+        ----------
+        w : array_like or tensor, shape (..., d)
+            Non-negative weights, one per site.
+        sites : Sites or array_like
+
+        Returns
+        -------
+        ndarray or tensor, shape (...)
+        """
+        sites, w = as_sites(sites), arguments.magnitude(w, "w")[0]
+        self._check_sites(sites)
+        shape = w.type.shape if is_symbolic(w) else w.shape
+        if not shape or shape[-1] not in (None, len(sites)):
+            raise ValueError(f"w needs one weight for each of {len(sites)} sites; got shape {shape}.")
+        return self._stdf(w, sites)
+
+    def _stdf(self, w: Value, sites: Sites) -> Value:
+        """The case of two sites."""
+        ends = np.array([0]), np.array([1])
+        distance = self._isotropic(sites._distance(*ends), sites._direction(*ends))[0]
+        points = (w[..., 0], "magnitude"), (w[..., 1], "magnitude"), (distance, "magnitude")
+        return pointwise("curve", pair_functions.STDF, self._encode(), *points)
+
+    def _isotropic(self, distance: Array, direction: Array) -> Value:
+        """The distances that the pair functions need, for pairs in these directions."""
+        if self.anisotropy is None:
+            return distance
+        return self.anisotropy.distance(distance * np.cos(direction), distance * np.sin(direction))
+
+    def _pair_encoding(self) -> Encoding:
+        """The encoding, if pairs are described by their distance."""
+        return self._encode()
+
+    def _has_closed_density(self) -> bool:
+        """Whether the pair density is cheap enough to sum directly in a search."""
+        return not hasattr(self, "kernel")
+
+    def _require_likelihood(self) -> None:
+        """Refuse if the pairwise likelihood cannot be used."""
 
     def _curve(self, selector: int, distance: Value) -> Value:
-        return pointwise("curve", selector, self._encode(), arguments.magnitude(distance))
+        return pointwise("curve", selector, self._pair_encoding(), arguments.magnitude(distance))
 
     def _has_nugget(self) -> bool:
         """Whether two sites at one place can differ."""
@@ -162,17 +223,19 @@ class Process(Component):
                 f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
                 f"dim={kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
             )
+        if self.anisotropy is not None and sites.coords.shape[1] > 2:
+            raise ValueError("Anisotropy needs sites in a plane, but these have 3 coordinates.")
 
-    def _geometry(self, sites: Sites) -> Array:
+    def _geometry(self, sites: Sites, correlated: bool = True) -> Array:
         self._check_sites(sites)
         coords, local_maps = sites._flat_map()
         lags = [np.empty(0), np.empty(0)]
-        if hasattr(self, "correlation"):
+        if correlated and hasattr(self, "correlation"):
             index = np.arange(len(sites))
             lags = [sites.distances(), sites._direction(index[:, None], index)]
         return pack(coords, local_maps.reshape(-1, 9), *lags)
 
-    def _simulate(self, sites: Sites, n: int, seed: Value, anchor: Array | None = None) -> Value:
+    def _simulate(self, sites: Sites, n: int, seed: Value, anchor: Array | None = None, mode: int = 0) -> Value:
         encoding = self._encode()
         vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed
-        return run("simulate", simulation.OWN_MARGINS, encoding, vectors, n * len(sites)).reshape((n, len(sites)))
+        return run("simulate", mode, encoding, vectors, n * len(sites)).reshape((n, len(sites)))

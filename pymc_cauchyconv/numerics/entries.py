@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv.numerics.cauchy_normal import evaluate as evaluate_cauchy_normal
 from pymc_cauchyconv.numerics.jit import Array, stamp
+from pymc_cauchyconv.numerics.joint_tail import evaluate_masses
 from pymc_cauchyconv.numerics.pair_functions import (
     evaluate_curve,
     evaluate_logpdf,
@@ -69,6 +70,10 @@ def _simulate(selector: int, addresses: Any, sizes: Any) -> None:
     simulate(selector, *_vectors(addresses, sizes))
 
 
+def _masses(selector: int, addresses: Any, sizes: Any) -> None:
+    evaluate_masses(selector, *_vectors(addresses, sizes))
+
+
 def _total(selector: int, addresses: Any, sizes: Any) -> None:
     evaluate_total(selector, *_vectors(addresses, sizes))
 
@@ -83,6 +88,7 @@ _ROUTINES: dict[str, tuple[Any, Any]] = {
     "logpdf": (evaluate_logpdf, _logpdf),
     "probability": (evaluate_probability, _probability),
     "simulate": (simulate, _simulate),
+    "masses": (evaluate_masses, _masses),
     "total": (evaluate_total, _total),
     "replicates": (evaluate_replicates, _replicates),
 }

@@ -15,14 +15,15 @@ Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SIBLING_IMPORT = re.compile(r"^from pymc_cauchyconv\.numerics(?:\.| import )(\w+)", re.MULTILINE)
+_SIBLING_IMPORT = re.compile(r"^from pymc_cauchyconv\.numerics(?:\.| import )(\w+(?:, \w+)*)", re.MULTILINE)
 
 
 @cache
 def source_digest(module: str) -> str:
     """Hash a module of this folder together with the siblings it imports."""
     source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    siblings = "".join(source_digest(name) for name in _SIBLING_IMPORT.findall(source))
+    imported = ", ".join(_SIBLING_IMPORT.findall(source)).split(", ")
+    siblings = "".join(source_digest(name) for name in imported if name)
     return hashlib.sha256((source + siblings).encode()).hexdigest()[:10]
 
 

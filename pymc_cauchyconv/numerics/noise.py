@@ -10,6 +10,8 @@ import numpy as np
 
 from pymc_cauchyconv.numerics.jit import Array, jit
 
+GAUSSIAN_STREAM, OWN_STREAM, FIRST_FREE_STREAM = range(3)
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
@@ -25,7 +27,7 @@ def _mix(key: np.uint64, counter: int) -> np.uint64:
 
 
 @jit
-def stream_key(seed: float, stream: int) -> np.uint64:
+def stream_key(seed: float | np.uint64, stream: int) -> np.uint64:
     """The key of one of a seed's independent streams."""
     return _mix(_mix(np.uint64(seed), 1), stream)
 

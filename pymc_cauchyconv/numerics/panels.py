@@ -27,12 +27,18 @@ def node_buffer() -> Array:
 
 
 @jit
-def psi_at(pieces: Array, x: float) -> float:
-    """psi(x) for x in [0, 1]."""
+def piece_at(pieces: Array, x: float) -> int:
+    """The piece that holds x in [0, 1]."""
     k = 0
     while k < len(pieces) - 1 and pieces[k, RIGHT] < x:
         k += 1
-    return evaluate_piece(pieces, k, x)[0]
+    return k
+
+
+@jit
+def psi_at(pieces: Array, x: float) -> float:
+    """psi(x) for x in [0, 1]."""
+    return evaluate_piece(pieces, piece_at(pieces, x), x)[0]
 
 
 @jit_fast

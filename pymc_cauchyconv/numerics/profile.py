@@ -93,7 +93,7 @@ def edge_level(code: Array) -> float:
     if code[layout.KERNEL] == layout.POWER or code[layout.RADIUS] == math.inf:
         return -math.inf
     level = log_profile(code, code[layout.RADIUS] * (1 - 1e-15))
-    return level if level > -30 else -math.inf
+    return level if level > -12 else -math.inf
 
 
 @jit

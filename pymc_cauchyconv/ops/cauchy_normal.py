@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.numerics import cauchy_normal as selectors
@@ -63,12 +62,6 @@ def logpdf(x: Value, gamma: Value, beta: Value) -> Value:
 def logcdf(x: Value, gamma: Value, beta: Value) -> Value:
     """Log distribution function of gamma W + beta Z."""
     return _apply(selectors.LOGCDF, x, gamma, beta)
-
-
-def cdf(x: Value, gamma: Value, beta: Value) -> Value:
-    """Distribution function of gamma W + beta Z."""
-    log_value = logcdf(x, gamma, beta)
-    return pt.exp(log_value) if is_symbolic(log_value) else np.exp(log_value)
 
 
 def quantile(p: Value, gamma: Value, beta: Value) -> Value:

@@ -48,7 +48,8 @@ def _point_steps(kind: str, value: Value) -> tuple[Value, Value]:
         return pt.minimum(step, 1 - value), pt.minimum(step, value)
     if kind == "magnitude":
         return pt.switch(value > 0, RELATIVE_STEP * value, 1e-7), RELATIVE_STEP * value
-    return RELATIVE_STEP, RELATIVE_STEP
+    step = RELATIVE_STEP * pt.maximum(abs(value), 1.0)
+    return step, step
 
 
 class ProcessOp(NativeOp):

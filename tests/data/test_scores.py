@@ -31,7 +31,7 @@ def test_ties_do_not_depend_on_row_order(seed):
         ([[1, np.nan], [2, np.nan]], "ranks", "Station 1 is empty"),
         ([[0.2, 12], [0.3, 0.5]], "uniform", "not uniform scores"),
         ([[0.2, 1], [0.3, 0.5]], "uniform", "exactly 0 or 1"),
-        ([[0.2, 1], [0.3, 0.5]], "rank", "margins must be"),
+        ([[0.2, 1], [0.3, 0.5]], "rank", "margins.* must be one of"),
     ],
 )
 def test_errors(values, margins, message):

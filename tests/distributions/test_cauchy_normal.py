@@ -18,6 +18,10 @@ def value(graph):
     return graph.eval(mode=INTERPRETED)
 
 
+def cdf_of(x, gamma, beta):
+    return np.exp(cauchy_normal.logcdf(x, gamma, beta))
+
+
 def test_matches_reference():
     _, x, gamma, beta, logpdf, logcdf = np.array(reference("cauchy_normal")).T
     dist = cc.CauchyNormal.dist(0, gamma, beta)
@@ -62,7 +66,7 @@ def test_draws_shapes_and_support_point():
     dist = cc.CauchyNormal.dist(mu=[0, 10], gamma=[[1], [2], [3]], beta=2)
     draws = pm.draw(dist, 3000, random_seed=0, mode=INTERPRETED)
     assert draws.shape == (3000, 3, 2)
-    assert stats.kstest(cauchy_normal.cdf(draws[:, 1, 1] - 10, 2, 2), "uniform").pvalue > 0.001
+    assert stats.kstest(cdf_of(draws[:, 1, 1] - 10, 2, 2), "uniform").pvalue > 0.001
     expected = np.log(special.voigt_profile(1 - np.array([0, 10]), 2, [[1], [2], [3]]))
     assert value(pm.logp(dist, 1.0)) == pytest.approx(expected)
     with pm.Model() as model:
@@ -71,14 +75,14 @@ def test_draws_shapes_and_support_point():
 
 
 def test_censored_and_truncated():
-    base, cdf = cc.CauchyNormal.dist(0, 1, 2), cauchy_normal.cdf(np.array([-1.0, 3.0]), 1, 2)
+    base, cdf = cc.CauchyNormal.dist(0, 1, 2), cdf_of(np.array([-1.0, 3.0]), 1, 2)
     inside = np.log(special.voigt_profile(0.5, 2, 1))
     censored = pm.logp(pm.Censored.dist(base, -1, 3), [-1, 0.5, 3])
     assert value(censored) == pytest.approx([np.log(cdf[0]), inside, np.log1p(-cdf[1])])
     truncated = pm.Truncated.dist(base, -1, 3, shape=(2000,))
     assert value(pm.logp(truncated, 0.5)) == pytest.approx(inside - np.log(np.diff(cdf)[0]))
     draws = pm.draw(truncated, random_seed=0)
-    scaled = (cauchy_normal.cdf(draws, 1, 2) - cdf[0]) / np.diff(cdf)
+    scaled = (cdf_of(draws, 1, 2) - cdf[0]) / np.diff(cdf)
     assert stats.kstest(scaled, "uniform").pvalue > 0.001
 
 

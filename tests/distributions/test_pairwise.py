@@ -67,7 +67,8 @@ def test_predictive_fields_and_pointwise_likelihood(sampled, gappy_scores):
     few = idata.isel(draw=slice(3))
     with model:
         prior = pm.sample_prior_predictive(3, random_seed=0).prior_predictive["u"]
-        fields = pm.sample_posterior_predictive(few, random_seed=0, progressbar=False)
+        # Without var_names, PyMC 5.28 lists the observed variable twice in the model afterwards.
+        fields = pm.sample_posterior_predictive(few, var_names=["u"], random_seed=0, progressbar=False)
         pointwise = pm.compute_log_likelihood(few, progressbar=False).log_likelihood["u"]
     fields = fields.posterior_predictive["u"]
     assert prior.dims == fields.dims == ("chain", "draw", "time", "site")

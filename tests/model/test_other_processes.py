@@ -1,0 +1,93 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import pymc_cauchyconv as cc
+from tests.helpers import INTERPRETED, Correlation, K, five_point_gradient
+
+PROCESSES = [
+    cc.MaxStableProcess(K.Gaussian(0.1)),
+    cc.MaxStableProcess(K.Gaussian(0.1), nugget=0.2),
+    cc.MaxStableProcess(K.Power(0.25, 1)),
+    cc.MaxStableProcess(K.TruncatedGaussian(0.1, 0.2), nugget=0.1),
+    cc.GaussianCopula(Correlation(3, tau=0.1)),
+    cc.StudentTCopula(cc.correlations.Matern(0.2, 1.3), 3.5),
+]
+
+
+@pytest.mark.parametrize("process", PROCESSES, ids=repr)
+def test_density_is_the_copulas_mixed_derivative(process):
+    for u1, u2 in [(0.3, 0.6), (0.02, 0.01), (0.9, 0.95), (0.9, 0.5)]:
+        h = 0.01 * min(u1, u2, 1 - u2) * np.array([-1, 1])
+        corners = process.pair_cdf(u1 + h[:, None], u2 + h, 0.1)
+        density = np.diff(np.diff(corners, axis=0)).item() / np.diff(h).item() ** 2
+        assert np.log(density) == pytest.approx(process.pair_logpdf(u1, u2, 0.1), abs=2e-3)
+
+
+@pytest.mark.parametrize("process", PROCESSES, ids=repr)
+def test_simulation_agrees_with_the_copula_and_its_summaries(process):
+    u = process.margin_cdf(process.simulate([0, 0.1], 100_000, rng=0))
+    edges = np.array([0, 0.3, 0.5, 0.7, 1])
+    cells = np.diff(np.diff(process.pair_cdf(edges[:, None], edges, 0.1), axis=0), axis=1)
+    counts = np.histogram2d(*u.T, bins=[edges, edges])[0]
+    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > 0.001
+    assert np.corrcoef(u.T)[0, 1] == pytest.approx(process.spearman(0.1), abs=0.006)
+    both = 2e-9 - 1 + process.pair_cdf(1 - 1e-9, 1 - 1e-9, 0.1)
+    assert both / 1e-9 == pytest.approx(process.tail_dependence(0.1), abs=0.03)
+
+
+def test_student_density_against_scipy():
+    process, u = cc.StudentTCopula(Correlation(1), 4), np.array([0.01, 0.7])
+    z, rho = stats.t(4).ppf(u), np.exp(-0.3)
+    expected = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=4).logpdf(z) - stats.t(4).logpdf(z).sum()
+    assert process.pair_logpdf(*u, 0.3) == pytest.approx(expected)
+
+
+def test_stdf_of_the_baselines():
+    sites, w, student = [0, 0.3, 1], np.array([1, 0.5, 2]), cc.StudentTCopula(Correlation(1), 2)
+    assert cc.GaussianCopula(Correlation(1)).stdf(w, sites) == 3.5
+    assert student.stdf(w * [1, 1, 0], sites) == pytest.approx(student.stdf(w[:2], sites[:2]), abs=1e-3)
+    u = student.margin_cdf(student.simulate(sites, 600_000, rng=0))
+    assert (u < 0.003 * w).any(axis=1).mean() / 0.003 == pytest.approx(student.stdf(w, sites), rel=0.05)
+
+
+@pytest.mark.parametrize(("nu", "name"), [(0.5, "Matern12"), (1.5, "Matern32"), (2.5, "Matern52"), (1e6, "ExpQuad")])
+def test_matern_against_pymc(nu, name):
+    h = np.array([0, 0.1, 0.5, 2])
+    expected = getattr(pm.gp.cov, name)(1, 0.4)(h[:, None]).eval(mode=INTERPRETED)[0]
+    assert cc.correlations.Matern(0.4, nu)(h) == pytest.approx(expected, abs=1e-5)
+
+
+def test_anisotropy_acts_on_both_parts_of_the_mixture():
+    anisotropy = cc.Anisotropy(4, np.pi / 4)
+    assert anisotropy.distance([1, 1], [1, -1]) == pytest.approx(np.sqrt(2) * np.array([0.5, 2]))
+    process = cc.MixtureProcess(K.Gaussian(0.1), Correlation(4), 2, anisotropy=anisotropy)
+    sites = np.array([[0, 0], [0.1, 0.1], [0.1, -0.1]])
+    observed = stats.spearmanr(process.simulate(sites, 40_000, rng=0)).statistic[0, 1:]
+    assert observed == pytest.approx(process.spearman(anisotropy.distance(*sites[1:].T)), abs=0.012)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: cc.MaxStableProcess(K.Gaussian(x[0]), x[1] / 10).pair_logpdf(0.3, 0.6, x[2]),
+        lambda x: cc.MaxStableProcess(K.PoweredExponential(x[0], x[1])).pair_logpdf(0.3, 0.6, x[2]),
+        lambda x: cc.StudentTCopula(cc.correlations.Matern(x[0], x[1]), 10 * x[2]).pair_logpdf(0.3, 0.6, 0.1),
+        lambda x: cc.CauchyProcess(K.Power(x[0], 2), 0, cc.Anisotropy(x[1], x[2])).stdf([1, 2], [[0, 0], [0.1, 0.1]]),
+        lambda x: cc.CauchyProcess(K.Gaussian(x[0])).stdf(x * np.array([4, 1, 5]), [[0, 0], [0.3, 0.1], [0, 0.4]]),
+        lambda x: K.TruncatedGaussian(x[0], x[2]).short_distance_slope() + K.Exponential(x[1]).support_bound(1.0),
+    ],
+)
+def test_gradients(function):
+    x, point = pt.dvector(), np.array([0.3, 1.5, 0.25])
+    gradient = pytensor.function([x], pt.grad(function(x), x), mode=INTERPRETED)(point)
+    assert gradient == pytest.approx(five_point_gradient(function, point), rel=2e-3, abs=1e-5)
+
+
+@pytest.mark.parametrize("kernel", [K.Indicator(1), K.Exponential(1, dim=1), K.Custom(lambda h: h < 1)])
+def test_singular_copulas_have_no_density(kernel):
+    with pytest.raises(ValueError, match=r"singular.*fit_least_squares"):
+        cc.MaxStableProcess(kernel).pair_logpdf(0.3, 0.4, 0.5)
