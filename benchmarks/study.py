@@ -28,7 +28,7 @@ def make_process(kind, values):
     if kind == "mixture":
         correlation = cc.correlations.PoweredExponential(values("correlation.theta"))
         return cc.MixtureProcess(kernel, correlation, values("beta"))
-    return cc.CauchyProcess(kernel)
+    return cc.CauchyProcess(kernel) if kind == "cauchy" else cc.MaxStableProcess(kernel)
 
 
 def seed_of(*labels):

@@ -10,10 +10,17 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
 from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
 from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
+from pymc_cauchyconv.estimation import summaries
+from pymc_cauchyconv.estimation.least_squares import fit_least_squares
+from pymc_cauchyconv.results.comparison import compare_estimates
+from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.pairwise import fit_pairwise
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.anisotropy import Anisotropy
+from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
 
 __all__ = [
@@ -21,6 +28,14 @@ __all__ = [
     "CauchyNormal",
     "CauchyProcess",
     "Fit",
+    "summaries",
+    "fit_least_squares",
+    "compare_estimates",
+    "posterior_processes",
+    "Anisotropy",
+    "GaussianCopula",
+    "StudentTCopula",
+    "MaxStableProcess",
     "Free",
     "MixtureProcess",
     "PairwiseLikelihood",
@@ -37,5 +52,5 @@ __all__ = [
 ]
 
 # Lets `from pymc_cauchyconv.kernels import Power` work, wherever the module really lives.
-for _module in (correlations, datasets, kernels):
+for _module in (correlations, datasets, kernels, summaries):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -4,10 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array
+
+SMALLEST_SCORE = 1e-12
 
 
 class Margins(ABC):
@@ -17,6 +21,8 @@ class Margins(ABC):
     ----------
     method : str
         The name of the method, such as ``"ranks"``.
+    parameters : DataFrame
+        The fitted parameters, one row per station; no columns unless the method is parametric.
     """
 
     method: str
@@ -29,6 +35,67 @@ class Margins(ABC):
 
     def __repr__(self) -> str:
         return f"<Margins: {self.method}>"
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The fitted parameters, one row per station."""
+        return pd.DataFrame(index=self._stations)
+
+    def cdf(self, values: ArrayLike) -> Array:
+        """Map values on the data's scale to uniform scores.
+
+        Parameters
+        ----------
+        values : array_like
+            Broadcast to one entry per station along the last axis.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self._cdf(self._by_station(values))
+
+    def quantile(self, scores: ArrayLike) -> Array:
+        """Map uniform scores back to the data's scale.
+
+        Parameters
+        ----------
+        scores : array_like
+            Broadcast to one entry per station along the last axis.
+
+        Returns
+        -------
+        ndarray
+
+        Warns
+        -----
+        CauchyConvWarning
+            If the margins are ranks and a score lies beyond the data, where they know nothing.
+        """
+        array = self._by_station(scores)
+        if ((array < 0) | (array > 1)).any():
+            raise ValueError("Scores must lie between 0 and 1.")
+        return self._quantile(array)
+
+    def _by_station(self, values: ArrayLike) -> Array:
+        if isinstance(values, pd.DataFrame) and set(values.columns) == set(self._stations):
+            values = values[self._stations]
+        array, d = np.asarray(values, dtype=float), len(self._stations)
+        if array.shape[-1:] not in ((), (1,), (d,)):
+            raise ValueError(f"The last axis needs one entry for each of {d} stations; got {array.shape}.")
+        return array * np.ones(d)
+
+    @abstractmethod
+    def _cdf(self, values: Array) -> Array:
+        """`cdf` of a checked array."""
+
+    @abstractmethod
+    def _quantile(self, scores: Array) -> Array:
+        """`quantile` of a checked array."""
+
+    def _notes(self) -> list[str]:
+        """Reasons to doubt the fit."""
+        return []
 
     def _refitted(self, values: Array) -> "Margins":
         """The same method applied to other values of the same stations."""
@@ -51,6 +118,12 @@ class GivenScores(Margins):
     """The data are uniform scores already, so the margins add no error."""
 
     method = "uniform"
+
+    def _cdf(self, values: Array) -> Array:
+        return values
+
+    def _quantile(self, scores: Array) -> Array:
+        return scores
 
     def _scores(self) -> Array:
         data = self._data
@@ -91,6 +164,54 @@ class Ranks(Margins):
             seen = np.isfinite(scores)
             total[seen] += rank_influence(scores[seen], site_slopes[seen])
         return total
+
+    def _tables(self) -> list[tuple[Array, Array]]:
+        """Each station's distinct values in order, and their scores."""
+        return [_ordered(*columns) for columns in zip(self._data.T, self._scores().T, strict=True)]
+
+    def _cdf(self, values: Array) -> Array:
+        return _interpolate(values, self._tables())
+
+    def _quantile(self, scores: Array) -> Array:
+        return _interpolate(scores, [table[::-1] for table in self._tables()])
+
+
+class PooledRanks(Ranks):
+    """rank / (N + 1) among all N values, for stations that share one distribution."""
+
+    method = "pooled_ranks"
+
+    def _scores(self) -> Array:
+        ranks = rankdata(self._data.ravel(), nan_policy="omit").reshape(self._data.shape)
+        scores: Array = ranks / (np.isfinite(self._data).sum() + 1)
+        return scores
+
+    def _influence(self, slopes: Array) -> Array:
+        scores, by_value = self._scores().T, np.zeros(slopes.shape)
+        seen = np.isfinite(scores)
+        by_value[seen] = rank_influence(scores[seen], slopes[seen])
+        total: Array = by_value.sum(axis=0)
+        return total
+
+    def _tables(self) -> list[tuple[Array, Array]]:
+        return [_ordered(self._data, self._scores())] * len(self._stations)
+
+
+def _ordered(values: Array, scores: Array) -> tuple[Array, Array]:
+    seen = np.isfinite(values)
+    return np.unique(values[seen]), np.unique(scores[seen])
+
+
+def _interpolate(points: Array, tables: list[tuple[Array, Array]]) -> Array:
+    columns = np.moveaxis(points, -1, 0)
+    parts = list(zip(columns, tables, strict=True))
+    beyond = sum(np.sum((x < known[0]) | (x > known[-1])) for x, (known, _) in parts)
+    if beyond:
+        warn(
+            f"Ranks know nothing beyond the data, so {beyond} point(s) were moved to the nearest "
+            "observed value. Use parametric margins to extrapolate."
+        )
+    return np.stack([np.interp(x, *table) for x, table in parts], axis=-1)
 
 
 def rank_influence(scores: Array, slopes: Array) -> Array:

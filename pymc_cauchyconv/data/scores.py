@@ -1,15 +1,21 @@
 """Uniform scores, the input of every estimator."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of
-from pymc_cauchyconv.data.margins import GivenScores, Margins, Ranks
+from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
+from pymc_cauchyconv.data.parametric_margins import ParametricMargins
+from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
+from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 
-_METHODS: dict[str, Any] = {"ranks": Ranks, "uniform": GivenScores}
+_METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
 
 class UniformScores(SiteTable):
@@ -21,7 +27,8 @@ class UniformScores(SiteTable):
         Scores strictly between 0 and 1, time by site; NaN is missing.
     sites : Sites
     margins : Margins
-        The fitted margin step. Standard errors and resampling take it into account.
+        The fitted margin step. Standard errors and resampling take it into account, and its
+        ``quantile`` method maps scores back to the data's scale.
     """
 
     def __init__(self, margins: Margins, index: pd.Index, sites: Sites) -> None:
@@ -33,24 +40,71 @@ class UniformScores(SiteTable):
         """The fitted margin step."""
         return self._margins
 
+    def _resampled(self, rows: np.ndarray) -> "UniformScores":
+        """The scores of some rows of the data, with the margin step done afresh."""
+        margins = self._margins._refitted(self._margins._data[rows])
+        return UniformScores(margins, pd.RangeIndex(len(rows)), self.sites)
 
-def to_uniform(data: StationData, margins: str = "ranks") -> UniformScores:
+
+def to_uniform(
+    data: StationData,
+    margins: Any = "ranks",
+    *,
+    pooled: bool = False,
+    fixed: Mapping[str, float] | None = None,
+) -> UniformScores:
     """Transform each station's values to the uniform scale.
 
     Parameters
     ----------
     data : StationData
-    margins : {"ranks", "uniform"}, default "ranks"
-        ``"ranks"`` uses rank / (n + 1) at each station, with average ranks for ties.
-        ``"uniform"`` takes the values as scores with known margins.
+    margins : str or SciPy distribution, default "ranks"
+        ``"ranks"``: rank / (n + 1) at each station, with average ranks for ties.
+        ``"pooled_ranks"``: the same among all values.
+        ``"uniform"``: the values are scores already, with known margins.
+        ``"student_t"`` (df, loc, scale), ``"skew_t"`` (df, skew, loc, scale), ``"frechet"``
+        (shape, scale), ``"gev"`` (shape, loc, scale), or a distribution such as
+        ``scipy.stats.gamma``: fitted by maximum likelihood. A frozen one is taken as known.
+    pooled : bool, default False
+        Fit one distribution to all stations, as the paper does, instead of one to each.
+    fixed : mapping, optional
+        Parameters to hold, such as ``{"loc": 0}``.
 
     Returns
     -------
     UniformScores
+
+    Notes
+    -----
+    A positive GEV shape means a heavy upper tail, so it is minus SciPy's ``c``. The skew t is
+    Fernandez and Steel's: ``skew`` stretches the right half and shrinks the left.
     """
     frame = require_station_data(data, "to_uniform").values
-    one_of(margins, "margins", _METHODS)
-    return UniformScores(_METHODS[margins](frame), frame.index, data.sites)
+    fitted = _fit_margins(frame, margins, pooled, dict(fixed or {}))
+    for note in fitted._notes():
+        warn(note)
+    return UniformScores(fitted, frame.index, data.sites)
+
+
+def _fit_margins(frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]) -> Margins:
+    if isinstance(margins, rv_continuous):
+        return ParametricMargins(frame, SciPyFamily(margins), pooled, fixed)
+    if isinstance(getattr(margins, "dist", None), rv_continuous):
+        family = SciPyFamily(margins.dist)
+        given = dict(zip((*family.shapes, "loc", "scale"), margins.args, strict=False)) | margins.kwds
+        if any(np.ndim(value) for value in given.values()):
+            raise ValueError(
+                "A frozen distribution needs scalar parameters. For known margins that differ by "
+                'station, apply their cdf yourself and use margins="uniform".'
+            )
+        return ParametricMargins(frame, family, True, {"loc": 0.0, "scale": 1.0} | given | fixed)
+    one_of(margins, "margins, unless it is a continuous SciPy distribution,", [*_METHODS, *NAMED_FAMILIES])
+    if margins in NAMED_FAMILIES:
+        return ParametricMargins(frame, NAMED_FAMILIES[margins], pooled, fixed)
+    if fixed:
+        raise ValueError(f"margins={margins!r} has no parameters to fix.")
+    fitted: Margins = (PooledRanks if pooled and margins == "ranks" else _METHODS[margins])(frame)
+    return fitted
 
 
 def require_scores(scores: object) -> UniformScores:

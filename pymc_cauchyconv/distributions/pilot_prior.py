@@ -22,6 +22,10 @@ def pilot_prior(coordinates: Coordinates, rng: np.random.Generator) -> LogDensit
         with np.errstate(divide="ignore", invalid="ignore"):
             above = np.where(np.isfinite(lower), np.log(values - lower), values)
             result: Array = above - np.where(np.isfinite(upper), np.log(upper - values), 0.0)
+        # The ratio and the angle name one ellipse in many ways, but its coordinates are unique.
+        if coordinates.polar:
+            with np.errstate(invalid="ignore"):
+                result[coordinates.polar] = coordinates.forward(values)[coordinates.polar]
         return result
 
     draws = unbounded(_prior_draws(coordinates, rng).T)

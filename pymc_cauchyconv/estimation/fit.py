@@ -1,16 +1,25 @@
 """The result of a point estimator."""
 
-from dataclasses import dataclass, field
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.bootstrap import Refit, resample
+from pymc_cauchyconv.estimation.coordinates import wrapped
 from pymc_cauchyconv.model.process import Process
+
+NOT_CONVERGED = "The search did not converge. Try Free(start=...), or fix a parameter."
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit:
-    """A fitted process, as `fit_pairwise` returns it.
+    """A fitted process, as `fit_pairwise` and `fit_least_squares` return it.
 
     Attributes
     ----------
@@ -30,6 +39,8 @@ class Fit:
         Reasons to doubt the fit. Each was also given as a warning.
     n_replicates, n_pairs : int
     max_distance : float or None
+    replicates : DataFrame or None
+        After `bootstrap`, one row of estimates per resample.
     """
 
     process: Process
@@ -42,6 +53,10 @@ class Fit:
     notes: tuple[str, ...] = field(default=())
     loglik: float | None = None
     clic: float | None = None
+    replicates: pd.DataFrame | None = None
+    _template: Process
+    _scores: UniformScores
+    _refit: Refit
 
     def summary(self) -> pd.DataFrame:
         """The estimates and their standard errors.
@@ -59,6 +74,76 @@ class Fit:
             "se": np.sqrt(np.diag(self.covariance)),
         }
         return pd.DataFrame(columns, index=index, dtype=float)
+
+    def interval(self, level: float = 0.9) -> pd.DataFrame:
+        """Central intervals: percentiles after `bootstrap`, else normal ones.
+
+        Normal intervals are taken on the log scale for parameters that must be positive.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``, indexed like `summary`.
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie strictly between 0 and 1, got {level!r}.")
+        summary, tails = self.summary(), np.array([(1 - level) / 2, (1 + level) / 2])
+        if self.replicates is not None:
+            ends = self.replicates.quantile(tails).to_numpy().T
+        else:
+            domains = {p.path: p.declaration.domain for p in self.process._parameters()}
+            ends = np.empty((len(summary), 2))
+            for row, (path, (estimate, se)) in zip(ends, summary.iterrows(), strict=True):
+                domain, width = domains[path], se * ndtri(tails)
+                with np.errstate(over="ignore"):
+                    positive = domain.lower == 0 and not domain.includes_lower
+                    row[:] = estimate * np.exp(width / estimate) if positive else estimate + width
+                row[:] = np.clip(row, domain.lower, domain.upper)
+        return pd.DataFrame(ends, summary.index, ["lower", "upper"])
+
+    def bootstrap(
+        self,
+        n: int = 200,
+        *,
+        block_size: int = 1,
+        rng: RandomState = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+    ) -> "Fit":
+        """Refit to resampled rows, redoing the margin step each time.
+
+        Parameters
+        ----------
+        n : int, default 200
+        block_size : int, default 1
+            For serially dependent rows, resample runs of this many.
+        rng : int or numpy.random.Generator, optional
+            One seed gives one result, with or without an executor.
+        executor : concurrent.futures.Executor, optional
+        progressbar : bool, default True
+
+        Returns
+        -------
+        Fit
+            A copy whose `summary`, `interval` and ``covariance`` come from its ``replicates``.
+
+        Warns
+        -----
+        CauchyConvWarning
+            If some replicates fail. They stay in ``replicates``, as NaN.
+        """
+        table, notes = resample(self._refit, self._scores, n, block_size, rng, executor, progressbar)
+        table = table[self.covariance.index]
+        for note in notes:
+            warn(note)
+        if "anisotropy.angle" in table:
+            centre = self.summary().loc["anisotropy.angle", "estimate"]
+            table["anisotropy.angle"] = centre + wrapped(table["anisotropy.angle"] - centre)
+        return replace(self, replicates=table, covariance=table.cov(), notes=(*self.notes, *notes))
 
     def __repr__(self) -> str:
         lines = [

@@ -17,6 +17,7 @@ LogDensity = Callable[[Array], Array]
 
 _GRADIENT_STEP = 1e-6
 _MAX_ITERATIONS = 150
+_POLISHED_POINTS = 500_000
 _HESSIAN_SPAN, _LONGEST_STEP = 2.0, 0.05
 # Added to every curvature, so that a parameter without effect stays where it is.
 FLAT_CURVATURE = 1e-3
@@ -108,6 +109,24 @@ class Objective:
             fresh = gained > 30
             curvature = information if fresh else _bfgs(curvature, step, previous - gradient)
         return Maximum(point, float(self.total(table)), False)
+
+    def polish(self, maximum: Maximum, curvature: Array) -> Maximum:
+        """Newton steps on the direct sum, which remove the last of the interpolation error."""
+        if len(self.reduction.shares) * self.reduction.scores.shape[1] > _POLISHED_POINTS:
+            return maximum
+
+        def direct(point: Array) -> float:
+            return float(self.reduction.exact(self.coordinates.code(point)).sum())
+
+        point, value = maximum.point, direct(maximum.point)
+        for _ in range(3):
+            steps = _GRADIENT_STEP * np.where(point < self.coordinates.upper - _GRADIENT_STEP, 1, -1)
+            gradient = (np.array([direct(x) for x in point + np.diag(steps)]) - value) / steps
+            step = self.newton_step(point, gradient, curvature, 0.1)
+            if gradient @ step < 1e-7 or not (trial := direct(point + step)) > value:
+                break
+            point, value = point + step, trial
+        return Maximum(point, float(self.total(self.tables(point[None])[0])), maximum.converged)
 
     def hessian(self, point: Array, information: Array) -> Array:
         """Minus the observed second derivatives, taken just inside any bound.

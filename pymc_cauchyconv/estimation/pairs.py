@@ -62,11 +62,26 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
     return pairs.subset(together)
 
 
+def well_observed(scores: Array, pairs: Pairs) -> tuple[Pairs, list[str]]:
+    """The pairs with enough shared rows for a statistic of their own, and a note on the rest."""
+    columns, keep = np.ascontiguousarray(scores.T), []
+    for j, k in zip(pairs.first, pairs.second, strict=True):
+        both = np.isfinite(columns[j] + columns[k])
+        keep.append(both.sum() >= MIN_REPLICATES and np.ptp(columns[j, both]) * np.ptp(columns[k, both]) > 0)
+    reason = f"share fewer than {MIN_REPLICATES} rows, or do not vary in them"
+    if not any(keep):
+        raise ValueError(f"Too few replicates: all pairs {reason}.")
+    notes = [] if all(keep) else [f"{keep.count(False)} pair(s) were left out: they {reason}."]
+    return pairs.subset(np.array(keep)), notes
+
+
 def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Process:
     """Refuse a process that cannot describe these pairs."""
     if not isinstance(process, Process):
         raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
     process._check_sites(scores.sites)
+    if hasattr(process, "kernel"):
+        process.kernel._require_radial()
     names = scores.sites._labels()
 
     def named(mask: np.ndarray) -> str:

@@ -1,6 +1,7 @@
 """Maximum pairwise likelihood."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pandas as pd
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.estimation.coordinates import Coordinates
-from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.coordinates import Bounds, Coordinates
+from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
 from pymc_cauchyconv.estimation.maximise import LogDensity, Maximum, Objective
-from pymc_cauchyconv.estimation.pairs import check_process, select_pairs
+from pymc_cauchyconv.estimation.pairs import Pairs, check_process, select_pairs
 from pymc_cauchyconv.estimation.reduction import Reduction
 from pymc_cauchyconv.estimation.sandwich import Sandwich, score_variance
 from pymc_cauchyconv.estimation.search import search, search_with_bonus
@@ -25,7 +26,6 @@ _MAX_NODES = 12_000
 # The most error that interpolation may add to a replicate, relative to their own spread.
 _TOLERATED_NOISE = 0.05
 _FEW_BLOCKS = 20
-_NOT_CONVERGED = "The search did not converge. Try Free(start=...), or fix a parameter."
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ def fit_pairwise(
     max_distance: float | None = None,
     *,
     block_size: int = 1,
+    bounds: Bounds | None = None,
+    standard_errors: bool = True,
 ) -> Fit:
     """Estimate a process by maximising its exact pairwise likelihood.
 
@@ -61,6 +63,11 @@ def fit_pairwise(
     block_size : int, default 1
         For serially dependent rows, the length of the blocks of consecutive rows that
         the standard errors treat as independent.
+    bounds : mapping, optional
+        Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``.
+    standard_errors : bool, default True
+        If False, find the maximum only, which is several times quicker. The standard errors
+        are then NaN, and there is no ``loglik``, no ``clic`` and no check of the interpolation.
 
     Returns
     -------
@@ -72,42 +79,73 @@ def fit_pairwise(
     CauchyConvWarning
         If the maximum lies on a boundary or a ridge, or was not found.
     """
-    analysis = Problem(process, scores, max_distance, block_size).analyse()
-    for note in analysis.notes:
+    problem = Problem(process, scores, max_distance, block_size, bounds)
+    coordinates, loglik, clic = problem.coordinates, None, None
+    if standard_errors:
+        analysis = problem.analyse()
+        maximum, notes = analysis.maximum, analysis.notes
+        jacobian = coordinates.jacobian(maximum.point)
+        covariance = jacobian @ analysis.sandwich.covariance @ jacobian.T
+        loglik = float(maximum.value + analysis.corrections.sum())
+        clic = float(-2 * loglik + 2 * analysis.sandwich.inflations.sum())
+        resolution = analysis.objective.reduction.resolution
+    else:
+        (maximum, notes), covariance, resolution = problem.maximise(), np.nan, 1.0
+    for note in notes:
         warn(note)
-    coordinates, point = analysis.objective.coordinates, analysis.maximum.point
-    jacobian = coordinates.jacobian(point)
-    covariance = jacobian @ analysis.sandwich.covariance @ jacobian.T
-    loglik = float(analysis.maximum.value + analysis.corrections.sum())
+    light = process._with_free_parameters()
     return Fit(
-        process=coordinates.process(point),
+        process=coordinates.process(maximum.point),
         method="pairwise",
         covariance=pd.DataFrame(covariance, coordinates.paths, coordinates.paths),
         n_replicates=len(scores._frame),
-        n_pairs=len(analysis.objective.reduction.shares),
+        n_pairs=len(problem.pairs.first),
         max_distance=max_distance,
-        converged=analysis.maximum.converged,
-        notes=analysis.notes,
+        converged=maximum.converged,
+        notes=notes,
         loglik=loglik,
-        clic=float(-2 * loglik + 2 * analysis.sandwich.inflations.sum()),
+        clic=clic,
+        _template=process,
+        _scores=scores,
+        _refit=partial(_refit, light, problem.pairs, bounds, maximum.point, resolution),
     )
+
+
+def _refit(
+    process: Process,
+    pairs: Pairs,
+    bounds: Bounds | None,
+    start: Array,
+    resolution: float,
+    scores: UniformScores,
+) -> tuple[dict[str, float], bool]:
+    """The nearest maximum for other scores at the same sites."""
+    coordinates = Coordinates(process, pairs.unit, bounds)
+    reduction = Reduction.for_process(process, scores._frame.to_numpy(), pairs, resolution)
+    maximum = Objective(reduction, coordinates).ascend(start, 1e-3)
+    values = dict(zip(coordinates.paths, coordinates.values(maximum.point), strict=True))
+    return values, maximum.converged
 
 
 class Problem:
     """A process, scores and pairs that have passed every check."""
 
     def __init__(
-        self, process: Process, scores: UniformScores, max_distance: float | None, block_size: int
+        self, process: Process, scores: UniformScores, max_distance: float | None, block_size: int, bounds: Bounds | None = None
     ) -> None:
         self.scores, self.block_size = require_scores(scores), block_size
         self.pairs = select_pairs(scores, max_distance)
-        self.coordinates = Coordinates(check_process(process, scores, self.pairs), self.pairs.unit)
-        if len(self.coordinates) == 0:
-            raise ValueError(
-                "Every parameter of the process is a fixed number, so there is nothing to "
-                "estimate. Replace at least one by Free() or by a PyMC variable."
-            )
+        check_process(process, scores, self.pairs)._require_likelihood()
+        self.coordinates = Coordinates(process, self.pairs.unit, bounds)
         self._notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
+
+    def maximise(self) -> tuple[Maximum, tuple[str, ...]]:
+        """The maximum alone, and notes on it."""
+        objective = self._objective(1.0)
+        point, notes = search(self._objective(_SEARCH_RESOLUTION), objective)
+        maximum = objective.ascend(point, 1e-3)
+        notes += self.coordinates.notes(maximum.point, np.zeros((len(point),) * 2))
+        return maximum, (*notes, *([] if maximum.converged else [NOT_CONVERGED]))
 
     def analyse(self, log_prior: LogDensity | None = None) -> Analysis:
         """Find the maximum and estimate the sandwich there.
@@ -138,7 +176,7 @@ class Problem:
         else:
             analysis = self._refine(objective, point, None)
             irregular = self.coordinates.notes(analysis.maximum.point, analysis.sandwich.covariance)
-            irregular += search_notes + ([] if analysis.maximum.converged else [_NOT_CONVERGED])
+            irregular += search_notes + ([] if analysis.maximum.converged else [NOT_CONVERGED])
         return replace(analysis, notes=(*self._notes, *irregular, *analysis.notes))
 
     def _objective(self, resolution: float) -> Objective:
@@ -161,6 +199,10 @@ class Problem:
             if shift < _NEGLIGIBLE_SHIFT or last:
                 break
             objective = finer
+        if bonus is None and self.coordinates.template._has_closed_density():
+            maximum = objective.polish(maximum, sandwich.sensitivity)
+            point = maximum.point
+            sandwich = self._sandwich(objective, point)
         interpolated, errors = objective.reduction.errors(self.coordinates.code(point))
         noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
         notes = []

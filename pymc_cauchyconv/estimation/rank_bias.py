@@ -65,7 +65,7 @@ def _mean_score(
     coordinates, missing = objective.coordinates, np.isnan(scores._frame.to_numpy())
     process = coordinates.process(point)
     # A slightly wider kernel makes the anchor's grid large enough for the points around it.
-    wider = anchor + 0.1 * np.array([p.declaration.role == "length" for p in coordinates.parameters])
+    wider = anchor + 0.1 * (coordinates.role_names == "length")
     grid_code = coordinates.code(wider)
 
     def ranked(seed: int) -> Array:

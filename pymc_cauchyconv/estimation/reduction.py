@@ -56,7 +56,8 @@ class Reduction:
         cls, process: Process, scores: Array, pairs: Pairs, resolution: float
     ) -> "Reduction":
         """A reduction that uses the symmetries that this kind of process has."""
-        return cls(scores, pairs, resolution)
+        directional = process.anisotropy is not None
+        return cls(scores, pairs, resolution, symmetric=process._tail_symmetric, directional=directional)
 
     def table(self, code: Array) -> Array:
         """Log densities of a process, as (lag, node)."""

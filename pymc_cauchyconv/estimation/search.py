@@ -57,13 +57,19 @@ def _starts(objective: Objective) -> list[Array]:
     reduction, coordinates = objective.reduction, objective.coordinates
     reach = dependence_range(reduction.scores.T, reduction.pairs)
     candidates = candidate_starts(coordinates, reach)
-    ranked = candidates[np.argsort(-objective.total(objective.tables(candidates)))]
+    requested = requested_start(coordinates, candidates[len(candidates) // 2])
+    if requested is not None and "custom" in coordinates.role_names:
+        candidates = np.vstack([candidates, requested])
+    values = objective.total(objective.tables(candidates))
+    if not np.isfinite(values).any():
+        raise ValueError("The kernel is invalid at every starting point. Give Free(start=...) values.")
+    ranked = candidates[np.argsort(-values)[: np.isfinite(values).sum()]]
     searched = np.ptp(candidates, axis=0) > 0
     unlike = ranked[1:][(ranked[1:] != ranked[0])[:, searched].all(axis=1)]
     starts = [ranked[0], *unlike[:1], requested_start(coordinates, ranked[0])]
     if "beta" in coordinates.paths and len(coordinates) > 1:
         # The Gaussian part may carry nearly all the dependence, with the kernel as mere noise.
-        roles = np.array([parameter.declaration.role for parameter in coordinates.parameters])
+        roles = coordinates.role_names
         noise_like = ranked[0] - 3.0 * (roles == "length")
         noise_like[roles == "beta"] = 0.93
         starts.append(np.clip(noise_like, coordinates.lower, coordinates.upper))

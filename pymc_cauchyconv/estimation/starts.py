@@ -31,15 +31,22 @@ def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
     options = {
         "length": reach * np.array([0.07, 0.25, 0.8]),
         "rate": np.array([0.25, 1.0]) / reach,
+        "range": reach * np.array([1.0, 4.0]),
         "eta": [2.0],
         "exponent": [1.3],
         "smoothness": [1.0],
+        "order": [0.7],
         "fraction": [0.03],
         "beta": [0.7, 2.5, 8.0],
+        "degrees": [6.0],
+        "ratio": [1.0 if coordinates.polar else 1.3],
+        "angle": [0.0] if coordinates.polar else [0.5, 1.6, 2.6],
+        # A custom parameter could be a length, a rate or a pure number.
+        "custom": [0.2 * reach * coordinates.unit, 2 * reach * coordinates.unit, 2.5, 4 / (reach * coordinates.unit)],
     }
     axes = [
-        [role.forward(value) for value in options[parameter.declaration.role]]
-        for role, parameter in zip(coordinates.roles, coordinates.parameters, strict=True)
+        [coordinates.coordinate_of(j, value) for value in options[name]]
+        for j, name in enumerate(coordinates.role_names)
     ]
     return np.clip(list(itertools.product(*axes)), coordinates.lower, coordinates.upper)
 

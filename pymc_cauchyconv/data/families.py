@@ -1,0 +1,181 @@
+"""Parametric families for the margins, each with coordinates that suit an optimiser."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pymc_cauchyconv.numerics.jit import Array
+
+
+class Axis(NamedTuple):
+    """A parameter as a function of its coordinate, the inverse, and the coordinate's range."""
+
+    to_value: Callable[[Any], Any]
+    to_coordinate: Callable[[Any], Any]
+    low: float = -np.inf
+    high: float = np.inf
+
+
+_LOG = Axis(np.exp, np.log, -30.0, 30.0)
+# 1 / df makes the normal distribution an ordinary end of the range.
+_DEGREES = Axis(np.reciprocal, np.reciprocal, 1e-3, 10.0)
+
+
+class Family(ABC):
+    """Distributions of (x - loc) / scale, with shape parameters."""
+
+    name: str
+    shapes: tuple[str, ...]
+    axes: tuple[Axis, ...]
+    always_fixed: tuple[tuple[str, float], ...] = ()
+
+    @abstractmethod
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        """The standard log density; -inf outside the support."""
+
+    @abstractmethod
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        """The standard distribution function."""
+
+    @abstractmethod
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        """The standard quantile function."""
+
+    @abstractmethod
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        """Rough shapes, location and scale, under which every value is possible."""
+
+
+def _centre_and_spread(x: Array) -> list[float]:
+    low, middle, high = np.quantile(x, [0.25, 0.5, 0.75])
+    return [middle, (high - low) / 1.4 or float(x.std())]
+
+
+def _student_logpdf(z: Array, df: Any) -> Array:
+    value: Array = -special.betaln(df / 2, 0.5) - (np.log(df) + (df + 1) * np.log1p(z * z / df)) / 2
+    return value
+
+
+class StudentT(Family):
+    """Student's t."""
+
+    name, shapes, axes = "student_t", ("df",), (_DEGREES,)
+
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        return _student_logpdf(z, *shapes)
+
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        return np.asarray(special.stdtr(*shapes, z))
+
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        return np.asarray(special.stdtrit(*shapes, u))
+
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        return [5.0, *_centre_and_spread(x)]
+
+
+class SkewT(Family):
+    """Fernandez and Steel's skew t: the right half is stretched by ``skew``, the left shrunk."""
+
+    name, shapes, axes = "skew_t", ("df", "skew"), (_DEGREES, Axis(np.exp, np.log, -2.5, 2.5))
+
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        df, skew = shapes
+        value: Array = _student_logpdf(z * skew ** -np.sign(z), df) + np.log(2 / (skew + 1 / skew))
+        return value
+
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        df, skew = shapes
+        tail = 2 * special.stdtr(df, -np.abs(z) * skew ** -np.sign(z)) / (1 + skew**2)
+        return np.where(z < 0, tail, 1 - skew**2 * tail)
+
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        df, skew = shapes
+        left = u < 1 / (1 + skew**2)
+        z = special.stdtrit(df, np.where(left, u, (1 - u) / skew**2) * (1 + skew**2) / 2)
+        return np.where(left, z / skew, -z * skew)
+
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        return [5.0, 1.0, *_centre_and_spread(x)]
+
+
+class GEV(Family):
+    """exp(-(1 + shape z)^(-1 / shape)): a positive shape is a heavy tail, unlike SciPy's c."""
+
+    name, shapes, axes = "gev", ("shape",), (Axis(np.positive, np.positive, -0.9, 5.0),)
+
+    def _gumbel(self, z: Array, shape: Any) -> Array:
+        shape = np.where(np.abs(shape) < 1e-100, 1e-100, shape)
+        value: Array = np.log1p(np.maximum(shape * z, -1.0)) / shape
+        return value
+
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        y = self._gumbel(z, *shapes)
+        return np.where(np.isinf(y), -np.inf, -(1 + shapes[0]) * y - np.exp(-y))
+
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        return np.exp(-np.exp(-self._gumbel(z, *shapes)))
+
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        y = -np.log(-np.log(u))
+        value: Array = y * special.exprel(shapes[0] * y)
+        return value
+
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        centre, spread = _centre_and_spread(x)
+        loc = centre - 0.37 * spread
+        # The heaviest tail whose lower end point is safely below the data.
+        return [min(0.3, 0.5 * spread / max(loc - x.min(), 1e-300)), loc, spread]
+
+
+class Frechet(Family):
+    """exp(-z^-shape) for z > 0, with the location at zero unless it is fixed elsewhere."""
+
+    name, shapes, axes, always_fixed = "frechet", ("shape",), (_LOG,), (("loc", 0.0),)
+
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        (shape,) = shapes
+        return np.where(z > 0, np.log(shape) - (shape + 1) * np.log(z) - z**-shape, -np.inf)
+
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        return np.exp(-(np.maximum(z, 0.0) ** -shapes[0]))
+
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        value: Array = (-np.log(u)) ** (-1 / shapes[0])
+        return value
+
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        if x.min() <= fixed["loc"]:
+            raise ValueError(
+                f"Frechet margins need values above {fixed['loc']:g}, but the least is "
+                f'{x.min():g}. Use margins="gev", which estimates the lower end.'
+            )
+        logs = np.log(x - fixed["loc"])
+        return [1.28 / logs.std(), fixed["loc"], np.exp(logs.mean() - 0.45 * logs.std())]
+
+
+class SciPyFamily(Family):
+    """Any continuous SciPy distribution."""
+
+    def __init__(self, distribution: Any) -> None:
+        self._distribution, self.name = distribution, distribution.name
+        self.shapes = tuple(distribution.shapes.replace(" ", "").split(",")) if distribution.shapes else ()
+        self.axes = (Axis(np.sinh, np.arcsinh),) * len(self.shapes)
+
+    def logpdf(self, z: Array, *shapes: Any) -> Array:
+        return np.asarray(self._distribution.logpdf(z, *shapes))
+
+    def cdf(self, z: Array, *shapes: Any) -> Array:
+        return np.asarray(self._distribution.cdf(z, *shapes))
+
+    def quantile(self, u: Array, *shapes: Any) -> Array:
+        return np.asarray(self._distribution.ppf(u, *shapes))
+
+    def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
+        return list(self._distribution.fit(x, **{f"f{name}": value for name, value in fixed.items()}))
+
+
+NAMED_FAMILIES = {family.name: family for family in (StudentT(), SkewT(), Frechet(), GEV())}

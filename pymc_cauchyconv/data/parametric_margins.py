@@ -1,0 +1,172 @@
+"""Margins fitted by the marginal composite likelihood, the paper's Section 3.1."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import logit
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.data.families import Axis, Family
+from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins
+from pymc_cauchyconv.numerics.jit import Array
+
+_STEP = 1e-4
+# What a value outside the support costs: enough to repel the search, but finite.
+_IMPOSSIBLE = -1e4
+
+
+class GroupFit:
+    """One distribution fitted to a block of values, treated as if they were independent."""
+
+    def __init__(self, family: Family, x: Array, fixed: dict[str, float], start: Array | None) -> None:
+        self.family, self.x = family, x
+        seen = x[np.isfinite(x)]
+        names = (*family.shapes, "loc", "scale")
+        self._free = [k for k, name in enumerate(names) if name not in fixed]
+        if not self._free:
+            self.values, self.converged = np.array([fixed[name] for name in names], float), True
+            return
+        rough = family.start(seen, fixed) if start is None else start
+        self.values = np.array([fixed.get(n, v) for n, v in zip(names, rough, strict=True)], float)
+        # Location and scale are measured against their starts, so that the unit does not matter.
+        self._loc, self._scale = self.values[-2:]
+        self.values[-2:] = 0.0, 1.0
+        axes = self._axes()
+        self._bounds = np.array([(axes[k].low, axes[k].high) for k in self._free])
+        first = np.clip([axes[k].to_coordinate(self.values[k]) for k in self._free], *self._bounds.T)
+
+        def loss(point: Array) -> float:
+            return -float(self._logpdf(seen, point).mean())
+
+        result = minimize(loss, first, method="L-BFGS-B", bounds=self._bounds, options={"ftol": 1e-13})
+        inside = (result.x > self._bounds[:, 0]) & (result.x < self._bounds[:, 1])
+        if not np.abs(result.jac[inside]).max(initial=0) < 1e-3:
+            # The edge of a support stops a gradient method, but not a simplex.
+            options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 4000}
+            result = minimize(loss, result.x, method="Nelder-Mead", bounds=self._bounds, options=options)
+        self._point, self.values = result.x, self._values(result.x)
+        self.converged = bool(result.success or np.abs(getattr(result, "jac", [1])).max() < 1e-3)
+
+    def cdf(self, x: Array, values: Array | None = None) -> Array:
+        """The fitted distribution function."""
+        *shapes, loc, scale = self.values if values is None else values
+        with np.errstate(all="ignore"):
+            return self.family.cdf((x - loc) / scale, *shapes)
+
+    def quantile(self, u: Array) -> Array:
+        """The fitted quantile function."""
+        *shapes, loc, scale = self.values
+        with np.errstate(all="ignore"):
+            value: Array = loc + scale * self.family.quantile(u, *shapes)
+        return value
+
+    def influence(self, slopes: Array) -> Array:
+        """See `Margins._influence`. Parameters on a bound count as known."""
+        if not self._free:
+            return np.zeros(slopes.shape[1:])
+        room = np.minimum(self._point - self._bounds[:, 0], self._bounds[:, 1] - self._point)
+        steps = _STEP * np.eye(len(room))[room > 2 * _STEP]
+        seen = np.isfinite(self.x)
+        x = np.where(seen, self.x, np.nanmedian(self.x))
+
+        def scores(point: Array) -> Array:
+            rises = [self._logpdf(x, point + h) - self._logpdf(x, point - h) for h in steps]
+            return np.reshape([(rise * seen).sum(axis=1) for rise in rises], (-1, len(x))).T / (2 * _STEP)
+
+        def logits(point: Array) -> Array:
+            u = self.cdf(x, self._values(point))
+            return np.asarray(logit(np.clip(u, SMALLEST_SCORE, 1 - SMALLEST_SCORE)))
+
+        at = self._point
+        hessian = np.reshape([(scores(at - h) - scores(at + h)).sum(axis=0) for h in steps], (len(steps),) * 2)
+        pulls = [np.einsum("ij,jik->k", logits(at + h) - logits(at - h), slopes) for h in steps]
+        influence: Array = scores(at) @ np.linalg.pinv(hessian) @ np.reshape(pulls, (-1, slopes.shape[2]))
+        return influence
+
+    def _axes(self) -> tuple[Axis, ...]:
+        return (*self.family.axes, Axis(np.positive, np.positive), Axis(np.exp, np.log, -30, 30))
+
+    def _values(self, point: Array) -> Array:
+        values, axes = self.values.copy(), self._axes()
+        values[-2:] = 0.0, 1.0
+        for k, coordinate in zip(self._free, point, strict=True):
+            values[k] = axes[k].to_value(coordinate)
+        values[-2:] = self._loc + self._scale * values[-2], self._scale * values[-1]
+        return values
+
+    def _logpdf(self, x: Array, point: Array) -> Array:
+        with np.errstate(all="ignore"):
+            *shapes, loc, scale = self._values(point)
+            value = self.family.logpdf((x - loc) / scale, *shapes) - np.log(scale / self._scale)
+        return np.fmax(value, _IMPOSSIBLE)
+
+
+class ParametricMargins(Margins):
+    """One distribution for each station, or one for all."""
+
+    def __init__(
+        self,
+        data: pd.DataFrame,
+        family: Family,
+        pooled: bool,
+        fixed: dict[str, float],
+        starts: Array | None = None,
+    ) -> None:
+        super().__init__(data)
+        self.method, self._names = family.name, (*family.shapes, "loc", "scale")
+        unknown = set(fixed) - set(self._names)
+        if unknown:
+            raise ValueError(f"{family.name} has no parameter {listing(unknown)}; it has {self._names}.")
+        self._recipe = family, pooled, dict(family.always_fixed) | fixed
+        d = data.shape[1]
+        self._groups = [np.arange(d)] if pooled else list(np.arange(d)[:, None])
+        self._fits = []
+        for k, group in enumerate(self._groups):
+            x = self._data[:, group]
+            if np.isfinite(x).sum() < 3 * (len(self._names) - len(self._recipe[2])):
+                raise ValueError(
+                    f"Station {listing(self._stations[group])} has too few values for {family.name} "
+                    "margins. Use pooled=True, or ranks."
+                )
+            self._fits.append(GroupFit(family, x, self._recipe[2], None if starts is None else starts[k]))
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The fitted parameters, one row per station."""
+        rows = [fit.values for fit, group in zip(self._fits, self._groups, strict=True) for _ in group]
+        return pd.DataFrame(rows, self._stations, list(self._names))
+
+    def _cdf(self, values: Array) -> Array:
+        parts = zip(self._fits, self._groups, strict=True)
+        return np.concatenate([fit.cdf(values[..., group]) for fit, group in parts], axis=-1)
+
+    def _quantile(self, scores: Array) -> Array:
+        parts = zip(self._fits, self._groups, strict=True)
+        return np.concatenate([fit.quantile(scores[..., group]) for fit, group in parts], axis=-1)
+
+    def _refitted(self, values: Array) -> Margins:
+        frame = pd.DataFrame(values, columns=self._stations)
+        return ParametricMargins(frame, *self._recipe, np.array([fit.values for fit in self._fits]))
+
+    def _scores(self) -> Array:
+        return np.clip(self._cdf(self._data), SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+
+    def _influence(self, slopes: Array) -> Array:
+        parts = zip(self._fits, self._groups, strict=True)
+        return np.sum([fit.influence(slopes[group]) for fit, group in parts], axis=0)
+
+    def _notes(self) -> list[str]:
+        notes, scores = [], self._cdf(self._data)
+        if np.isnan(scores[np.isfinite(self._data)]).any():
+            raise ValueError(f"The {self.method} parameters are invalid:\n{self.parameters.head()}")
+        failed = [not fit.converged for fit, g in zip(self._fits, self._groups, strict=True) for _ in g]
+        if any(failed):
+            notes.append(f"The {self.method} fit did not converge at {listing(self._stations[failed])}.")
+        extreme = np.minimum(scores, 1 - scores) < SMALLEST_SCORE
+        if extreme.any():
+            notes.append(
+                f"{extreme.sum()} value(s) at {listing(self._stations[extreme.any(axis=0)])} are all "
+                f"but impossible under the {self.method} margins, and their scores were clipped to "
+                f"{SMALLEST_SCORE:g} from 0 or 1. Try a heavier tail, or ranks."
+            )
+        return notes

@@ -1,0 +1,83 @@
+"""From posterior draws of a model's variables to draws of a process."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+from pymc_cauchyconv._checks import RandomState, whole_number
+from pymc_cauchyconv._compat import group_dataset
+from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.ops.native import Value
+
+
+def posterior_processes(
+    idata: Any, process: Process, n: int = 200, rng: RandomState = None
+) -> list[Process]:
+    """The process at randomly chosen posterior draws, with every parameter a number.
+
+    Parameters
+    ----------
+    idata : DataTree or InferenceData
+        From ``pm.sample``.
+    process : process
+        The one given to the likelihood, with its PyMC variables.
+    n : int, default 200
+        Draws repeat only if this exceeds the number there are.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    list of processes
+    """
+    draws, n = parameter_draws(idata, process), whole_number(n, "n", 1)
+    missing = [p.path for p in process._estimated() if p.path not in draws]
+    if missing:
+        raise ValueError(
+            f"The posterior has no draws of {', '.join(missing)}. Pass the process that was "
+            "given to the likelihood."
+        )
+    rows = np.random.default_rng(rng).choice(len(draws), n, replace=n > len(draws))
+    return [process._with(draws.iloc[row].to_dict()) for row in rows]
+
+
+def parameter_draws(idata: Any, process: Process) -> pd.DataFrame:
+    """One row per draw, and a column for each estimated parameter that the posterior determines.
+
+    A `Free` parameter is matched to a variable with its name or its path.
+    """
+    posterior = group_dataset(idata, "posterior").stack(_sample=["chain", "draw"])
+    variables = {name: array.transpose("_sample", ...).values for name, array in posterior.items()}
+    columns = {}
+    for path, value, _ in process._estimated():
+        if isinstance(value, Free):
+            named = (variables.get(name) for name in (path, path.rpartition(".")[2]))
+            draws = next((array for array in named if array is not None and array.ndim == 1), None)
+        else:
+            draws = _evaluate(value, variables)
+        if draws is not None:
+            columns[path] = draws
+    return pd.DataFrame(columns, pd.RangeIndex(posterior.sizes["_sample"]), dtype=float)
+
+
+def _evaluate(tensor: Value, variables: dict[str, np.ndarray]) -> np.ndarray | None:
+    """A scalar function of model variables at every draw; None if some input was not sampled."""
+    if tensor.name in variables:
+        return variables[tensor.name]
+    named = [variable for variable in ancestors([tensor]) if variable.name in variables]
+    needed = list(ancestors([tensor], blockers=named))
+    if any(isinstance(variable.type, RandomType) for variable in needed):
+        return None
+    inputs = {variable: variable.type() for variable in named if variable in needed}
+    graph = pt.as_tensor(graph_replace(tensor, inputs) if inputs else tensor)
+    mode = Mode(linker="py", optimizer="fast_compile")
+    function = pytensor.function([*inputs.values()], graph, mode=mode)
+    count = len(next(iter(variables.values())))
+    return np.array([function(*(variables[v.name][k] for v in inputs)) for k in range(count)])
