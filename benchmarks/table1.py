@@ -24,9 +24,12 @@ PAPER = {
         (.30, .02, .07, .01), (.22, .02, .05, .01), (.13, .01, .03, .00),
     ],
     "mixture": [
-        (1.77, .14, .76, .86, .36, .05), (1.80, .14, .73, .79, .33, .05), (1.52, .11, .56, .61, .21, .03),
-        (1.02, .08, .67, .75, .15, .02), (.78, .06, .65, .73, .13, .02), (.45, .03, .51, .55, .09, .01),
-        (1.00, .08, .52, .74, .11, .02), (.63, .04, .46, .64, .09, .01), (.52, .03, .30, .40, .08, .01),
+        (1.77, .14, .76, .86, .36, .05), (1.80, .14, .73, .79, .33, .05),
+        (1.52, .11, .56, .61, .21, .03),
+        (1.02, .08, .67, .75, .15, .02), (.78, .06, .65, .73, .13, .02),
+        (.45, .03, .51, .55, .09, .01),
+        (1.00, .08, .52, .74, .11, .02), (.63, .04, .46, .64, .09, .01),
+        (.52, .03, .30, .40, .08, .01),
     ],
     "max_stable": [
         (1.63, .12, .26, .04), (1.30, .09, .17, .03), (.82, .06, .12, .02),
@@ -39,10 +42,12 @@ NAMES = {"kernel.eta": "η", "kernel.r": "r", "correlation.theta": "θ", "beta":
 
 
 def scores_for(kind, d, n, index):
-    """Student-t(4) or Frechet(4) data, whose one shape parameter is then estimated from all sites."""
+    """Student-t(4) or Frechet(4) data, with the one shape parameter estimated from all sites."""
     truth, sites = make_process(kind, TRUTH.get), paper_grid(d)
     u = truth.margin_cdf(truth.simulate(sites, n, seed_of("table1", kind, d, n, index)))
-    law, margins = (stats.invweibull(4), "frechet") if kind == "max_stable" else (stats.t(4), "student_t")
+    law, margins = (
+        (stats.invweibull(4), "frechet") if kind == "max_stable" else (stats.t(4), "student_t")
+    )
     data = cc.StationData(law.ppf(u), sites)
     return cc.to_uniform(data, margins, pooled=True, fixed={"loc": 0, "scale": 1})
 
@@ -71,14 +76,24 @@ def with_errors(group, paths):
     root = np.sqrt(len(group))
     squares = [(group[path] - TRUTH[path]) ** 2 for path in paths]
     rmses = [(s.mean() ** 0.5, s.std() / root / (2 * s.mean() ** 0.5)) for s in squares]
-    return rmses + [(group[name].mean(), group[name].std() / root) for name in ("delta_max", "delta_avg")]
+    return rmses + [
+        (group[name].mean(), group[name].std() / root) for name in ("delta_max", "delta_avg")
+    ]
 
 
 def report(table):
     failed, table = table["failure"].notna().sum(), table[table["failure"].isna()]
     for kind in table["kind"].unique():
         paths = list(TRUTH)[: len(PAPER[kind][0]) - 2]
-        heads = ["d", "n", "Estimator", *(NAMES[path] for path in paths), "Δmax", "Δavg", "On a bound"]
+        heads = [
+            "d",
+            "n",
+            "Estimator",
+            *(NAMES[path] for path in paths),
+            "Δmax",
+            "Δavg",
+            "On a bound",
+        ]
         print(f"\n### {kind}\n\n| {' | '.join(heads)} |\n|{' --- |' * len(heads)}")
         for (d, n), paper in zip(SIZES, PAPER[kind], strict=True):
             print(f"| {d} | {n} | paper | {' | '.join(f'{value:.2f}' for value in paper)} | |")
@@ -87,9 +102,17 @@ def report(table):
                 limit = 1.5 if estimator == "least squares" else 1.0 if d == 9 else 0.5
                 entries = []
                 for k, (value, error) in enumerate(with_errors(group, paths)):
-                    text = f"{value:.3f} ({error:.3f})" if value > 0.03 else f"{value:.4f} ({error:.4f})"
-                    entries.append(f"**{text}**" if k < len(paths) and value > limit * paper[k] else text)
-                print(f"| | | {estimator} | {' | '.join(entries)} | {group['on_bound'].mean():.0%} |")
+                    text = (
+                        f"{value:.3f} ({error:.3f})"
+                        if value > 0.03
+                        else f"{value:.4f} ({error:.4f})"
+                    )
+                    entries.append(
+                        f"**{text}**" if k < len(paths) and value > limit * paper[k] else text
+                    )
+                print(
+                    f"| | | {estimator} | {' | '.join(entries)} | {group['on_bound'].mean():.0%} |"
+                )
     print(f"\n{len(table)} fits; {failed} failed.")
 
 
@@ -97,7 +120,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kinds", nargs="+", default=list(PAPER), choices=list(PAPER))
     parser.add_argument("--estimators", nargs="+", default=["least squares", "pairwise"])
-    parser.add_argument("--share", type=float, default=1.0, help="the share of the data sets to run")
+    parser.add_argument(
+        "--share", type=float, default=1.0, help="the share of the data sets to run"
+    )
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     counts = {("least squares", kind): 200 if kind == "mixture" else 500 for kind in PAPER}

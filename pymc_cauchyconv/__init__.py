@@ -11,43 +11,43 @@ from pymc_cauchyconv.data.stations import StationData
 from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
 from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
 from pymc_cauchyconv.estimation import summaries
-from pymc_cauchyconv.estimation.least_squares import fit_least_squares
-from pymc_cauchyconv.results.comparison import compare_estimates
-from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.least_squares import fit_least_squares
 from pymc_cauchyconv.estimation.pairwise import fit_pairwise
 from pymc_cauchyconv.model import correlations, kernels
-from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.anisotropy import Anisotropy
+from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
 from pymc_cauchyconv.model.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.results.comparison import compare_estimates
+from pymc_cauchyconv.results.posterior import posterior_processes
 
 __all__ = [
+    "Anisotropy",
     "CauchyConvWarning",
     "CauchyNormal",
     "CauchyProcess",
     "Fit",
-    "summaries",
-    "fit_least_squares",
-    "compare_estimates",
-    "posterior_processes",
-    "Anisotropy",
-    "GaussianCopula",
-    "StudentTCopula",
-    "MaxStableProcess",
     "Free",
+    "GaussianCopula",
+    "MaxStableProcess",
     "MixtureProcess",
     "PairwiseLikelihood",
     "Sites",
     "StationData",
+    "StudentTCopula",
     "UniformScores",
+    "compare_estimates",
     "correlations",
     "datasets",
+    "fit_least_squares",
     "fit_pairwise",
     "kernels",
+    "posterior_processes",
     "remove_autocorrelation",
     "remove_season",
+    "summaries",
     "to_uniform",
 ]
 

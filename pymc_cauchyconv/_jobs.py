@@ -26,5 +26,7 @@ def run_jobs(
     """The results in order. A job that fails on its data gives its exception instead."""
     job = partial(_guarded, function)
     results = map(job, items) if executor is None else executor.map(job, items)
-    shown = track(results, description, len(items), console=Console(stderr=True), disable=not progressbar)
+    shown = track(
+        results, description, len(items), console=Console(stderr=True), disable=not progressbar
+    )
     return list(shown)

@@ -21,7 +21,7 @@ def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> 
         multiprocessing.parent_process() is not None
         or threading.current_thread() is not threading.main_thread()
     )
-    threads = 1 if is_worker else numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    threads = 1 if is_worker else numba.config.NUMBA_NUM_THREADS
     if threads == 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:

@@ -44,7 +44,11 @@ def five_point_gradient(function, point, step=1e-3):
     steps = np.diag(step * np.maximum(np.abs(point), 0.01))
     return np.array(
         [
-            (8 * (function(point + h) - function(point - h)) - function(point + 2 * h) + function(point - 2 * h))
+            (
+                8 * (function(point + h) - function(point - h))
+                - function(point + 2 * h)
+                + function(point - 2 * h)
+            )
             / (12 * h.sum())
             for h in steps
         ]

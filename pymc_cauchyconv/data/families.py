@@ -162,7 +162,9 @@ class SciPyFamily(Family):
 
     def __init__(self, distribution: Any) -> None:
         self._distribution, self.name = distribution, distribution.name
-        self.shapes = tuple(distribution.shapes.replace(" ", "").split(",")) if distribution.shapes else ()
+        self.shapes = (
+            tuple(distribution.shapes.replace(" ", "").split(",")) if distribution.shapes else ()
+        )
         self.axes = (Axis(np.sinh, np.arcsinh),) * len(self.shapes)
 
     def logpdf(self, z: Array, *shapes: Any) -> Array:
@@ -175,7 +177,9 @@ class SciPyFamily(Family):
         return np.asarray(self._distribution.ppf(u, *shapes))
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
-        return list(self._distribution.fit(x, **{f"f{name}": value for name, value in fixed.items()}))
+        return list(
+            self._distribution.fit(x, **{f"f{name}": value for name, value in fixed.items()})
+        )
 
 
 NAMED_FAMILIES = {family.name: family for family in (StudentT(), SkewT(), Frechet(), GEV())}

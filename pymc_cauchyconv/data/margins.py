@@ -82,7 +82,9 @@ class Margins(ABC):
             values = values[self._stations]
         array, d = np.asarray(values, dtype=float), len(self._stations)
         if array.shape[-1:] not in ((), (1,), (d,)):
-            raise ValueError(f"The last axis needs one entry for each of {d} stations; got {array.shape}.")
+            raise ValueError(
+                f"The last axis needs one entry for each of {d} stations; got {array.shape}."
+            )
         return array * np.ones(d)
 
     @abstractmethod

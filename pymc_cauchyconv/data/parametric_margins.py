@@ -18,7 +18,9 @@ _IMPOSSIBLE = -1e4
 class GroupFit:
     """One distribution fitted to a block of values, treated as if they were independent."""
 
-    def __init__(self, family: Family, x: Array, fixed: dict[str, float], start: Array | None) -> None:
+    def __init__(
+        self, family: Family, x: Array, fixed: dict[str, float], start: Array | None
+    ) -> None:
         self.family, self.x = family, x
         seen = x[np.isfinite(x)]
         names = (*family.shapes, "loc", "scale")
@@ -33,17 +35,23 @@ class GroupFit:
         self.values[-2:] = 0.0, 1.0
         axes = self._axes()
         self._bounds = np.array([(axes[k].low, axes[k].high) for k in self._free])
-        first = np.clip([axes[k].to_coordinate(self.values[k]) for k in self._free], *self._bounds.T)
+        first = np.clip(
+            [axes[k].to_coordinate(self.values[k]) for k in self._free], *self._bounds.T
+        )
 
         def loss(point: Array) -> float:
             return -float(self._logpdf(seen, point).mean())
 
-        result = minimize(loss, first, method="L-BFGS-B", bounds=self._bounds, options={"ftol": 1e-13})
+        result = minimize(
+            loss, first, method="L-BFGS-B", bounds=self._bounds, options={"ftol": 1e-13}
+        )
         inside = (result.x > self._bounds[:, 0]) & (result.x < self._bounds[:, 1])
         if not np.abs(result.jac[inside]).max(initial=0) < 1e-3:
             # The edge of a support stops a gradient method, but not a simplex.
             options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 4000}
-            result = minimize(loss, result.x, method="Nelder-Mead", bounds=self._bounds, options=options)
+            result = minimize(
+                loss, result.x, method="Nelder-Mead", bounds=self._bounds, options=options
+            )
         self._point, self.values = result.x, self._values(result.x)
         self.converged = bool(result.success or np.abs(getattr(result, "jac", [1])).max() < 1e-3)
 
@@ -71,16 +79,22 @@ class GroupFit:
 
         def scores(point: Array) -> Array:
             rises = [self._logpdf(x, point + h) - self._logpdf(x, point - h) for h in steps]
-            return np.reshape([(rise * seen).sum(axis=1) for rise in rises], (-1, len(x))).T / (2 * _STEP)
+            return np.reshape([(rise * seen).sum(axis=1) for rise in rises], (-1, len(x))).T / (
+                2 * _STEP
+            )
 
         def logits(point: Array) -> Array:
             u = self.cdf(x, self._values(point))
             return np.asarray(logit(np.clip(u, SMALLEST_SCORE, 1 - SMALLEST_SCORE)))
 
         at = self._point
-        hessian = np.reshape([(scores(at - h) - scores(at + h)).sum(axis=0) for h in steps], (len(steps),) * 2)
+        hessian = np.reshape(
+            [(scores(at - h) - scores(at + h)).sum(axis=0) for h in steps], (len(steps),) * 2
+        )
         pulls = [np.einsum("ij,jik->k", logits(at + h) - logits(at - h), slopes) for h in steps]
-        influence: Array = scores(at) @ np.linalg.pinv(hessian) @ np.reshape(pulls, (-1, slopes.shape[2]))
+        influence: Array = (
+            scores(at) @ np.linalg.pinv(hessian) @ np.reshape(pulls, (-1, slopes.shape[2]))
+        )
         return influence
 
     def _axes(self) -> tuple[Axis, ...]:
@@ -116,7 +130,9 @@ class ParametricMargins(Margins):
         self.method, self._names = family.name, (*family.shapes, "loc", "scale")
         unknown = set(fixed) - set(self._names)
         if unknown:
-            raise ValueError(f"{family.name} has no parameter {listing(unknown)}; it has {self._names}.")
+            raise ValueError(
+                f"{family.name} has no parameter {listing(unknown)}, only {self._names}."
+            )
         self._recipe = family, pooled, dict(family.always_fixed) | fixed
         d = data.shape[1]
         self._groups = [np.arange(d)] if pooled else list(np.arange(d)[:, None])
@@ -125,15 +141,19 @@ class ParametricMargins(Margins):
             x = self._data[:, group]
             if np.isfinite(x).sum() < 3 * (len(self._names) - len(self._recipe[2])):
                 raise ValueError(
-                    f"Station {listing(self._stations[group])} has too few values for {family.name} "
-                    "margins. Use pooled=True, or ranks."
+                    f"Station {listing(self._stations[group])} has too few values for "
+                    f"{family.name} margins. Use pooled=True, or ranks."
                 )
-            self._fits.append(GroupFit(family, x, self._recipe[2], None if starts is None else starts[k]))
+            self._fits.append(
+                GroupFit(family, x, self._recipe[2], None if starts is None else starts[k])
+            )
 
     @property
     def parameters(self) -> pd.DataFrame:
         """The fitted parameters, one row per station."""
-        rows = [fit.values for fit, group in zip(self._fits, self._groups, strict=True) for _ in group]
+        rows = [
+            fit.values for fit, group in zip(self._fits, self._groups, strict=True) for _ in group
+        ]
         return pd.DataFrame(rows, self._stations, list(self._names))
 
     def _cdf(self, values: Array) -> Array:
@@ -159,14 +179,18 @@ class ParametricMargins(Margins):
         notes, scores = [], self._cdf(self._data)
         if np.isnan(scores[np.isfinite(self._data)]).any():
             raise ValueError(f"The {self.method} parameters are invalid:\n{self.parameters.head()}")
-        failed = [not fit.converged for fit, g in zip(self._fits, self._groups, strict=True) for _ in g]
+        failed = [
+            not fit.converged for fit, g in zip(self._fits, self._groups, strict=True) for _ in g
+        ]
         if any(failed):
-            notes.append(f"The {self.method} fit did not converge at {listing(self._stations[failed])}.")
+            notes.append(
+                f"The {self.method} fit did not converge at {listing(self._stations[failed])}."
+            )
         extreme = np.minimum(scores, 1 - scores) < SMALLEST_SCORE
         if extreme.any():
             notes.append(
-                f"{extreme.sum()} value(s) at {listing(self._stations[extreme.any(axis=0)])} are all "
-                f"but impossible under the {self.method} margins, and their scores were clipped to "
-                f"{SMALLEST_SCORE:g} from 0 or 1. Try a heavier tail, or ranks."
+                f"{extreme.sum()} value(s) at {listing(self._stations[extreme.any(axis=0)])} "
+                f"are all but impossible under the {self.method} margins. Their scores were "
+                f"clipped to {SMALLEST_SCORE:g} from 0 or 1. Try a heavier tail, or ranks."
             )
         return notes

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
-from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
-from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 
@@ -86,19 +86,27 @@ def to_uniform(
     return UniformScores(fitted, frame.index, data.sites)
 
 
-def _fit_margins(frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]) -> Margins:
+def _fit_margins(
+    frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]
+) -> Margins:
     if isinstance(margins, rv_continuous):
         return ParametricMargins(frame, SciPyFamily(margins), pooled, fixed)
     if isinstance(getattr(margins, "dist", None), rv_continuous):
         family = SciPyFamily(margins.dist)
-        given = dict(zip((*family.shapes, "loc", "scale"), margins.args, strict=False)) | margins.kwds
+        given = (
+            dict(zip((*family.shapes, "loc", "scale"), margins.args, strict=False)) | margins.kwds
+        )
         if any(np.ndim(value) for value in given.values()):
             raise ValueError(
                 "A frozen distribution needs scalar parameters. For known margins that differ by "
                 'station, apply their cdf yourself and use margins="uniform".'
             )
         return ParametricMargins(frame, family, True, {"loc": 0.0, "scale": 1.0} | given | fixed)
-    one_of(margins, "margins, unless it is a continuous SciPy distribution,", [*_METHODS, *NAMED_FAMILIES])
+    one_of(
+        margins,
+        "margins, unless it is a continuous SciPy distribution,",
+        [*_METHODS, *NAMED_FAMILIES],
+    )
     if margins in NAMED_FAMILIES:
         return ParametricMargins(frame, NAMED_FAMILIES[margins], pooled, fixed)
     if fixed:

@@ -186,7 +186,9 @@ class Sites:
             return np.pad(centred, ((0, 0), (0, 3 - centred.shape[1]))), local
         points, east, north = _unit_vectors(self._coords)
         mean = points.mean(axis=0)
-        degrees = np.degrees([np.arctan2(mean[1], mean[0]), np.arctan2(mean[2], np.hypot(*mean[:2]))])
+        degrees = np.degrees(
+            [np.arctan2(mean[1], mean[0]), np.arctan2(mean[2], np.hypot(*mean[:2]))]
+        )
         centre, *axes = (vector[0] for vector in _unit_vectors(degrees[None]))
 
         def project(vectors: Array) -> Array:
@@ -194,7 +196,9 @@ class Sites:
             return vectors @ np.transpose(axes) * scale[:, None]
 
         step = 1e-6
-        columns = [project(points + step * way) - project(points - step * way) for way in (east, north)]
+        columns = [
+            project(points + step * way) - project(points - step * way) for way in (east, north)
+        ]
         local[:, :2, :2] = np.linalg.inv(np.stack(columns, axis=-1) / (2 * step))
         return np.pad(EARTH_RADIUS_KM * project(points), ((0, 0), (0, 1))), local
 

@@ -103,7 +103,7 @@ def _as_frame(values: Any, sites: Sites) -> pd.DataFrame:
         site_first = values.dims[1] == "time" or values.dims[0] in ("site", "station")
         values = (values.T if site_first else values).to_pandas()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if np.ndim(values) != 2 or len(values) == 0:
         raise ValueError(
             f"values must be a table of shape (times, {len(sites)} sites); "
@@ -121,7 +121,9 @@ def _match_columns(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
             f"it needs one column per site.{hint}"
         )
     if columns.has_duplicates:
-        raise ValueError(f"Column {listing(columns[columns.duplicated()])} appears twice; rename it.")
+        raise ValueError(
+            f"Column {listing(columns[columns.duplicated()])} appears twice; rename it."
+        )
     if sites.names is None:
         return frame
     names = sites._labels()

@@ -43,12 +43,16 @@ def pilot_prior(coordinates: Coordinates, rng: np.random.Generator) -> LogDensit
     def log_density(points: Array) -> Array:
         inside = np.clip(points, coordinates.lower + 1e-6, coordinates.upper - 1e-6).T
         y = unbounded(coordinates.backward(inside))
-        moved = (unbounded(coordinates.backward(inside + 1e-7 * e[:, None])) for e in np.eye(len(y)))
+        moved = (
+            unbounded(coordinates.backward(inside + 1e-7 * e[:, None])) for e in np.eye(len(y))
+        )
         log_jacobian = np.linalg.slogdet(np.stack([(m - y).T for m in moved], axis=-1))[1]
         offset = y - mean[:, None]
         # A steep slope, not a wall, so that walkers that start outside find their way in.
         outside = np.maximum(np.maximum(floor - y, y - ceiling), 0).sum(axis=0)
-        value: Array = log_jacobian - (offset * (precision @ offset)).sum(axis=0) / 2 - 1e4 * outside
+        value: Array = (
+            log_jacobian - (offset * (precision @ offset)).sum(axis=0) / 2 - 1e4 * outside
+        )
         return value
 
     return log_density

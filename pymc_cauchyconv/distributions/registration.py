@@ -43,6 +43,8 @@ def register_dims(
         if dim not in model.coords:
             model.add_coord(dim, labels)
         elif model.dim_lengths[dim].eval() != len(labels):
-            raise ValueError(f"The model's dim {dim!r} does not have the data's length, {len(labels)}.")
+            raise ValueError(
+                f"The model's dim {dim!r} does not have the data's length, {len(labels)}."
+            )
         chosen.append(dim)
     return tuple(chosen)

@@ -32,7 +32,12 @@ class Coordinates:
     """
 
     def __init__(
-        self, process: Process, unit: float, bounds: Bounds | None = None, *, allow_none: bool = False
+        self,
+        process: Process,
+        unit: float,
+        bounds: Bounds | None = None,
+        *,
+        allow_none: bool = False,
     ) -> None:
         self.template, self.unit, self.parameters = process, unit, process._estimated()
         if not self.parameters and not allow_none:
@@ -112,7 +117,11 @@ class Coordinates:
         for j, (role, value) in enumerate(zip(self.roles, self.backward(point), strict=True)):
             ends = (role.low, "lower", role.at_low), (role.high, "upper", role.at_high)
             for end, side, meaning in ends:
-                edge = np.sign(role.forward(end)) * _LONGEST_AXIS if j in self.polar else role.forward(end)
+                edge = (
+                    np.sign(role.forward(end)) * _LONGEST_AXIS
+                    if j in self.polar
+                    else role.forward(end)
+                )
                 gap = abs(point[j] - edge)
                 is_near = near and gap < 2 * errors[j] and not loose[j]
                 if gap < _ON_BOUND:
@@ -120,7 +129,8 @@ class Coordinates:
                     notes.append(f"{note}: {meaning}." if meaning else f"{note}.")
                 elif meaning and (is_near or (side == "upper" and value > role.large)):
                     notes.append(
-                        f"{self.paths[j]} = {value:.4g} is near its {side} boundary, where {meaning}."
+                        f"{self.paths[j]} = {value:.4g} is near its {side} boundary, "
+                        f"where {meaning}."
                     )
         if loose.any():
             notes.append(
@@ -174,8 +184,11 @@ def _checked_bounds(bounds: Bounds, parameters: list[Parameter]) -> Bounds:
     domains = {parameter.path: parameter.declaration.domain for parameter in parameters}
     for path, ends in bounds.items():
         one_of(path, "Each key of bounds", domains)
-        if np.shape(ends) != (2,) or not domains[path].lower <= ends[0] < ends[1] <= domains[path].upper:
+        if (
+            np.shape(ends) != (2,)
+            or not domains[path].lower <= ends[0] < ends[1] <= domains[path].upper
+        ):
             raise ValueError(
-                f"The bounds of {path} must be (low, high), with values {domains[path]}; got {ends}."
+                f"The bounds of {path} must be (low, high), both {domains[path]}; got {ends}."
             )
     return {path: (float(low), float(high)) for path, (low, high) in bounds.items()}

@@ -47,7 +47,9 @@ def fit_curves(
     starts = [*ranked[: 1 if quick else 2], requested_start(coordinates, ranked[0])]
     bounds = coordinates.lower, coordinates.upper
     results = [
-        least_squares(function, point, bounds=bounds, method="dogbox", xtol=1e-7, ftol=1e-10, gtol=1e-12)
+        least_squares(
+            function, point, bounds=bounds, method="dogbox", xtol=1e-7, ftol=1e-10, gtol=1e-12
+        )
         for point in starts
         if point is not None
     ]

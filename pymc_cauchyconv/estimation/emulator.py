@@ -58,7 +58,9 @@ class Spline:
         self.centres = np.array(region.whiten(points).T, order="C")
         self.exponents = _exponents(points.shape[1])
         design, n = self._design(points), len(points)
-        self._system = np.vstack([design, np.pad(design[:, n:].T, ((0, 0), (0, len(design.T) - n)))])
+        self._system = np.vstack(
+            [design, np.pad(design[:, n:].T, ((0, 0), (0, len(design.T) - n)))]
+        )
         # A little smoothing keeps two nearly equal points from making the system singular.
         self._system[np.arange(n), np.arange(n)] -= 1e-7
         self.coefficients = self.solve(values)
@@ -115,7 +117,9 @@ def emulate(
 
     spread = np.minimum(np.sqrt(np.diag(sandwich.covariance)), (upper - lower) / 10)
     start = mode + spread * rng.standard_normal((_WALKERS, len(mode)))
-    start = np.where(start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start))
+    start = np.where(
+        start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start)
+    )
     inner = outer = np.clip(start, lower, upper)
     points, tables = mode[None], objective.tables(mode[None])
     batch = min(len(_exponents(len(mode))) + 15, _WALKERS)
@@ -158,7 +162,11 @@ def _quadratic(offsets: Array, matrix: Array) -> Array:
 
 
 def _evolve(
-    walkers: Array, log_density: LogDensity, temperature: float, steps: int, rng: np.random.Generator
+    walkers: Array,
+    log_density: LogDensity,
+    temperature: float,
+    steps: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Differential-evolution Metropolis steps of a whole ensemble."""
     n, p = walkers.shape

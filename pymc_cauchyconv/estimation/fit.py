@@ -136,7 +136,9 @@ class Fit:
         CauchyConvWarning
             If some replicates fail. They stay in ``replicates``, as NaN.
         """
-        table, notes = resample(self._refit, self._scores, n, block_size, rng, executor, progressbar)
+        table, notes = resample(
+            self._refit, self._scores, n, block_size, rng, executor, progressbar
+        )
         table = table[self.covariance.index]
         for note in notes:
             warn(note)

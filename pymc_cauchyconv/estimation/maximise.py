@@ -39,7 +39,9 @@ class Objective:
 
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
-        return np.array(thread_map(lambda x: self.reduction.table(self.coordinates.code(x)), points))
+        return np.array(
+            thread_map(lambda x: self.reduction.table(self.coordinates.code(x)), points)
+        )
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
@@ -120,7 +122,9 @@ class Objective:
 
         point, value = maximum.point, direct(maximum.point)
         for _ in range(3):
-            steps = _GRADIENT_STEP * np.where(point < self.coordinates.upper - _GRADIENT_STEP, 1, -1)
+            steps = _GRADIENT_STEP * np.where(
+                point < self.coordinates.upper - _GRADIENT_STEP, 1, -1
+            )
             gradient = (np.array([direct(x) for x in point + np.diag(steps)]) - value) / steps
             step = self.newton_step(point, gradient, curvature, 0.1)
             if gradient @ step < 1e-7 or not (trial := direct(point + step)) > value:

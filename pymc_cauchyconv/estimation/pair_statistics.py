@@ -14,7 +14,8 @@ from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.ops import cauchy_normal
 
 SCALE_METHODS = ("ml", "median")
-TAIL_METHODS = ("lee_joe_krupskii", "threshold", "pickands")
+EXCEEDANCE_METHODS = ("lee_joe_krupskii", "lee_joe_krupskii_linear", "threshold")
+TAIL_METHODS = (*EXCEEDANCE_METHODS, "pickands")
 TAILS = ("upper", "lower", "both")
 
 
@@ -24,7 +25,9 @@ def difference_scale(scores: Array, pairs: Pairs, method: str) -> Array:
     z = np.tan(np.pi * (scores - 0.5))
     if method == "ml":
         return pair_scales.cauchy_scales(np.array(z.T, order="C"), pairs.first, pairs.second)
-    return np.concatenate([np.nanmedian(np.abs(a - b), axis=0) for a, b in paired_columns(z, pairs)])
+    return np.concatenate(
+        [np.nanmedian(np.abs(a - b), axis=0) for a, b in paired_columns(z, pairs)]
+    )
 
 
 def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: float) -> Array:
@@ -34,14 +37,19 @@ def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: 
     if not 0 < level < 1:
         raise ValueError(f"level must lie strictly between 0 and 1, got {level!r}.")
     if tail == "both":
-        return np.mean([tail_dependence(scores, pairs, method, t, level) for t in TAILS[:2]], axis=0)
+        return np.mean(
+            [tail_dependence(scores, pairs, method, t, level) for t in TAILS[:2]], axis=0
+        )
     scores = scores if tail == "upper" else 1 - scores
     if method == "pickands":
         return 2 - 2 * pickands(scores, pairs, 0.5)
     if method == "threshold":
         chunks = paired_columns(scores, pairs)
-        return np.concatenate([tail_estimators.threshold_estimate(*chunk, level) for chunk in chunks])
-    return np.concatenate([tail_estimators.lee_joe_krupskii(*chunk) for chunk in _ranked(scores, pairs)])
+        return np.concatenate(
+            [tail_estimators.threshold_estimate(*chunk, level) for chunk in chunks]
+        )
+    chunks, linear = _ranked(scores, pairs), method.endswith("linear")
+    return np.concatenate([tail_estimators.lee_joe_krupskii(*chunk, linear) for chunk in chunks])
 
 
 def pickands(scores: Array, pairs: Pairs, t: float) -> Array:

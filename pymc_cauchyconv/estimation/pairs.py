@@ -67,7 +67,9 @@ def well_observed(scores: Array, pairs: Pairs) -> tuple[Pairs, list[str]]:
     columns, keep = np.ascontiguousarray(scores.T), []
     for j, k in zip(pairs.first, pairs.second, strict=True):
         both = np.isfinite(columns[j] + columns[k])
-        keep.append(both.sum() >= MIN_REPLICATES and np.ptp(columns[j, both]) * np.ptp(columns[k, both]) > 0)
+        keep.append(
+            both.sum() >= MIN_REPLICATES and np.ptp(columns[j, both]) * np.ptp(columns[k, both]) > 0
+        )
     reason = f"share fewer than {MIN_REPLICATES} rows, or do not vary in them"
     if not any(keep):
         raise ValueError(f"Too few replicates: all pairs {reason}.")
@@ -95,7 +97,10 @@ def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Proce
         )
     values = np.ascontiguousarray(scores._frame.to_numpy().T)
     copies = np.array(
-        [np.array_equal(values[j], values[k], equal_nan=True) for j, k in zip(*pairs[:2], strict=True)]
+        [
+            np.array_equal(values[j], values[k], equal_nan=True)
+            for j, k in zip(*pairs[:2], strict=True)
+        ]
     )
     if copies.any():
         warn(

@@ -22,7 +22,8 @@ from pymc_cauchyconv.numerics.jit import Array
 _SEARCH_RESOLUTION = 0.55
 _FINER_RESOLUTIONS = (1.5, 2.2, 3.3)
 _NEGLIGIBLE_SHIFT = 0.15
-_MAX_NODES = 12_000
+# The largest node tables; one with a Gaussian part costs several times as much per node.
+_MAX_MIXTURE_NODES, _MAX_NODES = 12_000, 45_000
 # The most error that interpolation may add to a replicate, relative to their own spread.
 _TOLERATED_NOISE = 0.05
 _FEW_BLOCKS = 20
@@ -90,7 +91,8 @@ def fit_pairwise(
         clic = float(-2 * loglik + 2 * analysis.sandwich.inflations.sum())
         resolution = analysis.objective.reduction.resolution
     else:
-        (maximum, notes), covariance, resolution = problem.maximise(), np.nan, 1.0
+        (maximum, notes), resolution = problem.maximise(), 1.0
+        covariance = np.full((len(coordinates),) * 2, np.nan)
     for note in notes:
         warn(note)
     light = process._with_free_parameters()
@@ -131,7 +133,12 @@ class Problem:
     """A process, scores and pairs that have passed every check."""
 
     def __init__(
-        self, process: Process, scores: UniformScores, max_distance: float | None, block_size: int, bounds: Bounds | None = None
+        self,
+        process: Process,
+        scores: UniformScores,
+        max_distance: float | None,
+        block_size: int,
+        bounds: Bounds | None = None,
     ) -> None:
         self.scores, self.block_size = require_scores(scores), block_size
         self.pairs = select_pairs(scores, max_distance)
@@ -187,6 +194,7 @@ class Problem:
 
     def _refine(self, objective: Objective, point: Array, bonus: LogDensity | None) -> Analysis:
         """Climb on ever finer reductions until interpolation no longer matters."""
+        budget = _MAX_MIXTURE_NODES if hasattr(self.coordinates.template, "beta") else _MAX_NODES
         for resolution in _FINER_RESOLUTIONS:
             maximum = objective.ascend(point, 1e-5 if bonus is None else 0.1, bonus)
             point = maximum.point
@@ -195,7 +203,7 @@ class Problem:
             change = finer.gradient(point) - sandwich.gradient
             # How many standard errors the finer reduction would move the estimate.
             shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(point))
-            last = resolution == _FINER_RESOLUTIONS[-1] or finer.reduction.weights.size > _MAX_NODES
+            last = resolution == _FINER_RESOLUTIONS[-1] or finer.reduction.weights.size > budget
             if shift < _NEGLIGIBLE_SHIFT or last:
                 break
             objective = finer
@@ -209,7 +217,8 @@ class Problem:
         if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE:
             notes.append(
                 "The pair density is too sharp here to interpolate well, which may move the "
-                f"estimate by {max(shift, noise):.2g} standard errors. A nugget would smooth it."
+                f"estimate by {max(shift, noise):.2g} standard errors."
+                " A smoother kernel, or fit_least_squares, avoids that."
             )
         corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
         return Analysis(objective, maximum, sandwich, corrections, tuple(notes))

@@ -46,7 +46,9 @@ def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generat
 
     steps = np.minimum(errors, 0.05 * np.minimum(coordinates.upper - coordinates.lower, 2))
     steps *= np.where(point + steps < coordinates.upper, 1, -1)
-    moved = [_mean_score(objective, point + step, point, scores, seeds)[0] for step in np.diag(steps)]
+    moved = [
+        _mean_score(objective, point + step, point, scores, seeds)[0] for step in np.diag(steps)
+    ]
     derivative = (np.array(moved) - bias).T / steps
 
     # Carry the derivative over as a share of the curvature, which differs if the model is wrong.

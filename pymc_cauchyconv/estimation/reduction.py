@@ -57,7 +57,9 @@ class Reduction:
     ) -> "Reduction":
         """A reduction that uses the symmetries that this kind of process has."""
         directional = process.anisotropy is not None
-        return cls(scores, pairs, resolution, symmetric=process._tail_symmetric, directional=directional)
+        return cls(
+            scores, pairs, resolution, symmetric=process._tail_symmetric, directional=directional
+        )
 
     def table(self, code: Array) -> Array:
         """Log densities of a process, as (lag, node)."""
@@ -137,8 +139,12 @@ def _node_scores(grid: Array) -> Array:
         return root
 
     along_step, across_step, ridge, origin, along, across = grid
-    sums = [invert(score_grid.along_coordinate, (k - origin) * along_step) for k in range(int(along))]
-    gaps = [invert(score_grid.across_coordinate, k * across_step, ridge) for k in range(int(across))]
+    sums = [
+        invert(score_grid.along_coordinate, (k - origin) * along_step) for k in range(int(along))
+    ]
+    gaps = [
+        invert(score_grid.across_coordinate, k * across_step, ridge) for k in range(int(across))
+    ]
     # A folded grid may use either tail, and the lower one keeps more digits.
     centre = np.repeat(sums, len(gaps)) * (1 if origin else -1)
     offset = np.tile(gaps, len(sums))
@@ -165,7 +171,9 @@ def _choose_lags(pairs: Pairs, resolution: float, directional: bool) -> tuple[Ar
 
     nodes = node_table.chebyshev_distances(low, high * (1 + 1e-3), count)
     angles = np.pi * np.arange(turns) / turns
-    radial = np.array([node_table.distance_shares(h, nodes) for h in np.where(apart, distance, low)])
+    radial = np.array(
+        [node_table.distance_shares(h, nodes) for h in np.where(apart, distance, low)]
+    )
     harmonics = np.arange(-(turns // 2), turns // 2 + 1)
     angular = np.cos(2 * np.subtract.outer(direction, angles)[..., None] * harmonics).mean(axis=-1)
     shares = (radial[:, :, None] * angular[:, None, :]).reshape(len(distance), -1) * apart[:, None]

@@ -62,7 +62,9 @@ def _starts(objective: Objective) -> list[Array]:
         candidates = np.vstack([candidates, requested])
     values = objective.total(objective.tables(candidates))
     if not np.isfinite(values).any():
-        raise ValueError("The kernel is invalid at every starting point. Give Free(start=...) values.")
+        raise ValueError(
+            "The kernel is invalid at every starting point. Give Free(start=...) values."
+        )
     ranked = candidates[np.argsort(-values)[: np.isfinite(values).sum()]]
     searched = np.ptp(candidates, axis=0) > 0
     unlike = ranked[1:][(ranked[1:] != ranked[0])[:, searched].all(axis=1)]

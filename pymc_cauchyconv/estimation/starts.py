@@ -1,6 +1,7 @@
 """Starting points for an optimiser, taken from the data."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -28,7 +29,7 @@ def dependence_range(scores: Array, pairs: Pairs) -> float:
 
 def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
     """Rows of working coordinates around a range of dependence given by `dependence_range`."""
-    options = {
+    options: dict[str, Any] = {
         "length": reach * np.array([0.07, 0.25, 0.8]),
         "rate": np.array([0.25, 1.0]) / reach,
         "range": reach * np.array([1.0, 4.0]),
@@ -42,7 +43,12 @@ def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
         "ratio": [1.0 if coordinates.polar else 1.3],
         "angle": [0.0] if coordinates.polar else [0.5, 1.6, 2.6],
         # A custom parameter could be a length, a rate or a pure number.
-        "custom": [0.2 * reach * coordinates.unit, 2 * reach * coordinates.unit, 2.5, 4 / (reach * coordinates.unit)],
+        "custom": [
+            0.2 * reach * coordinates.unit,
+            2 * reach * coordinates.unit,
+            2.5,
+            4 / (reach * coordinates.unit),
+        ],
     }
     axes = [
         [coordinates.coordinate_of(j, value) for value in options[name]]

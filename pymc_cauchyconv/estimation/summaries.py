@@ -56,9 +56,11 @@ def tail_dependence(
     ----------
     scores : UniformScores
     max_distance : float, optional
-    method : {"lee_joe_krupskii", "threshold", "pickands"}, default "lee_joe_krupskii"
-        Tail-weighted measures extrapolated to the limit; the share of joint exceedances of
-        ``level``; or, for block maxima, 2 - 2 A(1/2).
+    method : str, default "lee_joe_krupskii"
+        The default extrapolates tail-weighted measures by the rule of Lee, Joe and Krupskii.
+        ``"lee_joe_krupskii_linear"`` leaves out that rule's branch for tail independence, which
+        shrinks large coefficients. ``"threshold"`` is the share of joint exceedances of
+        ``level``. ``"pickands"``, for block maxima, is 2 - 2 A(1/2).
     tail : {"upper", "lower", "both"}, default "upper"
         ``"both"`` averages the two.
     level : float, default 0.95
@@ -91,7 +93,9 @@ def spearman(scores: UniformScores, max_distance: float | None = None) -> pd.Dat
     return _table(scores, pairs, estimate=pair_statistics.spearman(values, pairs))
 
 
-def pickands(scores: UniformScores, max_distance: float | None = None, *, t: float = 0.5) -> pd.DataFrame:
+def pickands(
+    scores: UniformScores, max_distance: float | None = None, *, t: float = 0.5
+) -> pd.DataFrame:
     """Pickands' dependence function A(t) of block maxima, corrected at both ends.
 
     Parameters

@@ -25,7 +25,9 @@ class Surface(NamedTuple):
     reduction: Array
 
 
-def pack_surface(analysis: Analysis, adjustment: Adjustment, emulation: Emulation | None) -> Surface:
+def pack_surface(
+    analysis: Analysis, adjustment: Adjustment, emulation: Emulation | None
+) -> Surface:
     """Pack the likelihood, shifted so that it equals the direct sum at the maximum."""
     reduction, mode = analysis.objective.reduction, analysis.maximum.point
     offset, p = analysis.corrections.sum(), len(mode)
@@ -37,8 +39,17 @@ def pack_surface(analysis: Analysis, adjustment: Adjustment, emulation: Emulatio
         constant = len(spline.points) + np.flatnonzero(spline.exponents.sum(axis=1) == 0)
         coefficients[constant] += analysis.maximum.value + offset
         radius, region = spline.region.radius, spline.region
-        spline_parts = [region.origin, region.whitening, spline.centres, spline.exponents, coefficients]
-        if len(analysis.corrections) * len(reduction.shares) * len(spline.points) < _MAX_EMULATED_TERMS:
+        spline_parts = [
+            region.origin,
+            region.whitening,
+            spline.centres,
+            spline.exponents,
+            coefficients,
+        ]
+        if (
+            len(analysis.corrections) * len(reduction.shares) * len(spline.points)
+            < _MAX_EMULATED_TERMS
+        ):
             own = reduction.by_replicate(emulation.tables)[0] + analysis.corrections[:, None]
             by_replicate = spline.solve(own.T).T
         coarse = _affordable(analysis.objective)
@@ -46,7 +57,13 @@ def pack_surface(analysis: Analysis, adjustment: Adjustment, emulation: Emulatio
         offset += analysis.maximum.value - outer.loglik(coarse.coordinates.code(mode))
     quadratic = np.vstack([mode, adjustment.slope, tilt, adjustment.curvature])
     surface = pack(quadratic, [adjustment.power, offset, radius], *spline_parts)
-    data = reduction.logits, reduction.pair_sites, reduction.shares, reduction.grid, reduction.packed
+    data = (
+        reduction.logits,
+        reduction.pair_sites,
+        reduction.shares,
+        reduction.grid,
+        reduction.packed,
+    )
     return Surface(surface, pack(*data, analysis.corrections, by_replicate), outer.packed)
 
 

@@ -53,8 +53,12 @@ def pickands_estimate(u1: Array, u2: Array, t: float) -> Array:
     return np.exp(ends - inner)
 
 
-def lee_joe_krupskii(u1: Array, u2: Array) -> Array:
-    """Tail-weighted measures at the powers 10 to 20, extrapolated to an infinite power."""
+def lee_joe_krupskii(u1: Array, u2: Array, linear: bool) -> Array:
+    """Tail-weighted measures at the powers 10 to 20, extrapolated to an infinite power.
+
+    Measures that fall with the power are extrapolated in its reciprocal if ``linear``, and
+    otherwise by the authors' rule, which may choose a slower curve that suits tail independence.
+    """
     first, second, gaps = u1**9, u2**9, []
     for _ in _POWERS:
         first, second = first * u1, second * u2
@@ -67,6 +71,8 @@ def lee_joe_krupskii(u1: Array, u2: Array) -> Array:
     rising = 2 - b[np.argmin(misfit, axis=1), 0]
 
     limit, slope, _ = _line(measures, 1 / _POWERS, 1 / _POWERS)
+    if linear:
+        return np.where(slope < 0, rising, np.minimum(limit, 1))
     exponents = np.linspace(0.02, 1, 50)
     fits = np.array([_line(measures, _POWERS**-e, _POWERS**-0.5) for e in exponents])
     best = np.argmin(fits[:, 2], axis=0)
@@ -88,7 +94,10 @@ def _line(y: Array, x: Array, weights: Array) -> tuple[Array, Array, Array]:
 def _semi_correlation_excess(u1: Array, u2: Array) -> Array:
     """The correlation of normal scores where both are positive, less a Gaussian copula's."""
     z1, z2 = stats.norm.ppf(u1), stats.norm.ppf(u2)
-    rho, hide = np.clip(correlation(z1, z2), -0.99, 0.9999), np.where((z1 > 0) & (z2 > 0), 0, np.nan)
+    rho, hide = (
+        np.clip(correlation(z1, z2), -0.99, 0.9999),
+        np.where((z1 > 0) & (z2 > 0), 0, np.nan),
+    )
     mass, edge = 0.25 + np.arcsin(rho) / (2 * np.pi), np.sqrt(1 - rho**2) / (2 * np.pi)
     mean = (1 + rho) / (2 * mass * np.sqrt(2 * np.pi))
     gaussian = (rho + edge / mass - mean**2) / (1 + rho * edge / mass - mean**2)

@@ -119,7 +119,13 @@ class Component:
                     "estimate it with fit_pairwise and use the result's .process."
                 )
         table, table_tangents = self._tabulated()
-        size = layout.TABLE if table is None else table.type.shape[0] if is_symbolic(table) else len(table)
+        size = (
+            layout.TABLE
+            if table is None
+            else table.type.shape[0]
+            if is_symbolic(table)
+            else len(table)
+        )
         code: Value = np.zeros(size)
         for slot, constant in {layout.RATIO: 1.0, **self._all_constant_slots()}.items():
             code[slot] = constant

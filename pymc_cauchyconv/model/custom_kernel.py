@@ -108,7 +108,9 @@ class Custom(Kernel):
                 return _tabulator(self.profile, self.dim, self._names)(*values), {}
         moving = [name for name in self._names if is_symbolic(getattr(self, name))]
         # One row for the value, then a step up and a step down in each parameter that moves.
-        factors = 1 + RELATIVE_STEP * np.vstack([np.zeros(len(moving)), *np.kron(np.eye(len(moving)), [[1], [-1]])])
+        factors = 1 + RELATIVE_STEP * np.vstack(
+            [np.zeros(len(moving)), *np.kron(np.eye(len(moving)), [[1], [-1]])]
+        )
         columns = {name: disconnected_grad(as_float(getattr(self, name))) for name in self._names}
         stepped = {name: columns[name] * factors[:, [j]] for j, name in enumerate(moving)}
         rows = _table(self.profile, self.dim, columns | stepped, len(factors))
@@ -126,7 +128,9 @@ class Custom(Kernel):
                 f"integrable in {self.dim} dimension(s)."
             )
         if (np.diff(table[layout.TABLE :]) > 1e-9).any():
-            raise ValueError("The profile must never increase; for other shapes use Custom.general.")
+            raise ValueError(
+                "The profile must never increase; for other shapes use Custom.general."
+            )
 
     def _log_levels(self) -> tuple[Array, Array]:
         """The radii and values of the table, with any estimated parameter set to 1."""

@@ -65,7 +65,7 @@ class StudentTCopula(Process):
 
 
 def _extremal_t(w: Array, correlation: Array, nu: float) -> float:
-    """Sum over sites of w_j times the chance that no other site is larger, given that j is large."""
+    """The sum of w_j times the chance that no other site is larger, given that j is large."""
     correlation, w = correlation[np.ix_(w > 0, w > 0)], w[w > 0]
     if len(w) < 2:
         return float(w.sum())

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.numerics import layout, pair_functions
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import pointwise
 
 
@@ -74,7 +74,7 @@ class Kernel(Component):
         self._require_radial()
         symbolic = is_symbolic(self._encode().code, distance)
         distance = arguments.magnitude(distance)[0]
-        xp = pt if symbolic else np
+        xp, distance = (pt, as_float(distance)) if symbolic else (np, distance)
         bound = xp.where(distance > 0, xp.exp(self._log_support_bound(distance)), 1.0)
         return bound if symbolic else bound[()]
 

@@ -10,9 +10,17 @@ from pymc_cauchyconv.model.custom_kernel import Custom
 from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, parameter
 from pymc_cauchyconv.numerics import layout
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
-__all__ = ["Custom", "Exponential", "Gaussian", "Indicator", "Power", "PoweredExponential", "TruncatedGaussian"]
+__all__ = [
+    "Custom",
+    "Exponential",
+    "Gaussian",
+    "Indicator",
+    "Power",
+    "PoweredExponential",
+    "TruncatedGaussian",
+]
 
 _kernel = dataclass(frozen=True, repr=False, eq=False)
 
@@ -75,8 +83,10 @@ class _ExponentialFamily(Kernel):
         return {layout.KERNEL: layout.EXPONENTIAL, layout.RADIUS: np.inf, layout.ALPHA: 1}
 
     def _log_support_bound(self, distance: Value) -> Value:
-        xp = pt if is_symbolic(distance, self.scale, self.alpha) else np
-        return xp.where(self.alpha <= 1, xp.power(distance, self.alpha) / self.scale**self.alpha, np.inf)
+        if is_symbolic(distance, self.scale, self.alpha):
+            alpha = as_float(self.alpha)
+            return pt.switch(alpha <= 1, (as_float(distance) / self.scale) ** alpha, np.inf)
+        return (np.asarray(distance) / self.scale) ** self.alpha if self.alpha <= 1 else np.inf
 
     def _limits_support(self) -> bool:
         return isinstance(self.alpha, float) and self.alpha <= 1

@@ -16,7 +16,7 @@ from pymc_cauchyconv.model.kernels import Gaussian
 from pymc_cauchyconv.model.parameters import FRACTION, parameter
 from pymc_cauchyconv.model.process import draw_seed
 from pymc_cauchyconv.numerics import layout, simulation
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 _USE_LEAST_SQUARES = "Use fit_least_squares, which needs no density, or another kernel."
 
@@ -43,7 +43,12 @@ class MaxStableProcess(KernelProcess):
     _tail_symmetric = False
 
     def simulate(
-        self, sites: Sites | ArrayLike, n: int, rng: RandomState = None, *, method: str | None = None
+        self,
+        sites: Sites | ArrayLike,
+        n: int,
+        rng: RandomState = None,
+        *,
+        method: str | None = None,
     ) -> Value:
         """Draw independent replicates on unit Frechet margins.
 
@@ -81,6 +86,7 @@ class MaxStableProcess(KernelProcess):
         if self._has_nugget():
             return value
         xp = pt if is_symbolic(value) else np
+        u1, u2 = (as_float(u1), as_float(u2)) if xp is pt else (u1, u2)
         log_ratio = abs(xp.log(xp.log(u1) / xp.log(u2)))
         outside = log_ratio > self.kernel._log_support_bound(distance)
         result = xp.where(outside, -np.inf, value)

@@ -75,13 +75,15 @@ def parameter(domain: Domain, role: str, slots: dict[int, float], default: Any =
     return field(default=default, metadata={"declaration": Declaration(domain, role, slots)})
 
 
-def checked(value: object, domain: Domain, label: str) -> Value:
+def checked(value: Any, domain: Domain, label: str) -> Value:
     """A float, a scalar tensor or `Free`; anything else is refused."""
     if isinstance(value, Free):
-        return value if value.start is None else Free(checked(value.start, domain, f"{label}'s start"))
+        return (
+            value if value.start is None else Free(checked(value.start, domain, f"{label}'s start"))
+        )
     if isinstance(value, Constant):
         value = value.data
-    shape = value.type.shape if is_symbolic(value) else np.shape(value)  # type: ignore[attr-defined, arg-type]
+    shape = value.type.shape if is_symbolic(value) else np.shape(value)
     if shape != ():
         raise ValueError(
             f"{label} must be a scalar, got shape {shape}. "

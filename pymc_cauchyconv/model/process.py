@@ -175,7 +175,9 @@ class Process(Component):
         self._check_sites(sites)
         shape = w.type.shape if is_symbolic(w) else w.shape
         if not shape or shape[-1] not in (None, len(sites)):
-            raise ValueError(f"w needs one weight for each of {len(sites)} sites; got shape {shape}.")
+            raise ValueError(
+                f"w needs one weight for each of {len(sites)} sites; got shape {shape}."
+            )
         return self._stdf(w, sites)
 
     def _stdf(self, w: Value, sites: Sites) -> Value:
@@ -235,7 +237,9 @@ class Process(Component):
             lags = [sites.distances(), sites._direction(index[:, None], index)]
         return pack(coords, local_maps.reshape(-1, 9), *lags)
 
-    def _simulate(self, sites: Sites, n: int, seed: Value, anchor: Array | None = None, mode: int = 0) -> Value:
+    def _simulate(
+        self, sites: Sites, n: int, seed: Value, anchor: Array | None = None, mode: int = 0
+    ) -> Value:
         encoding = self._encode()
         vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed
         return run("simulate", mode, encoding, vectors, n * len(sites)).reshape((n, len(sites)))

@@ -15,7 +15,9 @@ Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SIBLING_IMPORT = re.compile(r"^from pymc_cauchyconv\.numerics(?:\.| import )(\w+(?:, \w+)*)", re.MULTILINE)
+_SIBLING_IMPORT = re.compile(
+    r"^from pymc_cauchyconv\.numerics(?:\.| import )(\w+(?:, \w+)*)", re.MULTILINE
+)
 
 
 @cache

@@ -13,11 +13,11 @@ from pymc_cauchyconv.numerics.panels import (
     CAREFUL_RULE,
     CONSTANT_PIECE,
     CONTROL_TERM,
-    QUICK_RULE,
-    TERM,
     PSI,
     PSI_CURVATURE,
     PSI_SLOPE,
+    QUICK_RULE,
+    TERM,
     WEIGHT,
     X,
     place_nodes,
@@ -32,7 +32,9 @@ Metric = tuple[float, float]
 
 
 @jit_inline
-def _divisor(x: float, g: float, slope: float, point: Point, metric: Metric) -> tuple[float, complex]:
+def _divisor(
+    x: float, g: float, slope: float, point: Point, metric: Metric
+) -> tuple[float, complex]:
     """The linear factor m and 1 / W of the integration by parts."""
     s, d = point[0], point[1]
     a, b = metric

@@ -50,7 +50,9 @@ def _margin(u: float, code: Array, memo: Array) -> tuple[float, float]:
 
 
 @jit
-def evaluate_logpdf(_: int, code: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+def evaluate_logpdf(
+    _: int | np.int64, code: Array, u1: Array, u2: Array, distance: Array, out: Array
+) -> None:
     """Log copula density; NaN for an invalid process, distance or score."""
     out[:] = math.nan
     family = code[layout.FAMILY]
@@ -76,7 +78,9 @@ def evaluate_logpdf(_: int, code: Array, u1: Array, u2: Array, distance: Array, 
             if family == layout.ELLIPTICAL:
                 joint = elliptical.joint_logpdf(z1, z2, rho, code[layout.DEGREES])
             else:
-                joint = math.log(pair_density(pieces, rotate(z1, z2, code[layout.BETA], rho), nodes))
+                joint = math.log(
+                    pair_density(pieces, rotate(z1, z2, code[layout.BETA], rho), nodes)
+                )
             out[i] = joint - log_f1 - log_f2
 
 
@@ -102,16 +106,22 @@ def evaluate_probability(
             if family == layout.CONVOLUTION:
                 out[i] = spearman(pieces, beta, rho, nodes)
             else:
-                out[i] = extreme_spearman(pieces, nodes) if has_kernel else elliptical.spearman(rho, nu)
+                out[i] = (
+                    extreme_spearman(pieces, nodes) if has_kernel else elliptical.spearman(rho, nu)
+                )
             continue
         value = upper_bound = min(u1[i], u2[i])
         if upper_bound > 0 and max(u1[i], u2[i]) < 1:
             if family == layout.ELLIPTICAL:
                 value = elliptical.copula(u1[i], u2[i], rho, nu)
             elif family == layout.MAX_STABLE:
-                value = math.exp(-pair_stdf(code, -math.log(u1[i]), -math.log(u2[i]), current, total))
+                value = math.exp(
+                    -pair_stdf(code, -math.log(u1[i]), -math.log(u2[i]), current, total)
+                )
             else:
-                point = rotate(_margin(u1[i], code, memo)[0], _margin(u2[i], code, memo)[0], beta, rho)
+                point = rotate(
+                    _margin(u1[i], code, memo)[0], _margin(u2[i], code, memo)[0], beta, rho
+                )
                 value = u1[i] * u2[i] + max(copula_excess(pieces, point, nodes), 0.0)
         out[i] = min(max(value, 0.0), upper_bound)
 

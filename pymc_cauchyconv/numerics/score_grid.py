@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.jit import Array, jit, jit_fast
+from pymc_cauchyconv.numerics.jit import Array, IntArray, jit, jit_fast
 from pymc_cauchyconv.numerics.vectors import add_scaled
 
 STENCIL = 6
@@ -36,7 +36,7 @@ def across_coordinate(half_difference: float, ridge_width: float) -> float:
 
 
 @jit
-def _stencil(position: float, origin: int, count: int, indices: Array, weights: Array) -> None:
+def _stencil(position: float, origin: int, count: int, indices: IntArray, weights: Array) -> None:
     """Lagrange weights of the nearest nodes; those below zero fold back onto positive ones."""
     first = min(math.floor(position) + origin - HALF_STENCIL + 1, count - STENCIL)
     first = max(first, 0) if origin > 0 else first
@@ -52,7 +52,7 @@ def _stencil(position: float, origin: int, count: int, indices: Array, weights: 
 
 
 @jit
-def _locate(l1: float, l2: float, grid: Array, indices: Array, weights: Array) -> None:
+def _locate(l1: float, l2: float, grid: Array, indices: IntArray, weights: Array) -> None:
     along = along_coordinate((l1 + l2) / 2 if grid[3] > 0 else abs(l1 + l2) / 2) / grid[0]
     across = across_coordinate(abs(l1 - l2) / 2, grid[2]) / grid[1]
     _stencil(along, int(grid[3]), int(grid[4]), indices[0], weights[0])
@@ -77,7 +77,9 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array) -> Arr
                 _locate(first[i], second[i], grid, indices, weights)
                 for a in range(STENCIL):
                     for b in range(STENCIL):
-                        own[indices[0, a] * columns + indices[1, b]] += weights[0, a] * weights[1, b]
+                        own[indices[0, a] * columns + indices[1, b]] += (
+                            weights[0, a] * weights[1, b]
+                        )
         for lag in range(len(result)):
             add_scaled(result[lag], shares[p, lag], own)
     return result
@@ -85,7 +87,13 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array) -> Arr
 
 @jit_fast
 def _add_interpolated(
-    target: Array, row: int, factor: float, table: Array, columns: int, indices: Array, weights: Array
+    target: Array,
+    row: int,
+    factor: float,
+    table: Array,
+    columns: int,
+    indices: IntArray,
+    weights: Array,
 ) -> None:
     for a in range(STENCIL):
         for b in range(STENCIL):
@@ -96,7 +104,7 @@ def _add_interpolated(
 
 @jit
 def replicate_sums(
-    logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array, slopes: bool
+    logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array, slopes: bool | np.bool_
 ) -> tuple[Array, Array]:
     """Interpolate several tables, given as (lag, node * table), and sum over the pairs.
 

@@ -14,10 +14,18 @@ from pymc_cauchyconv.numerics.cells import (
 )
 from pymc_cauchyconv.numerics.correlation import pair_correlation, stretch
 from pymc_cauchyconv.numerics.jit import Array, IntArray, jit
-from pymc_cauchyconv.numerics.noise import FIRST_FREE_STREAM, GAUSSIAN_STREAM, OWN_STREAM, fill_cauchy, normal, stream_key, uniform
-from pymc_cauchyconv.numerics.special import gammaincinv
 from pymc_cauchyconv.numerics.maxima import add_frechet_nugget, exact_maxima, grid_maxima
+from pymc_cauchyconv.numerics.noise import (
+    FIRST_FREE_STREAM,
+    GAUSSIAN_STREAM,
+    OWN_STREAM,
+    fill_cauchy,
+    normal,
+    stream_key,
+    uniform,
+)
 from pymc_cauchyconv.numerics.profile import log_profile
+from pymc_cauchyconv.numerics.special import gammaincinv
 from pymc_cauchyconv.numerics.vectors import add_scaled, unpack
 
 # The matrices of a packed geometry. The last two may be empty if there is no Gaussian part.
@@ -159,7 +167,9 @@ def _draw_elliptical(code: Array, geometry: Array, seed: float, out: Array) -> N
 
 
 @jit
-def simulate(mode: int, code: Array, anchor: Array, geometry: Array, seed: Array, out: Array) -> None:
+def simulate(
+    mode: int, code: Array, anchor: Array, geometry: Array, seed: Array, out: Array
+) -> None:
     """Fill ``out``, a flattened (n, d) array, with draws.
 
     ``anchor`` is the process that sets the grid. It differs from ``code`` only while a

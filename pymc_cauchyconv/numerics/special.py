@@ -23,7 +23,9 @@ def _linked(name: str, arguments: int) -> Any:
         if key.removeprefix("__pyx_fuse_").lstrip("0123456789") == name and wanted in repr(capsule)
     )
     symbol = f"pymc_cauchyconv_scipy_{name}"
-    llvmlite.binding.add_symbol(symbol, get_cython_function_address(cython_special.__name__, export))
+    llvmlite.binding.add_symbol(
+        symbol, get_cython_function_address(cython_special.__name__, export)
+    )
     return types.ExternalFunction(symbol, types.float64(*[types.float64] * arguments, types.intc))
 
 

@@ -48,7 +48,11 @@ class ReplicatesOp(NativeOp):
         encoding = Encoding(inputs[0], *inputs[7:])
         weight = _uniform_value(cotangent)
         if weight is not None:
-            return {5: weight, 6: pt.zeros(coordinates.type.shape), 8: pt.zeros(inputs[8].type.shape)}
+            return {
+                5: weight,
+                6: pt.zeros(coordinates.type.shape),
+                8: pt.zeros(inputs[8].type.shape),
+            }
 
         def weighted(point: Value, moved: Encoding) -> Value:
             return pt.dot(cotangent, _share(moved, point, total, *inputs[2:5]))
@@ -76,7 +80,12 @@ def _uniform_value(vector: Value) -> Value:
 
 
 def _share(
-    encoding: Encoding, coordinates: Value, total: Value, surface: Value, replicates: Value, n: Value
+    encoding: Encoding,
+    coordinates: Value,
+    total: Value,
+    surface: Value,
+    replicates: Value,
+    n: Value,
 ) -> Value:
     state = pt.concatenate([coordinates, total[None]])
     op = ReplicatesOp("replicates", 0)
@@ -94,9 +103,14 @@ def _sum_of_replicates_is_total(_graph: Any, node: Any) -> list[Value] | None:
 
 
 def replicate_logp(
-    encoding: Encoding, coordinates: Value, surface: Array, replicates: Array, reduction: Array, n: int
+    encoding: Encoding,
+    coordinates: Value,
+    surface: Array,
+    replicates: Array,
+    reduction: Array,
+    n: int,
 ) -> Value:
-    """The log-likelihood of each of ``n`` replicates; the packed arrays are those of `posterior`."""
+    """The log-likelihood of each of ``n`` replicates, from the packed arrays of `posterior`."""
     p = encoding.parameters.type.shape[0]
     coordinates = pt.specify_shape(coordinates, (p,))
     codes = pt.concatenate([encoding.code, encoding.tangents.ravel()])

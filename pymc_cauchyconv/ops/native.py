@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from pymc_cauchyconv._compat import PortableOp
@@ -44,8 +44,8 @@ class NativeOp(PortableOp):
     def make_node(self, *inputs: Value) -> Apply:
         """Cast the inputs; the output is a float64 vector."""
         size = pt.cast(pt.as_tensor(inputs[4]), "int64")
-        static = None if is_symbolic(inputs[4]) and not hasattr(inputs[4], "data") else inputs[4]
-        static = None if static is None else int(getattr(static, "data", static))
+        known = pt.as_tensor(inputs[4])
+        static = int(known.data) if isinstance(known, Constant) else None
         variables = [size if k == 4 else as_float(value) for k, value in enumerate(inputs)]
         return Apply(self, variables, [pt.tensor(dtype="float64", shape=(static,))])
 
@@ -70,7 +70,9 @@ class NativeOp(PortableOp):
         """A gradient for each of the `differentiable_inputs`, by position."""
         return {}
 
-    def vector_jacobian(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> list[Any]:
+    def vector_jacobian(
+        self, inputs: Sequence[Value], output: Value, cotangent: Value
+    ) -> list[Any]:
         """Complete `input_gradients` with the disconnected inputs."""
         known = self.input_gradients(inputs, output, cotangent)
         return [known[k] if k in known else disconnected() for k in range(len(inputs))]

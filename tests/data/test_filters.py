@@ -33,7 +33,7 @@ def test_autoregression_recovers_the_innovations():
 
 
 def test_a_skipped_day_acts_like_a_missing_one_and_order_does_not_matter():
-    blanked = SERIES.mask(np.broadcast_to((DAYS == DAYS[50])[:, None], SERIES.shape))
+    blanked = SERIES.mask(np.broadcast_to((DAYS[50] == DAYS)[:, None], SERIES.shape))
     expected = cc.remove_autocorrelation(data(blanked), 2).values
     assert expected.index[expected[0].isna()].equals(DAYS[50:53])
     shuffled = SERIES.drop(DAYS[50]).sample(frac=1, random_state=0)

@@ -68,7 +68,9 @@ def test_predictive_fields_and_pointwise_likelihood(sampled, gappy_scores):
     with model:
         prior = pm.sample_prior_predictive(3, random_seed=0).prior_predictive["u"]
         # Without var_names, PyMC 5.28 lists the observed variable twice in the model afterwards.
-        fields = pm.sample_posterior_predictive(few, var_names=["u"], random_seed=0, progressbar=False)
+        fields = pm.sample_posterior_predictive(
+            few, var_names=["u"], random_seed=0, progressbar=False
+        )
         pointwise = pm.compute_log_likelihood(few, progressbar=False).log_likelihood["u"]
     fields = fields.posterior_predictive["u"]
     assert prior.dims == fields.dims == ("chain", "draw", "time", "site")
@@ -118,12 +120,16 @@ def test_gradient_of_one_replicate(sampled):
     def run(x):
         return function({"r_log__": x[0], "eta_log__": x[1]})
 
-    assert run(point)[1:] == pytest.approx(five_point_gradient(lambda x: run(x)[0], point), rel=1e-3)
+    assert run(point)[1:] == pytest.approx(
+        five_point_gradient(lambda x: run(x)[0], point), rel=1e-3
+    )
 
 
 def test_the_sampler_never_touches_the_replicates(sampled):
     model = sampled[0]
-    function = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, point_fn=False)
+    function = model.compile_fn(
+        [model.logp(), model.dlogp()], inputs=model.value_vars, point_fn=False
+    )
     names = [type(node.op).__name__ for node in function.maker.fgraph.apply_nodes]
     assert names.count("TotalOp") == 1
     assert "ReplicatesOp" not in names
@@ -147,14 +153,18 @@ def test_two_likelihoods_share_a_model(cauchy_scores):
             200, tune=200, chains=2, cores=2, nuts_sampler="pymc", random_seed=0, progressbar=False
         )
     assert model.named_vars_to_dims["u1"] == ("u1_time", "u1_site")
-    assert idata.posterior["r"].mean(["chain", "draw"]).values == pytest.approx([0.25, 0.5], rel=0.15)
+    assert idata.posterior["r"].mean(["chain", "draw"]).values == pytest.approx(
+        [0.25, 0.5], rel=0.15
+    )
 
 
 def test_a_tight_prior_far_from_the_data_is_still_emulated(cauchy_scores):
     def build(emulate):
         with pm.Model() as model:
             kernel = K.Power(pm.LogNormal("r", np.log(0.5), 0.002), pm.LogNormal("eta", 0, 1))
-            cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), cauchy_scores, 0.4, emulate=emulate)
+            cc.PairwiseLikelihood(
+                "u", cc.CauchyProcess(kernel), cauchy_scores, 0.4, emulate=emulate
+            )
         return likelihood(model)
 
     emulated, exact = build(True), build(False)
@@ -169,7 +179,9 @@ def test_sampling_works_on_a_boundary():
         process = cc.MixtureProcess(K.Power(0.25, 1), correlation, 2)
         with pytest.warns(cc.CauchyConvWarning, match="tau.*lower boundary"):
             cc.PairwiseLikelihood("u", process, scores, 0.5)
-        idata = pm.sample(500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=0, progressbar=False)
+        idata = pm.sample(
+            500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=0, progressbar=False
+        )
     assert idata.posterior["tau"].median() < 0.08
     assert idata.sample_stats["diverging"].mean() < 0.01
 

@@ -66,7 +66,9 @@ def test_row_order_does_not_matter_even_with_ties():
 @pytest.mark.parametrize("margins", ["ranks", "uniform"])
 def test_standard_errors_match_the_spread_over_data_sets(margins):
     table = pd.concat(
-        cc.fit_pairwise(FREE_RANGE, simulated_scores(CAUCHY, 150, grid(4), seed, margins, 0.1), 0.25).summary()
+        cc.fit_pairwise(
+            FREE_RANGE, simulated_scores(CAUCHY, 150, grid(4), seed, margins, 0.1), 0.25
+        ).summary()
         for seed in range(60)
     )
     assert table["se"].mean() / table["estimate"].std() == pytest.approx(1, abs=0.25)
@@ -86,7 +88,9 @@ def test_blocks_see_through_repeated_rows():
 def test_tensors_and_poor_starts_give_the_same_fit(cauchy_scores):
     expected = cc.fit_pairwise(FREE_CAUCHY, cauchy_scores, 0.4).summary()
     process = cc.CauchyProcess(K.Power(cc.Free(1e-3), pt.dscalar()))
-    pd.testing.assert_frame_equal(cc.fit_pairwise(process, cauchy_scores, 0.4).summary(), expected, rtol=1e-3)
+    pd.testing.assert_frame_equal(
+        cc.fit_pairwise(process, cauchy_scores, 0.4).summary(), expected, rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize(

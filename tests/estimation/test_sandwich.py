@@ -15,7 +15,9 @@ def test_blocks_recover_the_long_run_variance():
 
 def test_sandwich_adjustment_has_the_godambe_curvature_and_the_corrected_centre():
     gradient, bias = np.array([0.5, 0.0]), np.array([1.0, -2.0])
-    power, slope, curvature = Sandwich(H, J, gradient).adjustment("sandwich", ScoreBias(bias, -0.2 * H, 0))
+    power, slope, curvature = Sandwich(H, J, gradient).adjustment(
+        "sandwich", ScoreBias(bias, -0.2 * H, 0)
+    )
     total = power * H + curvature
     assert total == pytest.approx(0.8**2 * H @ np.linalg.solve(J, H))
     assert np.linalg.eigvalsh(curvature).min() > -1e-12

@@ -40,12 +40,28 @@ def truncated_gaussian(w1, w2, h, sigma=0.2, r=0.3):
 
 
 CASES = [
-    (K.Gaussian(0.2, 1), lambda h: pt.exp(-(h**2) / 0.08), lambda a, b, h: husler_reiss(a, b, h / 0.2)),
-    (K.Gaussian(0.2), lambda h: pt.exp(-(h**2) / 0.08), lambda a, b, h: husler_reiss(a, b, h / 0.2)),
-    (K.Indicator(0.3, 1), lambda h: h < 0.3, lambda a, b, h: marshall_olkin(a, b, *[1 - h / 0.6] * 2)),
+    (
+        K.Gaussian(0.2, 1),
+        lambda h: pt.exp(-(h**2) / 0.08),
+        lambda a, b, h: husler_reiss(a, b, h / 0.2),
+    ),
+    (
+        K.Gaussian(0.2),
+        lambda h: pt.exp(-(h**2) / 0.08),
+        lambda a, b, h: husler_reiss(a, b, h / 0.2),
+    ),
+    (
+        K.Indicator(0.3, 1),
+        lambda h: h < 0.3,
+        lambda a, b, h: marshall_olkin(a, b, *[1 - h / 0.6] * 2),
+    ),
     (K.Indicator(0.3), lambda h: h < 0.3, discs),
     (K.Exponential(0.2, 1), lambda h: pt.exp(-h / 0.2), laplace),
-    (K.TruncatedGaussian(0.2, 0.3, 1), lambda h: pt.exp(-(h**2) / 0.08) * (h < 0.3), truncated_gaussian),
+    (
+        K.TruncatedGaussian(0.2, 0.3, 1),
+        lambda h: pt.exp(-(h**2) / 0.08) * (h < 0.3),
+        truncated_gaussian,
+    ),
 ]
 
 
@@ -54,7 +70,9 @@ CASES = [
 def test_closed_forms(kernel, profile, formula, distance):
     expected = [formula(*w, distance) for w in WEIGHTS]
     for same in (kernel, K.Custom(profile, kernel.dim)):
-        assert cc.MaxStableProcess(same).stdf(WEIGHTS, [0, distance]) == pytest.approx(expected, abs=1e-6)
+        assert cc.MaxStableProcess(same).stdf(WEIGHTS, [0, distance]) == pytest.approx(
+            expected, abs=1e-6
+        )
     code = kernel._encode().code
 
     def mass(log_ratio):
@@ -83,6 +101,8 @@ def test_indicator_sets_of_unequal_area():
     overlap = 0.4 * 0.25
     expected = [marshall_olkin(*w, overlap / 0.4**2, overlap / 0.7**2) for w in WEIGHTS]
     assert process.stdf(WEIGHTS, sites) == pytest.approx(expected, abs=3e-4)
-    assert np.mean(1 / process.simulate(sites, 5000, rng=0).max(axis=1)) == pytest.approx(1 / expected[0], rel=0.04)
+    assert np.mean(1 / process.simulate(sites, 5000, rng=0).max(axis=1)) == pytest.approx(
+        1 / expected[0], rel=0.04
+    )
     z = cc.CauchyProcess(process.kernel).simulate(sites, 20_000, rng=0)
     assert np.median(np.abs(z[:, 0] - z[:, 1])) == pytest.approx(2 * expected[0] - 2, rel=0.04)

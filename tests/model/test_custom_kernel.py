@@ -31,7 +31,9 @@ def test_gradient_matches_the_built_in_kernel(mode):
     x, point = pt.dvector(), np.array([0.3, 1.5])
     graph = mixture(K.Custom(power, r=x[0], eta=x[1])).pair_logpdf(0.2, 0.1, 0.1)
     expected = five_point_gradient(lambda p: mixture(K.Power(*p)).pair_logpdf(0.2, 0.1, 0.1), point)
-    assert pytensor.function([x], pt.grad(graph, x), mode=mode)(point) == pytest.approx(expected, rel=1e-3)
+    assert pytensor.function([x], pt.grad(graph, x), mode=mode)(point) == pytest.approx(
+        expected, rel=1e-3
+    )
 
 
 def test_power_law_tail():
@@ -43,7 +45,10 @@ def test_power_law_tail():
 
 def test_it_is_a_value_with_attributes():
     kernel = K.Custom(power, r=0.25, eta=cc.Free())
-    assert (kernel.r, repr(kernel)) == (0.25, "Custom(profile=power, dim=2, r=0.25, eta=Free(start=None))")
+    assert (kernel.r, repr(kernel)) == (
+        0.25,
+        "Custom(profile=power, dim=2, r=0.25, eta=Free(start=None))",
+    )
     assert pickle.loads(pickle.dumps(kernel)) == kernel
     with pytest.raises(AttributeError):
         kernel.r = 1

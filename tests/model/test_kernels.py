@@ -37,7 +37,9 @@ def test_gaussian_difference_scale(dim):
 
 def test_power_difference_scale_corrects_the_papers_formula():
     kernel, mass = K.Power(0.25, 2), 2 * np.pi * 0.25**2 / 12
-    strip = integrate.dblquad(lambda y, x: max(1 - np.hypot(x, y) / 0.25, 0) ** 2, 0, 1 / 12, 0, 0.25)
+    strip = integrate.dblquad(
+        lambda y, x: max(1 - np.hypot(x, y) / 0.25, 0) ** 2, 0, 1 / 12, 0, 0.25
+    )
     assert kernel.difference_scale(1 / 6) == pytest.approx(8 * strip[0] / mass, abs=1e-6)
     assert kernel.difference_scale(1 / 6) == pytest.approx(1.38953, abs=1e-5)
 

@@ -42,19 +42,28 @@ def test_simulation_agrees_with_the_copula_and_its_summaries(process):
 def test_student_density_against_scipy():
     process, u = cc.StudentTCopula(Correlation(1), 4), np.array([0.01, 0.7])
     z, rho = stats.t(4).ppf(u), np.exp(-0.3)
-    expected = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=4).logpdf(z) - stats.t(4).logpdf(z).sum()
+    expected = (
+        stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=4).logpdf(z)
+        - stats.t(4).logpdf(z).sum()
+    )
     assert process.pair_logpdf(*u, 0.3) == pytest.approx(expected)
 
 
 def test_stdf_of_the_baselines():
     sites, w, student = [0, 0.3, 1], np.array([1, 0.5, 2]), cc.StudentTCopula(Correlation(1), 2)
     assert cc.GaussianCopula(Correlation(1)).stdf(w, sites) == 3.5
-    assert student.stdf(w * [1, 1, 0], sites) == pytest.approx(student.stdf(w[:2], sites[:2]), abs=1e-3)
+    assert student.stdf(w * [1, 1, 0], sites) == pytest.approx(
+        student.stdf(w[:2], sites[:2]), abs=1e-3
+    )
     u = student.margin_cdf(student.simulate(sites, 600_000, rng=0))
-    assert (u < 0.003 * w).any(axis=1).mean() / 0.003 == pytest.approx(student.stdf(w, sites), rel=0.05)
+    assert (u < 0.003 * w).any(axis=1).mean() / 0.003 == pytest.approx(
+        student.stdf(w, sites), rel=0.05
+    )
 
 
-@pytest.mark.parametrize(("nu", "name"), [(0.5, "Matern12"), (1.5, "Matern32"), (2.5, "Matern52"), (1e6, "ExpQuad")])
+@pytest.mark.parametrize(
+    ("nu", "name"), [(0.5, "Matern12"), (1.5, "Matern32"), (2.5, "Matern52"), (1e6, "ExpQuad")]
+)
 def test_matern_against_pymc(nu, name):
     h = np.array([0, 0.1, 0.5, 2])
     expected = getattr(pm.gp.cov, name)(1, 0.4)(h[:, None]).eval(mode=INTERPRETED)[0]
@@ -75,10 +84,19 @@ def test_anisotropy_acts_on_both_parts_of_the_mixture():
     [
         lambda x: cc.MaxStableProcess(K.Gaussian(x[0]), x[1] / 10).pair_logpdf(0.3, 0.6, x[2]),
         lambda x: cc.MaxStableProcess(K.PoweredExponential(x[0], x[1])).pair_logpdf(0.3, 0.6, x[2]),
-        lambda x: cc.StudentTCopula(cc.correlations.Matern(x[0], x[1]), 10 * x[2]).pair_logpdf(0.3, 0.6, 0.1),
-        lambda x: cc.CauchyProcess(K.Power(x[0], 2), 0, cc.Anisotropy(x[1], x[2])).stdf([1, 2], [[0, 0], [0.1, 0.1]]),
-        lambda x: cc.CauchyProcess(K.Gaussian(x[0])).stdf(x * np.array([4, 1, 5]), [[0, 0], [0.3, 0.1], [0, 0.4]]),
-        lambda x: K.TruncatedGaussian(x[0], x[2]).short_distance_slope() + K.Exponential(x[1]).support_bound(1.0),
+        lambda x: cc.StudentTCopula(cc.correlations.Matern(x[0], x[1]), 10 * x[2]).pair_logpdf(
+            0.3, 0.6, 0.1
+        ),
+        lambda x: cc.CauchyProcess(K.Power(x[0], 2), 0, cc.Anisotropy(x[1], x[2])).stdf(
+            [1, 2], [[0, 0], [0.1, 0.1]]
+        ),
+        lambda x: cc.CauchyProcess(K.Gaussian(x[0])).stdf(
+            x * np.array([4, 1, 5]), [[0, 0], [0.3, 0.1], [0, 0.4]]
+        ),
+        lambda x: (
+            K.TruncatedGaussian(x[0], x[2]).short_distance_slope()
+            + K.Exponential(x[1]).support_bound(1.0)
+        ),
     ],
 )
 def test_gradients(function):
@@ -87,7 +105,9 @@ def test_gradients(function):
     assert gradient == pytest.approx(five_point_gradient(function, point), rel=2e-3, abs=1e-5)
 
 
-@pytest.mark.parametrize("kernel", [K.Indicator(1), K.Exponential(1, dim=1), K.Custom(lambda h: h < 1)])
+@pytest.mark.parametrize(
+    "kernel", [K.Indicator(1), K.Exponential(1, dim=1), K.Custom(lambda h: h < 1)]
+)
 def test_singular_copulas_have_no_density(kernel):
     with pytest.raises(ValueError, match=r"singular.*fit_least_squares"):
         cc.MaxStableProcess(kernel).pair_logpdf(0.3, 0.4, 0.5)

@@ -1,3 +1,5 @@
+import itertools
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -17,7 +19,9 @@ from tests.helpers import (
     reference,
 )
 
-tail_scores = st.builds(lambda u, upper: 1 - u if upper else u, log_uniform(1e-6, 0.5), st.booleans())
+tail_scores = st.builds(
+    lambda u, upper: 1 - u if upper else u, log_uniform(1e-6, 0.5), st.booleans()
+)
 
 
 def reference_process(row):
@@ -83,7 +87,7 @@ def test_mixture_against_a_convolution(u1, u2):
         own = special.voigt_profile([z1 - w, z2 - w], 3, 0.05)
         return stats.cauchy.pdf(w, scale=0.95) * own.prod()
 
-    joint = sum(integrate.quad(integrand, *ends, epsabs=0)[0] for ends in zip(edges, edges[1:], strict=False))
+    joint = sum(integrate.quad(integrand, *ends, epsabs=0)[0] for ends in itertools.pairwise(edges))
     expected = np.log(joint / special.voigt_profile([z1, z2], 3, 1).prod())
     assert process.pair_logpdf(u1, u2, 0.1) == pytest.approx(expected, abs=1e-3)
 
@@ -91,7 +95,9 @@ def test_mixture_against_a_convolution(u1, u2):
 def test_a_huge_beta_gives_the_gaussian_copula():
     process, u = cc.MixtureProcess(K.Gaussian(1), Correlation(0.5), 1e6), np.array([0.2, 0.9])
     rho, z = np.exp(-0.5), stats.norm.ppf(u)
-    expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).logpdf(z) - stats.norm.logpdf(z).sum()
+    expected = (
+        stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).logpdf(z) - stats.norm.logpdf(z).sum()
+    )
     assert process.pair_logpdf(*u, 1.0) == pytest.approx(expected, abs=1e-4)
 
 
@@ -106,7 +112,9 @@ def test_margins_are_uniform(process, distance, u):
     assert np.trapezoid(integrand, t) == pytest.approx(1, abs=2e-3)
 
 
-@pytest.mark.parametrize("process", [CAUCHY, MIXTURE, cc.CauchyProcess(K.Exponential(0.1), 0.2)], ids=repr)
+@pytest.mark.parametrize(
+    "process", [CAUCHY, MIXTURE, cc.CauchyProcess(K.Exponential(0.1), 0.2)], ids=repr
+)
 def test_simulation_agrees_with_the_copula(process):
     u = process.margin_cdf(process.simulate([[0, 0], [0.06, 0.08]], 200_000, rng=0))
     edges = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1])

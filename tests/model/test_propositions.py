@@ -13,7 +13,9 @@ SITES = np.array([[0, 0], [0.1, 0.05], [0.03, 0.2], [0.3, 0.1]])
 W = np.array([1, 0.5, 2, 1.2])
 
 
-@pytest.mark.parametrize("kernel", [K.Power(0.25, 1), K.Gaussian(0.1), K.TruncatedGaussian(0.2, 0.3)], ids=repr)
+@pytest.mark.parametrize(
+    "kernel", [K.Power(0.25, 1), K.Gaussian(0.1), K.TruncatedGaussian(0.2, 0.3)], ids=repr
+)
 def test_proposition_1_against_a_dense_grid(kernel):
     x, y = np.meshgrid(*[np.linspace(-0.6, 0.9, 1201)] * 2)
     fields = np.array([kernel(np.hypot(x - a, y - b)) for a, b in SITES])
@@ -24,7 +26,10 @@ def test_proposition_1_against_a_dense_grid(kernel):
 def test_proposition_1_on_the_line():
     kernel, sites = K.PoweredExponential(0.1, 0.7, dim=1), SITES[:, 0]
     pieces = zip([-30, *sorted(sites)], [*sorted(sites), 30], strict=True)
-    largest = sum(integrate.quad(lambda s: (W * kernel(abs(s - sites))).max(), *ends, limit=500)[0] for ends in pieces)
+    largest = sum(
+        integrate.quad(lambda s: (W * kernel(abs(s - sites))).max(), *ends, limit=500)[0]
+        for ends in pieces
+    )
     expected = largest / (2 * integrate.quad(kernel, 0, 30, limit=500)[0])
     assert cc.CauchyProcess(kernel).stdf(W, sites) == pytest.approx(expected, abs=1e-6)
 
@@ -66,7 +71,7 @@ def test_corollary_2_against_simulation(kernel):
     process, bound = cc.MaxStableProcess(kernel), kernel.support_bound(0.125)
     assert bound == pytest.approx(1 / kernel(0.125))
     z = process.simulate([0, 0.125], 50_000, rng=0)
-    assert 0.7 * bound < np.max(z[:, 0] / z[:, 1]) <= bound * (1 + 1e-9)
+    assert bound**0.5 < np.max(z[:, 0] / z[:, 1]) <= bound * (1 + 1e-9)
     assert process.stdf([1.01 * bound, 1], [0, 0.125]) == pytest.approx(1.01 * bound)
     inside, outside = process.pair_logpdf(0.9, 0.9 ** (bound * np.array([0.6, 1.1])), 0.125)
     assert outside == -np.inf < inside
@@ -97,5 +102,9 @@ def test_proposition_4_and_exact_simulation(process, method):
 def test_exact_simulation_with_the_indicator_kernel_has_its_ties():
     process = cc.MaxStableProcess(K.Indicator(0.25))
     z, shared = process.simulate(grid(3), 20_000, rng=0), process.tail_dependence(0.25)
-    assert np.isclose(z[:, 4], z[:, 5], rtol=1e-9).mean() == pytest.approx(shared / (2 - shared), abs=0.01)
-    assert np.mean(1 / z.max(axis=1)) == pytest.approx(1 / process.stdf(np.ones(9), grid(3)), rel=0.025)
+    assert np.isclose(z[:, 4], z[:, 5], rtol=1e-9).mean() == pytest.approx(
+        shared / (2 - shared), abs=0.01
+    )
+    assert np.mean(1 / z.max(axis=1)) == pytest.approx(
+        1 / process.stdf(np.ones(9), grid(3)), rel=0.025
+    )

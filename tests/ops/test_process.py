@@ -22,7 +22,9 @@ METHODS = {
 
 
 def evaluate(method, x):
-    process = cc.MixtureProcess(K.Power(x[0], x[1], x[2]), Correlation(x[3], x[4], x[5]), x[6], x[7])
+    process = cc.MixtureProcess(
+        K.Power(x[0], x[1], x[2]), Correlation(x[3], x[4], x[5]), x[6], x[7]
+    )
     return METHODS[method](process, x[8], x[9], x[10])
 
 

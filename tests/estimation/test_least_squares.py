@@ -1,0 +1,115 @@
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import pymc_cauchyconv as cc
+from tests.helpers import CAUCHY, FREE_CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
+
+F = cc.Free()
+FREE_RANGE = cc.CauchyProcess(K.Power(F, 1))
+
+
+@pytest.mark.parametrize(
+    ("truth", "paths", "options"),
+    [
+        (CAUCHY, ["kernel.r", "kernel.eta"], {}),
+        (CAUCHY, ["kernel.r"], {"method": "median"}),
+        (cc.MaxStableProcess(K.Indicator(0.25), 0.2), ["kernel.r", "nugget"], {}),
+        (
+            cc.CauchyProcess(K.Gaussian(0.12), 0, cc.Anisotropy(2, 2.5)),
+            ["kernel.sigma", "anisotropy.ratio", "anisotropy.angle"],
+            {},
+        ),
+        (MIXTURE, ["kernel.r"], {"method": "lee_joe_krupskii_linear", "tail": "both"}),
+        (MIXTURE, ["correlation.theta", "beta"], {}),
+        (cc.GaussianCopula(Correlation(2, tau=0.2)), ["correlation.theta", "correlation.tau"], {}),
+    ],
+)
+def test_estimators_are_consistent(truth, paths, options):
+    scores = simulated_scores(truth, 10_000, grid(4), missing=0.05)
+    fit = cc.fit_least_squares(truth._with(dict.fromkeys(paths, F)), scores, 0.45, **options)
+    expected = [p.value for p in truth._parameters() if p.path in paths]
+    assert fit.summary()["estimate"].tolist() == pytest.approx(expected, rel=0.15)
+
+
+def test_weights_enter_the_sum_of_squares(cauchy_scores):
+    table = cc.summaries.difference_scale(cauchy_scores)
+
+    def loss(r):
+        gaps = K.Power(r, 1).difference_scale(table["distance"].values) - table["estimate"]
+        return np.sum(gaps**2 / table["distance"] ** 4)
+
+    expected = optimize.minimize_scalar(loss, bounds=(0.1, 0.5)).x
+    for weights in (lambda h: h**-4, (cauchy_scores.sites.distances() + np.eye(25)) ** -4):
+        fit = cc.fit_least_squares(FREE_RANGE, cauchy_scores, weights=weights)
+        assert fit.process.kernel.r == pytest.approx(expected, abs=1e-4)
+
+
+def test_bounds_and_ridges_are_reported(cauchy_scores):
+    with pytest.warns(cc.CauchyConvWarning, match="kernel.r is on its upper boundary, at 0.2"):
+        cc.fit_least_squares(FREE_RANGE, cauchy_scores, 0.4, bounds={"kernel.r": (0, 0.2)})
+    with pytest.warns(cc.CauchyConvWarning, match="ridge"):
+        cc.fit_least_squares(FREE_CAUCHY, cauchy_scores, 0.2)
+
+
+def test_bootstrap_matches_the_spread_over_data_sets():
+    fits = [
+        cc.fit_least_squares(FREE_RANGE, simulated_scores(CAUCHY, 200, grid(4), seed), 0.3)
+        for seed in range(80)
+    ]
+    spread = np.std([fit.process.kernel.r for fit in fits])
+    assert np.isnan(fits[0].summary()["se"].item())
+    resampled = [fit.bootstrap(40, rng=0, progressbar=False) for fit in fits[:4]]
+    assert np.mean([fit.summary()["se"] for fit in resampled]) == pytest.approx(spread, rel=0.25)
+    lower, upper = resampled[0].interval(0.5).iloc[0]
+    assert resampled[0].replicates["kernel.r"].between(lower, upper).mean() == 0.5
+
+
+def test_block_bootstrap_sees_through_repeated_rows():
+    once = simulated_scores(CAUCHY, 150, grid(4))
+    fit = cc.fit_least_squares(
+        FREE_RANGE, cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4))), 0.3
+    )
+    naive, blocked = (
+        fit.bootstrap(100, block_size=size, rng=0, progressbar=False).summary()["se"].item()
+        for size in (1, 20)
+    )
+    assert blocked / naive == pytest.approx(2, rel=0.25)
+
+
+def test_one_seed_gives_one_result_on_an_executor(cauchy_scores, capsys):
+    fit = pickle.loads(pickle.dumps(cc.fit_least_squares(FREE_RANGE, cauchy_scores, 0.4)))
+    with ThreadPoolExecutor(2) as pool:
+        threaded = fit.bootstrap(6, rng=1, executor=pool)
+    assert "Bootstrap" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(
+        threaded.replicates, fit.bootstrap(6, rng=1, progressbar=False).replicates
+    )
+
+
+def test_failed_replicates_are_counted(cauchy_scores):
+    outcomes = iter([True, False, True, True])
+    fit = cc.fit_least_squares(FREE_RANGE, cauchy_scores, 0.4)
+    flaky = replace(fit, _refit=lambda scores: ({"kernel.r": 1.0}, next(outcomes)))
+    with pytest.warns(cc.CauchyConvWarning, match="1 of 4 bootstrap replicates failed"):
+        assert flaky.bootstrap(4, progressbar=False).replicates["kernel.r"].isna().sum() == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "pickands"}, "method must be one of"),
+        ({"weights": np.ones((3, 3))}, "symmetric matrix"),
+        ({"weights": lambda h: -h}, "non-negative"),
+        ({"bounds": {"r": (0, 1)}}, "key of bounds"),
+        ({"bounds": {"kernel.r": (2, 1)}}, "bounds of kernel.r"),
+    ],
+)
+def test_errors(cauchy_scores, options, message):
+    with pytest.raises(ValueError, match=message):
+        cc.fit_least_squares(FREE_RANGE, cauchy_scores, **options)

@@ -1,0 +1,92 @@
+"""The pairwise likelihood of the models other than the paper's main two."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+
+import pymc_cauchyconv as cc
+from tests.helpers import INTERPRETED, Correlation, K, grid, simulated_scores
+
+SITES = np.random.default_rng(0).random((16, 2))
+ANISOTROPY = ["anisotropy.ratio", "anisotropy.angle"]
+
+
+def bell(h, width):
+    return pt.exp(-((h / width) ** 2)) * (1 + (h / width) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("truth", "paths"),
+    [
+        (
+            cc.MaxStableProcess(K.Gaussian(0.15), 0, cc.Anisotropy(2, 3.0)),
+            ["kernel.sigma", *ANISOTROPY],
+        ),
+        (cc.MaxStableProcess(K.Power(0.4, 1.5)), ["kernel.r", "kernel.eta"]),
+        (cc.MaxStableProcess(K.Gaussian(0.15), 0.2), ["kernel.sigma", "nugget"]),
+        (cc.CauchyProcess(K.Power(0.3, 1), 0, cc.Anisotropy(1.8, 0.6)), ["kernel.r", *ANISOTROPY]),
+        (cc.CauchyProcess(K.PoweredExponential(0.2, 2.5)), ["kernel.scale", "kernel.alpha"]),
+        (cc.CauchyProcess(K.Custom(bell, width=0.15)), ["kernel.width"]),
+        (
+            cc.GaussianCopula(cc.correlations.Matern(0.3, 0.8)),
+            ["correlation.scale", "correlation.nu"],
+        ),
+        (cc.StudentTCopula(Correlation(3), 4), ["correlation.theta", "nu"]),
+    ],
+    ids=repr,
+)
+def test_every_model_is_estimable(truth, paths):
+    scores = simulated_scores(truth, 600, SITES, margins="uniform")
+    summary = cc.fit_pairwise(truth._with(dict.fromkeys(paths, cc.Free())), scores, 0.5).summary()
+    expected = np.array([p.value for p in truth._parameters() if p.path in paths])
+    assert (abs(summary["estimate"] - expected) < 3.5 * summary["se"]).all()
+    assert (summary["se"] < 0.2 * expected).all()
+
+
+@pytest.mark.parametrize(
+    ("kernel", "message"),
+    [(K.Indicator(cc.Free()), "singular"), (K.Exponential(cc.Free()), "lacks full support")],
+)
+def test_unusable_max_stable_likelihoods_point_to_least_squares(cauchy_scores, kernel, message):
+    with pytest.raises(ValueError, match=f"{message}.*fit_least_squares"):
+        cc.fit_pairwise(cc.MaxStableProcess(kernel), cauchy_scores)
+
+
+def test_a_density_with_spikes_warns():
+    truth = cc.MaxStableProcess(K.Exponential(0.1), 0.2)
+    scores = simulated_scores(truth, 600, SITES, margins="uniform")
+    with pytest.warns(cc.CauchyConvWarning, match="too sharp"):
+        cc.fit_pairwise(truth._with({"kernel.scale": cc.Free(), "nugget": cc.Free()}), scores, 0.5)
+
+
+def test_anisotropic_max_stable_posterior():
+    truth = cc.MaxStableProcess(K.Gaussian(0.15), anisotropy=cc.Anisotropy(2, 1))
+    with pm.Model():
+        anisotropy = cc.Anisotropy(1 + pm.Exponential("excess", 1), pm.Uniform("angle", 0, np.pi))
+        process = cc.MaxStableProcess(K.Gaussian(pm.LogNormal("sigma", -1, 1)), 0, anisotropy)
+        scores = simulated_scores(truth, 100, grid(4))
+        cc.PairwiseLikelihood("u", process, scores, 0.5)
+        idata = pm.sample(300, tune=300, chains=2, random_seed=0, progressbar=False)
+        fields = pm.sample_prior_predictive(2, random_seed=0).prior_predictive["u"]
+    table = cc.compare_estimates(idata, cc.fit_least_squares(process, scores, 0.5))["posterior"]
+    assert (abs(table["estimate"] - [0.15, 2, 1]) < 3.5 * table["se"]).all()
+    assert (table["se"] < [0.015, 0.3, 0.1]).all()
+    assert fields.mean() == pytest.approx(0.5, abs=0.06)
+
+
+def test_custom_kernel_has_the_same_posterior_as_its_built_in_twin(cauchy_scores):
+    def log_posterior(kernel):
+        with pm.Model() as model:
+            cc.PairwiseLikelihood(
+                "u",
+                cc.CauchyProcess(kernel(pm.LogNormal("r"))),
+                cauchy_scores,
+                0.4,
+                adjust="magnitude",
+            )
+        function = model.compile_fn([model.logp(), model.dlogp()], mode=INTERPRETED)
+        return np.array([np.hstack(function({"r_log__": np.log(r)})) for r in (0.24, 0.25, 0.5)])
+
+    custom = log_posterior(lambda r: K.Custom(lambda h, r: pt.maximum(1 - h / r, 0), r=r))
+    assert custom == pytest.approx(log_posterior(lambda r: K.Power(r, 1)), rel=2e-3, abs=0.3)

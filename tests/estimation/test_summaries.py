@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation import tail_estimators
+from pymc_cauchyconv.ops import cauchy_normal
+from tests.helpers import CAUCHY, MIXTURE, simulated_scores
+
+SITES = np.array([0, 0.1, 0.3])
+MAX_STABLE = cc.MaxStableProcess(CAUCHY.kernel)
+
+
+def first_pair(scores):
+    return scores.values[[0, 1]].dropna().to_numpy().T
+
+
+def test_statistics_match_scipy_with_missing_values():
+    scores = simulated_scores(MIXTURE, 300, SITES, missing=0.1)
+    u1, u2 = first_pair(scores)
+    table = cc.summaries.spearman(scores, 0.25)
+    assert table[["first", "second"]].to_numpy().tolist() == [[0, 1], [1, 2]]
+    assert table["estimate"][0] == pytest.approx(stats.spearmanr(u1, u2).statistic)
+    z = stats.cauchy.ppf(u1) - stats.cauchy.ppf(u2)
+    assert cc.summaries.difference_scale(scores)["estimate"][0] == pytest.approx(
+        stats.cauchy.fit(z, floc=0)[1], rel=1e-3
+    )
+    assert cc.summaries.difference_scale(scores, method="median")["estimate"][0] == pytest.approx(
+        np.median(abs(z))
+    )
+    lower = cc.summaries.tail_dependence(scores, method="threshold", tail="lower", level=0.9)
+    assert lower["estimate"][0] == pytest.approx(np.mean((u1 < 0.1) & (u2 < 0.1)) / 0.1)
+
+
+def test_gaussian_scales_maximise_the_voigt_likelihood():
+    scores = simulated_scores(MIXTURE, 300, SITES, missing=0.1)
+    z1, z2 = cauchy_normal.quantile(first_pair(scores), 1.0, 2.0)
+    row = cc.summaries.gaussian_scales(scores, MIXTURE).iloc[0]
+    for name, x, gamma in (("plus", z1 + z2, 2), ("minus", z1 - z2, MIXTURE.difference_scale(0.1))):
+        best = optimize.minimize_scalar(
+            lambda beta, x=x, gamma=gamma: -np.log(special.voigt_profile(x, beta, gamma)).sum(),
+            bounds=(0, 20),
+        )
+        assert row[name] == pytest.approx(best.x, abs=1e-3)
+
+
+def test_summaries_are_consistent():
+    cauchy, mixture, maxima = (
+        simulated_scores(p, 40_000, SITES) for p in (CAUCHY, MIXTURE, MAX_STABLE)
+    )
+    h = np.array([0.1, 0.3, 0.2])
+    assert cc.summaries.difference_scale(cauchy)["estimate"].values == pytest.approx(
+        CAUCHY.difference_scale(h), rel=0.03
+    )
+    for method in ("pickands", "lee_joe_krupskii"):
+        estimates = cc.summaries.tail_dependence(maxima, method=method)["estimate"].values
+        assert estimates == pytest.approx(CAUCHY.tail_dependence(h), abs=0.03)
+    # At finite powers the estimator tends to the line through the model's own measures.
+    powers, x = np.arange(10, 21), (np.arange(400) + 0.5) / 400
+    levels = x ** (1 / powers[:, None])
+    measures = 2 + powers - powers / CAUCHY.pair_cdf(levels, levels, 0.3).mean(axis=1)
+    limit = np.polyfit(1 / powers, measures, 1, w=powers**-0.5)[1]
+    linear = cc.summaries.tail_dependence(cauchy, method="lee_joe_krupskii_linear", tail="both")
+    assert linear["estimate"][1] == pytest.approx(limit, abs=0.015)
+    assert cc.summaries.pickands(maxima, t=0.3)["estimate"][0] == pytest.approx(
+        MAX_STABLE.stdf([0.7, 0.3], [0, 0.1]), abs=0.005
+    )
+    scales = cc.summaries.gaussian_scales(mixture, MIXTURE)[["plus", "minus"]].to_numpy()
+    assert scales == pytest.approx(2 * np.sqrt(2 + 2 * np.outer(np.exp(-h), [1, -1])), abs=0.12)
+
+
+def test_the_tail_rule_tells_a_gaussian_copula_from_tail_dependence():
+    gaussian = cc.GaussianCopula(cc.correlations.PoweredExponential(7))
+    scores = simulated_scores(gaussian, 100_000, SITES[:2])
+    u1, u2 = first_pair(scores)[:, :, None]
+    assert tail_estimators._semi_correlation_excess(u1, u2).item() == pytest.approx(0, abs=0.015)
+    rule, linear = (
+        cc.summaries.tail_dependence(scores, method=method)["estimate"].item()
+        for method in ("lee_joe_krupskii", "lee_joe_krupskii_linear")
+    )
+    assert rule < 0.1 < linear
+
+
+def test_degenerate_pairs_warn():
+    values = np.random.default_rng(0).random((40, 3))
+    values[:30, 1], values[30:, :2] = values[:30, 0], values[30:, :2] + 1
+    with pytest.warns(cc.CauchyConvWarning, match="difference scale of 0"):
+        assert (
+            cc.summaries.difference_scale(cc.to_uniform(cc.StationData(values, SITES)))["estimate"][
+                0
+            ]
+            == 0
+        )
+    values[5:, 2] = np.nan
+    with pytest.warns(cc.CauchyConvWarning, match="2 pair.* left out"):
+        assert len(cc.summaries.spearman(cc.to_uniform(cc.StationData(values, SITES)))) == 1
