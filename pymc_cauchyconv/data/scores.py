@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of
@@ -15,6 +16,7 @@ from pymc_cauchyconv.data.parametric_margins import ParametricMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 
+_STRONG_AUTOCORRELATION = 0.3
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
 
@@ -39,6 +41,21 @@ class UniformScores(SiteTable):
     def margins(self) -> Margins:
         """The fitted margin step."""
         return self._margins
+
+    def _autocorrelation_notes(self) -> list[str]:
+        """A sentence if consecutive rows are strongly alike at a typical station."""
+        z = np.nan_to_num(ndtri(self._frame.to_numpy()))
+        seen = np.isfinite(self._frame.to_numpy())
+        z = np.where(seen, z - z.sum(axis=0) / seen.sum(axis=0), 0.0)
+        spread = (z[1:] ** 2 * seen[:-1] + z[:-1] ** 2 * seen[1:]).sum(axis=0) / 2
+        typical = np.median((z[1:] * z[:-1]).sum(axis=0) / np.maximum(spread, 1e-300))
+        if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
+            return []
+        return [
+            f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals that "
+            "treat rows as independent are too narrow. Use remove_season and "
+            "remove_autocorrelation, or pass block_size= to the estimator."
+        ]
 
     def _resampled(self, rows: np.ndarray) -> "UniformScores":
         """The scores of some rows of the data, with the margin step done afresh."""
@@ -83,7 +100,10 @@ def to_uniform(
     fitted = _fit_margins(frame, margins, pooled, dict(fixed or {}))
     for note in fitted._notes():
         warn(note)
-    return UniformScores(fitted, frame.index, data.sites)
+    scores = UniformScores(fitted, frame.index, data.sites)
+    for note in scores._autocorrelation_notes():
+        warn(note)
+    return scores
 
 
 def _fit_margins(

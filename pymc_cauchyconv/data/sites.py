@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array, IntArray
 
 EARTH_RADIUS_KM = 6371.0088
+# At this width the map that simulation uses distorts the edge by about 2%.
+_WIDEST_KM = 5000
 
 
 class Sites:
@@ -132,6 +135,19 @@ class Sites:
         """
         index = np.arange(len(self))
         return self._distance(index[:, None], index)
+
+    def _warn_if_too_wide(self) -> None:
+        if not self._lonlat:
+            return
+        # The site farthest from the centre is at one end of the widest pair, or nearly so.
+        points, everywhere = self._cartesian(), np.arange(len(self))
+        outermost = np.linalg.norm(points - points.mean(axis=0), axis=1).argmax()
+        width = self._distance(np.array([outermost]), everywhere).max()
+        if width > _WIDEST_KM:
+            warn(
+                f"The network is {width:.0f} km across, too wide to be treated as a plane, as the "
+                f"kernels do. Split it into regions less than {_WIDEST_KM} km across."
+            )
 
     def _rebuilt(self, coords: Array, names: Iterable[Hashable] | None) -> "Sites":
         sites = Sites(coords, names)

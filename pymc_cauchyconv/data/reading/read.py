@@ -1,0 +1,161 @@
+"""From a user's files to `StationData`."""
+
+from collections.abc import Collection, Sequence
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from pymc_cauchyconv._checks import listing, one_of
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.reading import values as layouts
+from pymc_cauchyconv.data.reading.netcdf import netcdf_engine, read_netcdf
+from pymc_cauchyconv.data.reading.numbers import MissingCodes, check_for_codes, without_codes
+from pymc_cauchyconv.data.reading.station_list import coordinate_names, join, name_key, station_list
+from pymc_cauchyconv.data.reading.table import read_table
+from pymc_cauchyconv.data.reading.times import parse_times, time_columns, with_skipped_times
+from pymc_cauchyconv.data.stations import StationData
+
+
+def read_stations(
+    values_path: str | PathLike[str],
+    stations_path: str | PathLike[str] | None = None,
+    *,
+    layout: str | None = None,
+    time: str | Sequence[str] | None = None,
+    station: str | None = None,
+    value: str | None = None,
+    station_id: str | None = None,
+    coords: Sequence[str] | None = None,
+    lonlat: bool | None = None,
+    missing: MissingCodes | float | str | None = None,
+    drop: Collection[str] | str = (),
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    stations_sheet: str | int | None = None,
+    skip_lines: Collection[int] = (),
+    max_bytes: float = 2e8,
+) -> StationData:
+    """Read station series from CSV, TSV, Excel or NetCDF files.
+
+    Every keyword overrides a guess, and none is needed for an ordinary file. Where a file is
+    ambiguous, the error names the keyword that settles it.
+
+    Parameters
+    ----------
+    values_path : path
+        A wide table (a time column, then one column per station), a long one (time, station,
+        value), a daily export of the Oklahoma Mesonet, or NetCDF.
+    stations_path : path, optional
+        A table of station names and coordinates. Not needed if a long table or a NetCDF file
+        holds the coordinates itself.
+    layout : {"wide", "long"}, optional
+    time : str or sequence of str, optional
+        The time column, or the columns of year, month, day and hour.
+    station, value : str, optional
+        The columns of a long table, or the variables of a NetCDF file.
+    station_id : str, optional
+        The column of names in the station table.
+    coords : sequence of str, optional
+        The coordinate columns, east first. By default lon and lat, in any usual spelling,
+        or else x and y.
+    lonlat : bool, optional
+        Whether the coordinates are degrees. By default they are if they are named so.
+    missing : number, str or a list of them, optional
+        Missing codes besides blanks and the usual words. ``[]`` says that every number is real.
+    drop : collection of str, optional
+        Stations, or other columns of a wide table, to leave out.
+    dayfirst : bool, optional
+        Whether 03/04/2025 is in April.
+    date_format : str, optional
+        A ``strptime`` format.
+    sep : str, optional
+        The separator of text files.
+    decimal : {".", ","}, optional
+    encoding : str, optional
+        By default Unicode, or Windows-1252 if it is not.
+    sheet, stations_sheet : str or int, optional
+        Needed for a workbook with several sheets.
+    skip_lines : collection of int, optional
+        Lines of the values file to ignore, counting from 1.
+    max_bytes : float, default 2e8
+        Larger input is refused.
+
+    Returns
+    -------
+    StationData
+        Sorted by time, with an empty row for each skipped day, and with the stations in the
+        order of the station table. Their names are text.
+    """
+    for option, name, choices in ((layout, "layout", ["wide", "long"]), (decimal, "decimal", ".,")):
+        if option is not None:
+            one_of(option, name, list(choices))
+    if sep is not None and len(sep) != 1:
+        raise ValueError(f"sep must be one character, got {sep!r}.")
+    missing = [missing] if isinstance(missing, str | int | float) else missing
+    codes = [] if missing is None else list(missing)
+    dropped = set(map(name_key, [drop] if isinstance(drop, str) else drop))
+    path, listed, stations = Path(values_path), None, None
+    if stations_path is not None:
+        listed = read_table(Path(stations_path), sep, encoding, stations_sheet, (), max_bytes)
+    guessed = listed is not None and listed.guessed_encoding
+
+    if netcdf_engine(path):
+        names = None if time is None else str(time), station, value
+        values, stations, degrees = read_netcdf(
+            path, names, None if listed else coords, lonlat, max_bytes
+        )
+        values = pd.DataFrame(without_codes(values.to_numpy(), codes), values.index, values.columns)
+    else:
+        table = read_table(path, sep, encoding, sheet, skip_lines, max_bytes)
+        guessed |= table.guessed_encoding
+        taken = time_columns(table, time)
+        times = parse_times(table, taken, dayfirst, date_format)
+        if station is not None:
+            station = table.column(station)
+        elif layout != "wide":
+            known = set(listed.cells.to_numpy().ravel()) if listed else ()
+            station = layouts.station_column(table, taken, known)
+        if station is None and layout == "long":
+            raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
+        if station is None:
+            columns = [
+                c for c in table.cells.columns if c not in taken and name_key(c) not in dropped
+            ]
+            # A spreadsheet or pandas may add a nameless column of row numbers.
+            columns = [column for column in columns if column]
+            values = layouts.wide_values(table, times, columns, decimal, codes)
+        else:
+            located = coordinate_names(
+                table.cells.columns, None if listed else coords, lonlat, table.name
+            )[0]
+            value = layouts.value_column(table, value, [*taken, station, *located])
+            values = layouts.long_values(table, times, station, value, decimal, codes)
+            if listed is None and located:
+                stations, degrees = station_list(table, (), station, coords, lonlat, decimal)
+                stations = stations[~stations.reset_index().duplicated().to_numpy()]
+
+    values = values.loc[:, [name_key(name) not in dropped for name in values.columns]]
+    if values.shape[1] == 0:
+        raise ValueError(f"{path.name} has no column of values. Check its separator, or pass sep=.")
+    if listed is not None:
+        stations, degrees = station_list(
+            listed, values.columns, station_id, coords, lonlat, decimal
+        )
+    if stations is None:
+        raise ValueError(f"{path.name} holds no coordinates. Pass stations_path, a table of them.")
+    stations = stations[[name_key(name) not in dropped for name in stations.index]]
+    accented = [name for name in (*values.columns, *stations.index) if not name.isascii()]
+    if guessed and accented:
+        warn(
+            "The text is not Unicode, so it was read as Windows-1252. If "
+            f"{listing(accented, 3)} looks wrong, pass encoding=."
+        )
+    check_for_codes(values.to_numpy(), path.name, missing)
+    data = join(with_skipped_times(values), stations, degrees, listed.name if listed else path.name)
+    data.sites._warn_if_too_wide()
+    return data
