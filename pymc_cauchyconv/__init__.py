@@ -5,13 +5,14 @@ import sys
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
 from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season
+from pymc_cauchyconv.data.reading.read import read_stations
 from pymc_cauchyconv.data.scores import UniformScores, to_uniform
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
 from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
 from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
 from pymc_cauchyconv.estimation import summaries
-from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.fit import Fit, load_fit
 from pymc_cauchyconv.estimation.least_squares import fit_least_squares
 from pymc_cauchyconv.estimation.pairwise import fit_pairwise
 from pymc_cauchyconv.model import correlations, kernels
@@ -20,7 +21,9 @@ from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
 from pymc_cauchyconv.model.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.comparison import compare_estimates
+from pymc_cauchyconv.results.model_choice import compare_models
 from pymc_cauchyconv.results.posterior import posterior_processes
 
 __all__ = [
@@ -39,12 +42,16 @@ __all__ = [
     "StudentTCopula",
     "UniformScores",
     "compare_estimates",
+    "compare_models",
     "correlations",
     "datasets",
     "fit_least_squares",
     "fit_pairwise",
     "kernels",
+    "load_fit",
+    "plots",
     "posterior_processes",
+    "read_stations",
     "remove_autocorrelation",
     "remove_season",
     "summaries",
@@ -52,5 +59,5 @@ __all__ = [
 ]
 
 # Lets `from pymc_cauchyconv.kernels import Power` work, wherever the module really lives.
-for _module in (correlations, datasets, kernels, summaries):
+for _module in (correlations, datasets, kernels, plots, summaries):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -1,7 +1,11 @@
 """The result of a point estimator."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +16,7 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit, resample
 from pymc_cauchyconv.estimation.coordinates import wrapped
+from pymc_cauchyconv.estimation.storage import read_fit, write_fit
 from pymc_cauchyconv.model.process import Process
 
 NOT_CONVERGED = "The search did not converge. Try Free(start=...), or fix a parameter."
@@ -55,8 +60,8 @@ class Fit:
     clic: float | None = None
     replicates: pd.DataFrame | None = None
     _template: Process
-    _scores: UniformScores
-    _refit: Refit
+    _scores: UniformScores | None = None
+    _refit: Refit | None = None
 
     def summary(self) -> pd.DataFrame:
         """The estimates and their standard errors.
@@ -136,6 +141,8 @@ class Fit:
         CauchyConvWarning
             If some replicates fail. They stay in ``replicates``, as NaN.
         """
+        if self._refit is None or self._scores is None:
+            raise ValueError("A loaded fit holds no data. Bootstrap before saving, or fit again.")
         table, notes = resample(
             self._refit, self._scores, n, block_size, rng, executor, progressbar
         )
@@ -147,6 +154,15 @@ class Fit:
             table["anisotropy.angle"] = centre + wrapped(table["anisotropy.angle"] - centre)
         return replace(self, replicates=table, covariance=table.cov(), notes=(*self.notes, *notes))
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit as JSON, without the data. An existing file is replaced in one step.
+
+        Parameters
+        ----------
+        path : path
+        """
+        write_fit(self, Path(path))
+
     def __repr__(self) -> str:
         lines = [
             f"Fit ({self.method}) of {type(self.process).__name__} to {self.n_replicates} "
@@ -156,3 +172,19 @@ class Fit:
         if self.loglik is not None:
             lines.append(f"loglik {self.loglik:.2f}, CLIC {self.clic:.2f}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+def load_fit(path: str | PathLike[str], *, profile: Callable[..., Any] | None = None) -> Fit:
+    """Read a fit that `Fit.save` wrote, with this or any earlier release.
+
+    Parameters
+    ----------
+    path : path
+    profile : callable, optional
+        The profile function, if the fit has a `kernels.Custom` kernel.
+
+    Returns
+    -------
+    Fit
+    """
+    return Fit(**read_fit(Path(path), profile))

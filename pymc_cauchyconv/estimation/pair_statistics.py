@@ -52,6 +52,21 @@ def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: 
     return np.concatenate([tail_estimators.lee_joe_krupskii(*chunk, linear) for chunk in chunks])
 
 
+def finite_chi(scores: Array, pairs: Pairs, level: float, tail: str) -> Array:
+    """Joint exceedances of a level over the two sites' own mean number, so at most 1."""
+    one_of(tail, "tail", TAILS)
+    if tail == "both":
+        return np.mean([finite_chi(scores, pairs, level, side) for side in TAILS[:2]], axis=0)
+    estimates = []
+    for u1, u2 in paired_columns(scores if tail == "upper" else 1 - scores, pairs):
+        first, second = u1 > level, u2 > level
+        with np.errstate(invalid="ignore"):
+            estimates.append(
+                2 * (first & second).sum(axis=0) / (first.sum(axis=0) + second.sum(axis=0))
+            )
+    return np.concatenate(estimates)
+
+
 def pickands(scores: Array, pairs: Pairs, t: float) -> Array:
     """Each pair's Pickands function at ``t``."""
     chunks = paired_columns(scores, pairs)

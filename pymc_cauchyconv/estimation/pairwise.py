@@ -145,6 +145,7 @@ class Problem:
         check_process(process, scores, self.pairs)._require_likelihood()
         self.coordinates = Coordinates(process, self.pairs.unit, bounds)
         self._notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
+        self._notes += scores._autocorrelation_notes() if block_size == 1 else []
 
     def maximise(self) -> tuple[Maximum, tuple[str, ...]]:
         """The maximum alone, and notes on it."""

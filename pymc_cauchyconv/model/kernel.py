@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.numerics import layout, pair_functions
+from pymc_cauchyconv.numerics import layout, pair_functions, profile
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import pointwise
 
@@ -81,6 +81,10 @@ class Kernel(Component):
     def _curve(self, selector: int, distance: Value) -> Value:
         self._require_radial()
         return pointwise("curve", selector, self._encode(), arguments.magnitude(distance))
+
+    def _radius_at(self, height: float) -> float:
+        """Where the profile, with numeric parameters, has fallen to this height."""
+        return profile.radius_at(self._encode().code, float(np.log(height)))
 
     def _require_radial(self) -> None:
         """Refuse if the kernel is not a function of distance."""

@@ -220,6 +220,8 @@ class Process(Component):
 
     def _check_sites(self, sites: Sites) -> None:
         kernel = getattr(self, "kernel", None)
+        if kernel is not None:
+            sites._warn_if_too_wide()
         if kernel is not None and sites.coords.shape[1] > kernel.dim:
             raise ValueError(
                 f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "

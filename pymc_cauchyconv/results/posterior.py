@@ -7,6 +7,8 @@ import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
+from pytensor.compile.sharedvalue import SharedVariable
+from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
@@ -73,7 +75,11 @@ def _evaluate(tensor: Value, variables: dict[str, np.ndarray]) -> np.ndarray | N
         return variables[tensor.name]
     named = [variable for variable in ancestors([tensor]) if variable.name in variables]
     needed = list(ancestors([tensor], blockers=named))
-    if any(isinstance(variable.type, RandomType) for variable in needed):
+    roots = [variable for variable in needed if variable.owner is None and variable not in named]
+    if any(
+        isinstance(v.type, RandomType) or not isinstance(v, Constant | SharedVariable)
+        for v in roots
+    ):
         return None
     inputs = {variable: variable.type() for variable in named if variable in needed}
     graph = pt.as_tensor(graph_replace(tensor, inputs) if inputs else tensor)

@@ -1,11 +1,14 @@
 import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv._compat import group_dataset
 from pymc_cauchyconv.estimation import emulator
 from tests.helpers import (
     CAUCHY,
@@ -81,6 +84,29 @@ def test_predictive_fields_and_pointwise_likelihood(sampled, gappy_scores):
     first = [idata.posterior[name].values[0, 0] for name in ("r", "eta")]
     assert pointwise.values[0, 0].sum() == pytest.approx(likelihood(model)(*first))
     np.testing.assert_array_equal(idata.observed_data["u"], gappy_scores.values)
+
+
+def test_results_survive_netcdf_and_suit_arviz(tmp_path):
+    data = cc.datasets.load_us_temperature()
+    data = cc.remove_autocorrelation(cc.remove_season(data.drop(data.values.columns[8:])))
+    with pm.Model():
+        correlation = Correlation(pm.LogNormal("theta", -7, 1), tau=pm.Beta("tau", 1, 5))
+        cc.PairwiseLikelihood("u", cc.GaussianCopula(correlation), cc.to_uniform(data))
+        idata = pm.sample(50, tune=200, chains=2, random_seed=0, progressbar=False)
+        pm.sample_posterior_predictive(idata, extend_inferencedata=True, progressbar=False)
+        pm.compute_log_likelihood(idata, progressbar=False)
+    idata.to_netcdf(str(tmp_path / "posterior.nc"))
+    loaded = az.from_netcdf(tmp_path / "posterior.nc")
+    for group in ("posterior", "posterior_predictive", "log_likelihood", "observed_data"):
+        xr.testing.assert_equal(group_dataset(loaded, group), group_dataset(idata, group))
+    assert group_dataset(loaded, "posterior_predictive")["time"].values[0] == np.datetime64(
+        "2025-01-02"
+    )
+    assert sorted(az.summary(loaded).index) == ["tau", "theta"]
+    az.plot_trace(loaded)
+    az.plot_pair(loaded)
+    assert len(plt.get_fignums()) >= 2
+    plt.close("all")
 
 
 @pytest.mark.parametrize("point", [(0.25, 1.0), (0.3, 1.1), (0.6, 2.5)])

@@ -70,10 +70,13 @@ def test_bootstrap_matches_the_spread_over_data_sets():
     assert resampled[0].replicates["kernel.r"].between(lower, upper).mean() == 0.5
 
 
+@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_block_bootstrap_sees_through_repeated_rows():
     once = simulated_scores(CAUCHY, 150, grid(4))
     fit = cc.fit_least_squares(
-        FREE_RANGE, cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4))), 0.3
+        FREE_RANGE,
+        cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4))),
+        0.3,
     )
     naive, blocked = (
         fit.bootstrap(100, block_size=size, rng=0, progressbar=False).summary()["se"].item()

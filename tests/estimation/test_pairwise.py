@@ -74,6 +74,7 @@ def test_standard_errors_match_the_spread_over_data_sets(margins):
     assert table["se"].mean() / table["estimate"].std() == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_blocks_see_through_repeated_rows():
     once = simulated_scores(CAUCHY, 300, grid(4))
     repeated = cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4)))

@@ -1,0 +1,135 @@
+"""Fits as JSON. A file is data only: reading one never runs code from it."""
+
+import json
+import math
+import os
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from pymc_cauchyconv.model import correlations, kernels
+from pymc_cauchyconv.model.anisotropy import Anisotropy
+from pymc_cauchyconv.model.component import Component
+from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.parameters import Free
+from pymc_cauchyconv.model.process import Process
+
+FORMAT, VERSION = "pymc_cauchyconv.fit", 1
+_PLAIN_FIELDS = ("method", "n_replicates", "n_pairs", "max_distance", "converged", "loglik", "clic")
+_PROCESSES = CauchyProcess, MixtureProcess, MaxStableProcess, GaussianCopula, StudentTCopula
+# These names are part of the format.
+_TYPES: dict[str, Any] = {
+    **{f"kernels.{name}": getattr(kernels, name) for name in kernels.__all__},
+    **{f"correlations.{name}": getattr(correlations, name) for name in correlations.__all__},
+    **{cls.__name__: cls for cls in (*_PROCESSES, Anisotropy)},
+}
+
+
+def write_fit(fit: Any, path: Path) -> None:
+    """Write the file beside its place and then move it there, so that none is half written."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "process": _describe(fit.process),
+        "parameters": list(fit.covariance.index),
+        "variables": [getattr(p.value, "name", None) for p in fit._template._estimated()],
+        "covariance": _portable(fit.covariance.to_numpy().tolist()),
+        "replicates": None
+        if fit.replicates is None
+        else _portable(fit.replicates.to_numpy().tolist()),
+        "notes": list(fit.notes),
+        **{name: _portable(getattr(fit, name)) for name in _PLAIN_FIELDS},
+    }
+    text = json.dumps(document, indent=1, allow_nan=False) + "\n"
+    path = path.resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save the fit: the folder {path.parent} does not exist.")
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with temporary.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
+    """The fields of a `Fit`."""
+    try:
+        document = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path.name} is not a saved fit, or is damaged: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path.name} is not a saved fit; those are written by Fit.save.")
+    if document.get("version") != VERSION:
+        raise ValueError(
+            f"{path.name} has format version {document.get('version')!r}, and this release reads "
+            f"up to {VERSION}. Upgrade pymc_cauchyconv."
+        )
+    try:
+        process, paths = _build(document["process"], profile), document["parameters"]
+        if not isinstance(process, Process):
+            raise TypeError("it holds no process")
+        variables = [Free() if name is None else pt.dscalar(name) for name in document["variables"]]
+        fields = {name: document[name] for name in _PLAIN_FIELDS}
+        for name in ("max_distance", "loglik", "clic"):
+            fields[name] = None if fields[name] is None else float(fields[name])
+        if document["replicates"] is not None:
+            table = pd.DataFrame(np.array(document["replicates"], dtype=float), columns=paths)
+            fields["replicates"] = table.rename_axis(index="replicate")
+        return fields | {
+            "process": process,
+            "covariance": pd.DataFrame(np.array(document["covariance"], dtype=float), paths, paths),
+            "notes": tuple(document["notes"]),
+            "_template": process._with(dict(zip(paths, variables, strict=True))),
+        }
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"{path.name} is damaged: {type(error).__name__} {error}.") from None
+
+
+def _portable(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become the strings that ``float`` reads."""
+    if isinstance(value, list):
+        return [_portable(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _describe(component: Component) -> dict[str, Any]:
+    name = next((name for name, cls in _TYPES.items() if cls is type(component)), None)
+    if name is None:
+        raise TypeError(
+            f"{type(component).__name__} is not part of the package, so it cannot be saved."
+        )
+    fields = {
+        key: _describe(value) if isinstance(value, Component) else _portable(value)
+        for key, value in component._fields()
+    }
+    if "profile" in fields:
+        fields["profile"] = getattr(fields["profile"], "__name__", "profile")
+    return {"type": name, "fields": fields}
+
+
+def _build(description: dict[str, Any], profile: Callable[..., Any] | None) -> Component:
+    fields = {
+        key: _build(value, profile) if isinstance(value, dict) else value
+        for key, value in description["fields"].items()
+    }
+    if "profile" in fields:
+        if profile is None:
+            raise ValueError(
+                f"This fit has a custom kernel, and a file holds no code. Pass profile=, the "
+                f"function {fields['profile']!r} that it was fitted with."
+            )
+        fields["profile"] = profile
+    component: Component = _TYPES[description["type"]](**fields)
+    return component

@@ -1,0 +1,135 @@
+"""Comparison of models by CLIC and by held-out pairwise log score."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import whole_number
+from pymc_cauchyconv._jobs import run_jobs
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.maximise import Objective
+from pymc_cauchyconv.estimation.pairwise import Problem
+from pymc_cauchyconv.estimation.reduction import Reduction
+from pymc_cauchyconv.estimation.sandwich import score_variance
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+
+
+def compare_models(
+    models: Mapping[str, Process] | Sequence[Process],
+    scores: UniformScores,
+    max_distance: float | None = None,
+    *,
+    folds: int = 5,
+    block_size: int = 1,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Fit several processes by pairwise likelihood, and rank them on rows that they did not see.
+
+    The rows are cut into ``folds`` runs of consecutive days. Each run is scored by the
+    pairwise log density of a fit to the other runs. The margins are not refitted, so that all
+    models and folds are judged on the same scores.
+
+    Parameters
+    ----------
+    models : mapping from name to process, or a sequence of processes
+        Each with at least one parameter to estimate.
+    scores : UniformScores
+    max_distance : float, optional
+    folds : int, default 5
+    block_size : int, default 1
+        For serially dependent rows, the length of the blocks that CLIC and the standard errors
+        treat as independent.
+    executor : concurrent.futures.Executor, optional
+        Runs one model per job.
+    progressbar : bool, default True
+
+    Returns
+    -------
+    DataFrame
+        One row per model, best held-out score first. ``score`` is the held-out log density,
+        summed over pairs and rows; higher is better. ``clic`` is as in `Fit`; lower is better.
+        ``score_diff`` and ``clic_diff`` are differences from the best model by that measure,
+        and ``score_diff_se`` and ``clic_diff_se`` their standard errors. ``loglik`` and
+        ``penalty``, tr(H^-1 J), are CLIC's two parts, and ``process`` is the fitted process.
+    """
+    named = _named(models)
+    problems = [
+        Problem(
+            p._with_free_parameters() if isinstance(p, Process) else p,
+            scores,
+            max_distance,
+            block_size,
+        )
+        for p in named.values()
+    ]
+    if 2 * whole_number(folds, "folds", 2) > len(scores._frame):
+        raise ValueError(f"folds={folds} is too many for {len(scores._frame)} rows.")
+    results = run_jobs(partial(_assess, folds), problems, executor, progressbar, "Models")
+    for name, result in zip(named, results, strict=True):
+        if isinstance(result, Exception):
+            raise ValueError(f"Model {name!r} could not be fitted: {result}") from result
+        for note in result[-1]:
+            warn(f"{name}: {note}")
+    processes, penalties, fitted, held_out, _ = zip(*results, strict=True)
+    fitted_rows, held_out_rows = np.transpose(fitted), np.transpose(held_out)
+    score, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
+    clic = 2 * (np.array(penalties) - loglik)
+
+    def errors(rows: Array, best: np.intp) -> Array:
+        return np.sqrt(np.diag(score_variance(rows - rows[:, [best]], block_size)))
+
+    columns = {
+        "score": score,
+        "score_diff": score - score.max(),
+        "score_diff_se": errors(held_out_rows, score.argmax()),
+        "clic": clic,
+        "clic_diff": clic - clic.min(),
+        "clic_diff_se": 2 * errors(fitted_rows, clic.argmin()),
+        "loglik": loglik,
+        "penalty": penalties,
+        "process": processes,
+    }
+    table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
+    return table.sort_values("score", ascending=False)
+
+
+def _named(models: Mapping[str, Process] | Sequence[Process]) -> dict[str, Process]:
+    if not isinstance(models, Mapping | Sequence) or len(models) < 2:
+        raise ValueError("models must be a mapping or a list of at least two processes.")
+    if isinstance(models, Mapping):
+        return dict(models)
+    kinds = [type(model).__name__ for model in models]
+    names = [kind if kinds.count(kind) == 1 else f"{kind} {k + 1}" for k, kind in enumerate(kinds)]
+    return dict(zip(names, models, strict=True))
+
+
+def _assess(folds: int, problem: Problem) -> tuple[Process, float, Array, Array, list[str]]:
+    """The fit, its penalty, each row's log-likelihood in and out of sample, and notes."""
+    analysis, coordinates = problem.analyse(), problem.coordinates
+    point, reduction, notes = (
+        analysis.maximum.point,
+        analysis.objective.reduction,
+        list(analysis.notes),
+    )
+    table = analysis.objective.tables(point[None])
+    fitted = reduction.by_replicate(table)[0][:, 0] + analysis.corrections
+    values, held_out = reduction.scores.T, np.empty(len(fitted))
+    for fold, rows in enumerate(np.array_split(np.arange(len(values)), folds), start=1):
+        training = np.delete(values, rows, axis=0)
+        part = Reduction.for_process(coordinates.template, training, reduction.pairs, 1.0)
+        maximum = Objective(part, coordinates).ascend(point, 0.05)
+        held_out[rows] = reduction.exact(coordinates.code(maximum.point), rows)
+        notes += [] if maximum.converged else [f"The search did not converge without fold {fold}."]
+    return (
+        coordinates.process(point),
+        float(analysis.sandwich.inflations.sum()),
+        fitted,
+        held_out,
+        notes,
+    )

@@ -1,0 +1,53 @@
+"""Diagnostic plots. Each takes and returns Matplotlib axes, and has a ``_table`` twin.
+
+A ``models`` argument is a fit, a process whose parameters are numbers, or a list of such
+processes from `posterior_processes`, which is drawn as a median and a 90% band. To overlay
+several, give a mapping from labels to any of those.
+"""
+
+from pymc_cauchyconv.results.plots.curves import (
+    chi,
+    chi_table,
+    kernel_profile,
+    kernel_profile_table,
+    spearman,
+    spearman_table,
+    tail_dependence,
+    tail_dependence_table,
+)
+from pymc_cauchyconv.results.plots.exploration import (
+    normal_scores,
+    normal_scores_table,
+    tail_symmetry,
+    tail_symmetry_table,
+)
+from pymc_cauchyconv.results.plots.maps import field, field_table, station_map, station_map_table
+from pymc_cauchyconv.results.plots.predictive import (
+    exceedance_counts,
+    exceedance_counts_table,
+    predictive_summary,
+    predictive_summary_table,
+)
+
+__all__ = [
+    "chi",
+    "chi_table",
+    "exceedance_counts",
+    "exceedance_counts_table",
+    "field",
+    "field_table",
+    "kernel_profile",
+    "kernel_profile_table",
+    "normal_scores",
+    "normal_scores_table",
+    "predictive_summary",
+    "predictive_summary_table",
+    "spearman",
+    "spearman_table",
+    "station_map",
+    "station_map_table",
+    "tail_dependence",
+    "tail_dependence_table",
+    "tail_symmetry",
+    "tail_symmetry_table",
+]

@@ -1,0 +1,292 @@
+"""Dependence against distance or level, in the data and in models."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.estimation.pairs import Pairs
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.results.plots import shared
+from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
+
+_POINTS = 24
+
+
+def spearman_table(
+    scores: UniformScores, models: Models = None, max_distance: float | None = None
+) -> pd.DataFrame:
+    """The numbers behind `spearman`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``. The rows of the
+        source ``"data"`` are pairs, with the stations in ``first`` and ``second``.
+    """
+    values, pairs = shared.usable_pairs(scores, max_distance)
+    x = _distances(pairs)
+    curves = shared.curve_rows(models, "distance", x, lambda process: process.spearman(x))
+    return _with_pairs(scores, pairs, pair_statistics.spearman(values, pairs), curves)
+
+
+def spearman(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """Spearman's correlation of each pair against distance, with any models' curves.
+
+    An anisotropic model's curve is for the direction in which distances are not stretched.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping, optional
+    max_distance : float, optional
+    unit : str, optional
+        The unit of planar coordinates, for the label.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = spearman_table(scores, models, max_distance)
+    return _against_distance(table, "Spearman's correlation", scores, unit, ax)
+
+
+def tail_dependence_table(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    level: float = 0.95,
+    tail: str = "upper",
+) -> pd.DataFrame:
+    """The numbers behind `tail_dependence`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Laid out like `spearman_table`.
+    """
+    shared.check_level(level)
+    values, pairs = shared.usable_pairs(scores, max_distance)
+    estimates, x = pair_statistics.finite_chi(values, pairs, level, tail), _distances(pairs)
+    curves = shared.curve_rows(models, "distance", x, lambda p: model_chi(p, level, x, tail))
+    return _with_pairs(scores, pairs, estimates, curves)
+
+
+def tail_dependence(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    level: float = 0.95,
+    tail: str = "upper",
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """The chance that one site is beyond a level given that the other is, against distance.
+
+    The models' curves are for the same finite level as the data, not for the limit.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping, optional
+    max_distance : float, optional
+    level : float, default 0.95
+    tail : {"upper", "lower", "both"}, default "upper"
+    unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = tail_dependence_table(scores, models, max_distance, level=level, tail=tail)
+    return _against_distance(table, f"χ({level:g}), {_tail_name(tail)}", scores, unit, ax)
+
+
+def chi_table(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    min_distance: float = 0.0,
+    tail: str = "upper",
+) -> pd.DataFrame:
+    """The numbers behind `chi`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``level``, ``value``, ``lower`` and ``upper``.
+    """
+    values, pairs = shared.usable_pairs(scores, max_distance)
+    pairs = pairs.subset(pairs.distance >= min_distance)
+    if len(pairs.first) == 0:
+        raise ValueError("No pair of sites lies between min_distance and max_distance.")
+    levels = 1 - np.geomspace(0.5, min(3 / len(values), 0.25), 12)
+    observed = [np.nanmean(pair_statistics.finite_chi(values, pairs, u, tail)) for u in levels]
+
+    def average(process: Process) -> Array:
+        distances = process._isotropic(pairs.distance, pairs.direction)
+        classes = shared.distance_classes(distances, 6)
+        curves = model_chi(process, levels[:, None], shared.class_means(distances, classes), tail)
+        mean: Array = curves @ np.unique(classes, return_counts=True)[1] / len(classes)
+        return mean
+
+    data = shared.band_rows(DATA, "level", levels, [observed])
+    return pd.concat(
+        [data, *shared.curve_rows(models, "level", levels, average)], ignore_index=True
+    )
+
+
+def chi(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    min_distance: float = 0.0,
+    tail: str = "upper",
+    ax: Axes = None,
+) -> Axes:
+    """χ(u) against the level u, averaged over the pairs in a range of distances.
+
+    It levels off under tail dependence, and keeps falling without.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping, optional
+    max_distance : float, optional
+    min_distance : float, default 0
+    tail : {"upper", "lower", "both"}, default "upper"
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = chi_table(scores, models, max_distance, min_distance=min_distance, tail=tail)
+    ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
+    ax.plot(data["level"], data["value"], "ko", label="data", zorder=3)
+    shared.draw_models(ax, table, "level")
+    ax.set(
+        xscale="logit",
+        xlabel="Level u (probability)",
+        ylabel=f"χ(u), {_tail_name(tail)}",
+        ylim=(0, 1),
+    )
+    ticks = [u for u in (0.5, 0.8, 0.9, 0.95, 0.99, 0.999, 0.9999) if u <= data["level"].max()]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.minorticks_off()
+    ax.legend()
+    return ax
+
+
+def kernel_profile_table(models: Models, max_distance: float | None = None) -> pd.DataFrame:
+    """The numbers behind `kernel_profile`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``.
+    """
+    processes: list[Any] = [p for draws in shared.labelled_draws(models).values() for p in draws]
+    if not processes or not all(hasattr(process, "kernel") for process in processes):
+        raise ValueError("A kernel profile needs Cauchy, mixture or max-stable processes.")
+    if max_distance is None:
+        max_distance = 1.2 * float(np.quantile([p.kernel._radius_at(0.01) for p in processes], 0.9))
+    x = np.linspace(0, max_distance, 200)
+    return pd.concat(
+        shared.curve_rows(models, "distance", x, lambda p: p.kernel(x)), ignore_index=True
+    )
+
+
+def kernel_profile(
+    models: Models, max_distance: float | None = None, *, unit: str | None = None, ax: Axes = None
+) -> Axes:
+    """The kernel's profile.
+
+    Parameters
+    ----------
+    models : fit, process, list of processes or mapping
+    max_distance : float, optional
+        By default, a little past where the kernel has fallen to 1%.
+    unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, ax = kernel_profile_table(models, max_distance), shared.axes_or_new(ax)
+    shared.draw_models(ax, table, "distance")
+    ax.set(
+        xlabel=shared.length_label("Distance", None, unit), ylabel="Kernel, relative to its peak"
+    )
+    ax.legend()
+    return ax
+
+
+def model_chi(process: Process, level: Any, distance: Any, tail: str) -> Array:
+    """P(both beyond the level) / P(one beyond it)."""
+    if tail == "both" and not process._tail_symmetric:
+        return np.mean([model_chi(process, level, distance, t) for t in ("upper", "lower")], axis=0)
+    if tail == "upper" and not process._tail_symmetric:
+        both = 1 - 2 * level + process.pair_cdf(level, level, distance)
+    else:
+        both = process.pair_cdf(1 - level, 1 - level, distance)
+    ratio: Array = both / (1 - level)
+    return ratio
+
+
+def _tail_name(tail: str) -> str:
+    return "both tails" if tail == "both" else f"{tail} tail"
+
+
+def _distances(pairs: Pairs) -> Array:
+    distances: Array = pairs.distance.max() * np.linspace(0.02, 1, _POINTS) ** 1.5
+    return distances
+
+
+def _with_pairs(
+    scores: UniformScores, pairs: Pairs, values: Array, curves: list[pd.DataFrame]
+) -> pd.DataFrame:
+    names = scores.sites._labels().astype(object)
+    data = pd.DataFrame(
+        {
+            "source": DATA,
+            "distance": pairs.distance,
+            "value": values,
+            "lower": np.nan,
+            "upper": np.nan,
+        }
+    )
+    data = data.assign(first=names[pairs.first], second=names[pairs.second])
+    return pd.concat([data, *curves], ignore_index=True)
+
+
+def _against_distance(
+    table: pd.DataFrame, label: str, scores: UniformScores, unit: str | None, ax: Axes
+) -> Axes:
+    ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
+    distance, value = data["distance"].to_numpy(), data["value"].to_numpy()
+    ax.plot(distance, value, ".", color="0.7", ms=3, label="pairs", rasterized=True, zorder=0)
+    classes = shared.distance_classes(distance, 12)
+    means = (shared.class_means(column, classes) for column in (distance, value))
+    ax.plot(*means, "ko", ms=5, label="their means", zorder=3)
+    shared.draw_models(ax, table, "distance")
+    ax.set(xlabel=shared.length_label("Distance", scores.sites, unit), ylabel=label)
+    ax.legend()
+    return ax

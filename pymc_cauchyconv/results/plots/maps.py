@@ -1,0 +1,147 @@
+"""Maps of the stations and of simulated fields."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import RandomState, whole_number
+from pymc_cauchyconv.data.sites import Sites, as_sites
+from pymc_cauchyconv.data.stations import SiteTable
+from pymc_cauchyconv.results.plots import shared
+from pymc_cauchyconv.results.plots.shared import Axes, Model
+
+Located = SiteTable | Sites | ArrayLike
+
+
+def station_map_table(data: Located, max_distance: float | None = None) -> pd.DataFrame:
+    """The numbers behind `station_map`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        One row per station: its coordinates, its share of ``missing`` values, and its number
+        of ``neighbours`` within ``max_distance``.
+    """
+    sites = _sites(data)
+    table = pd.DataFrame(sites.coords, sites._labels(), _axis_names(sites)[: sites.coords.shape[1]])
+    missing = (
+        np.isnan(data._frame.to_numpy()).mean(axis=0) if isinstance(data, SiteTable) else np.nan
+    )
+    neighbours = np.bincount(
+        np.concatenate(sites._pairs_within(max_distance)), minlength=len(sites)
+    )
+    return table.assign(missing=missing, neighbours=neighbours)
+
+
+def station_map(
+    data: Located, max_distance: float | None = None, *, unit: str | None = None, ax: Axes = None
+) -> Axes:
+    """The stations, joined where they are within ``max_distance``.
+
+    Parameters
+    ----------
+    data : StationData, UniformScores, Sites or array_like
+    max_distance : float, optional
+    unit : str, optional
+        The unit of planar coordinates, for the labels.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    sites, ax = _sites(data), shared.axes_or_new(ax)
+    x, y = _plane(sites).T
+    if max_distance is not None:
+        ends = np.array(sites._pairs_within(max_distance))
+        gap = np.full(ends.shape[1], np.nan)
+        lines = (np.vstack([axis[ends], gap]).T.ravel() for axis in (x, y))
+        ax.plot(*lines, color="0.75", lw=0.6, label=f"{ends.shape[1]} pairs")
+    gappy = station_map_table(data, max_distance)["missing"].to_numpy() > 0.1
+    ax.plot(x[~gappy], y[~gappy], "ko", ms=4, label=f"{(~gappy).sum()} stations")
+    if gappy.any():
+        ax.plot(x[gappy], y[gappy], "k^", mfc="white", label=f"{gappy.sum()} with over 10% missing")
+    _label_map(ax, sites, unit)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def field_table(
+    model: Model, data: Located, *, size: int = 40, rng: RandomState = None
+) -> pd.DataFrame:
+    """The numbers behind `field`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        One row per grid point: its two coordinates and its ``score``.
+    """
+    sites, generator = _sites(data), np.random.default_rng(rng)
+    (draws,) = shared.labelled_draws({"model": model}).values()
+    if sites.coords.shape[1] != 2 or not np.ptp(sites.coords, axis=0).all():
+        raise ValueError("A field is drawn over sites that span a plane.")
+    axes = np.linspace(
+        sites.coords.min(axis=0), sites.coords.max(axis=0), whole_number(size, "size", 2)
+    ).T
+    points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    process = draws[generator.integers(len(draws))]
+    score = process.margin_cdf(process.simulate(sites._rebuilt(points, None), 1, generator)[0])
+    return pd.DataFrame(points, columns=_axis_names(sites)[:2]).assign(score=score)
+
+
+def field(
+    model: Model,
+    data: Located,
+    *,
+    size: int = 40,
+    rng: RandomState = None,
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """One simulated field of uniform scores, over the rectangle that holds the stations.
+
+    Parameters
+    ----------
+    model : fit, process or list of processes
+    data : StationData, UniformScores, Sites or array_like
+    size : int, default 40
+        Grid points along a side.
+    rng : int or numpy.random.Generator, optional
+    unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, sites, ax = (
+        field_table(model, data, size=size, rng=rng),
+        _sites(data),
+        shared.axes_or_new(ax),
+    )
+    mesh = ax.pcolormesh(*table.to_numpy().T.reshape(3, size, size), vmin=0, vmax=1, cmap="cividis")
+    ax.figure.colorbar(mesh, ax=ax, label="Uniform score", shrink=0.8)
+    ax.plot(*sites.coords.T, "ko", mfc="white", ms=3)
+    _label_map(ax, sites, unit)
+    return ax
+
+
+def _sites(data: Located) -> Sites:
+    return data.sites if isinstance(data, SiteTable) else as_sites(data)
+
+
+def _axis_names(sites: Sites) -> list[str]:
+    return ["lon", "lat"] if sites.lonlat else ["x", "y", "z"]
+
+
+def _plane(sites: Sites) -> np.ndarray:
+    return np.pad(sites.coords, ((0, 0), (0, 1)))[:, :2]
+
+
+def _label_map(ax: Axes, sites: Sites, unit: str | None) -> None:
+    if sites.lonlat:
+        stretch = 1 / max(np.cos(np.radians(sites.coords[:, 1].mean())), 0.1)
+        ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=stretch)
+    else:
+        labels = {f"{name}label": shared.length_label(name, sites, unit) for name in "xy"}
+        ax.set(**labels, aspect="equal" if sites.coords.shape[1] > 1 else "auto")

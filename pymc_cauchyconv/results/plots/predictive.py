@@ -1,0 +1,193 @@
+"""Predictive checks. Data and simulations alike are ranked, with the same values missing."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import RandomState, one_of, whole_number
+from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv.data.margins import Ranks
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.results.plots import shared
+from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
+
+_STATISTICS = ("spearman", "upper", "lower")
+
+
+def predictive_summary_table(
+    scores: UniformScores,
+    models: Models,
+    max_distance: float | None = None,
+    *,
+    statistic: str = "spearman",
+    level: float = 0.95,
+    n: int = 100,
+    rng: RandomState = None,
+) -> pd.DataFrame:
+    """The numbers behind `predictive_summary`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``.
+    """
+    one_of(statistic, "statistic", _STATISTICS)
+    shared.check_level(level)
+    pairs = shared.usable_pairs(scores, max_distance)[1]
+    classes = shared.distance_classes(pairs.distance, 10)
+
+    def summary(u: Array) -> Array:
+        if statistic == "spearman":
+            return shared.class_means(pair_statistics.spearman(u, pairs), classes)
+        return shared.class_means(pair_statistics.finite_chi(u, pairs, level, statistic), classes)
+
+    return _check(
+        scores, models, summary, "distance", shared.class_means(pairs.distance, classes), n, rng
+    )
+
+
+def predictive_summary(
+    scores: UniformScores,
+    models: Models,
+    max_distance: float | None = None,
+    *,
+    statistic: str = "spearman",
+    level: float = 0.95,
+    n: int = 100,
+    rng: RandomState = None,
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """A pairwise statistic by distance class, against its range in simulated data sets.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping
+    max_distance : float, optional
+    statistic : {"spearman", "upper", "lower"}, default "spearman"
+        Spearman's correlation, or χ(level) in one tail.
+    level : float, default 0.95
+    n : int, default 100
+        The number of simulated data sets per model.
+    rng : int or numpy.random.Generator, optional
+    unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = predictive_summary_table(
+        scores, models, max_distance, statistic=statistic, level=level, n=n, rng=rng
+    )
+    label = (
+        "Spearman's correlation" if statistic == "spearman" else f"χ({level:g}), {statistic} tail"
+    )
+    ax = _draw(table, "distance", ax)
+    ax.set(xlabel=shared.length_label("Distance", scores.sites, unit), ylabel=label)
+    return ax
+
+
+def exceedance_counts_table(
+    scores: UniformScores,
+    models: Models = None,
+    *,
+    level: float = 0.95,
+    tail: str = "upper",
+    n: int = 100,
+    rng: RandomState = None,
+) -> pd.DataFrame:
+    """The numbers behind `exceedance_counts`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``stations``, ``value``, ``lower`` and ``upper``. The value is the
+        number of rows on which at least that many stations are beyond the level.
+    """
+    one_of(tail, "tail", ["upper", "lower"])
+    shared.check_level(level)
+    stations = np.arange(1, len(require_scores(scores).sites) + 1)
+
+    def days(u: Array) -> Array:
+        counts = ((u if tail == "upper" else 1 - u) > level).sum(axis=1)
+        at_least: Array = (counts[:, None] >= stations).sum(axis=0)
+        return at_least
+
+    return _check(scores, models, days, "stations", stations, n, rng)
+
+
+def exceedance_counts(
+    scores: UniformScores,
+    models: Models = None,
+    *,
+    level: float = 0.95,
+    tail: str = "upper",
+    n: int = 100,
+    rng: RandomState = None,
+    ax: Axes = None,
+) -> Axes:
+    """How often at least k stations are extreme together, in the data and in simulations.
+
+    The fit sees pairs only, so this is a test of what it was not asked to match.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping, optional
+    level : float, default 0.95
+    tail : {"upper", "lower"}, default "upper"
+    n : int, default 100
+        The number of simulated data sets per model.
+    rng : int or numpy.random.Generator, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = exceedance_counts_table(scores, models, level=level, tail=tail, n=n, rng=rng)
+    reached = table.loc[(table["value"] > 0) | (table["upper"] > 0), "stations"]
+    ax = _draw(table[table["stations"] <= max(reached, default=0) + 1], "stations", ax)
+    ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+    ax.set(xlabel=f"k (stations in their {tail} {100 * (1 - level):g}%)", ylim=(-0.2, None))
+    ax.set_ylabel("Days with at least k stations")
+    return ax
+
+
+def _check(
+    scores: UniformScores,
+    models: Models,
+    statistic: Callable[[Array], Array],
+    name: str,
+    x: np.ndarray,
+    n: int,
+    rng: RandomState,
+) -> pd.DataFrame:
+    values, generator = scores._frame.to_numpy(), np.random.default_rng(rng)
+
+    def of_ranks(table: Array) -> Array:
+        return statistic(Ranks(pd.DataFrame(np.where(np.isnan(values), np.nan, table)))._scores())
+
+    def simulated(job: tuple[Process, int]) -> Array:
+        return of_ranks(job[0].simulate(scores.sites, len(values), job[1]))
+
+    parts = [shared.band_rows(DATA, name, x, [of_ranks(values)])]
+    for label, draws in shared.labelled_draws(models).items():
+        seeds = generator.integers(2**63, size=whole_number(n, "n", 2))
+        jobs = [(draws[k % len(draws)], seed) for k, seed in enumerate(seeds)]
+        parts.append(shared.band_rows(label, name, x, thread_map(simulated, jobs)))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _draw(table: pd.DataFrame, name: str, ax: Axes) -> Axes:
+    ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
+    ax.plot(data[name], data["value"], "ko", ms=4, label="data", zorder=3)
+    shared.draw_models(ax, table, name)
+    ax.legend()
+    return ax

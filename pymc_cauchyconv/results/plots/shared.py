@@ -1,0 +1,118 @@
+"""What the plots have in common. They tell things apart by line and marker, not by colour."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.pairs import Pairs, select_pairs, well_observed
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+
+Axes = Any
+Model = Fit | Process | Sequence[Process]
+Models = Model | Mapping[str, Model] | None
+
+DATA = "data"
+_LINES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def axes_or_new(ax: Axes) -> Axes:
+    """The given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    # Importing pyplot chooses a backend, which importing the package should not do.
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(6, 4.2), layout="constrained")[1]
+
+
+def length_label(quantity: str, sites: Sites | None, unit: str | None) -> str:
+    """An axis label with its unit."""
+    default = "km" if sites is not None and sites.lonlat else "coordinate units"
+    return f"{quantity} ({unit or default})"
+
+
+def labelled_draws(models: Models) -> dict[str, list[Process]]:
+    """Each model as a list of processes with numeric parameters."""
+    if models is None:
+        return {}
+    if not isinstance(models, Mapping):
+        default = "model" if isinstance(models, Process) else "posterior"
+        models = {models.method.replace("_", " ") if isinstance(models, Fit) else default: models}
+    draws = {}
+    for label, model in models.items():
+        model = model.process if isinstance(model, Fit) else model
+        draws[label] = list(model) if isinstance(model, Sequence) else [model]
+        if not draws[label] or not all(
+            isinstance(p, Process) and not p._estimated() for p in draws[label]
+        ):
+            raise TypeError(
+                f"Model {label!r} must be a fit, a process whose parameters are numbers, or the "
+                "result of posterior_processes(idata, process)."
+            )
+    return draws
+
+
+def usable_pairs(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
+    """The scores as an array, and the pairs that have a statistic."""
+    values = require_scores(scores)._frame.to_numpy()
+    return values, well_observed(values, select_pairs(scores, max_distance))[0]
+
+
+def check_level(level: float) -> None:
+    """Refuse a level that is not in a tail."""
+    if not 0.5 <= level < 1:
+        raise ValueError(
+            f"level must be at least 0.5 and below 1, got {level!r}; tail= picks the side."
+        )
+
+
+def band_rows(label: str, name: str, x: Any, samples: Any) -> pd.DataFrame:
+    """The median of the rows of ``samples``, and a 90% band if there are several."""
+    lower, median, upper = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)
+    band = (
+        {"lower": lower, "upper": upper} if len(samples) > 1 else {"lower": np.nan, "upper": np.nan}
+    )
+    return pd.DataFrame({"source": label, name: x, "value": median, **band})
+
+
+def curve_rows(
+    models: Models, name: str, x: Array, function: Callable[[Any], Array]
+) -> list[pd.DataFrame]:
+    """`band_rows` of a function of each model's processes."""
+    parts = labelled_draws(models).items()
+    return [band_rows(label, name, x, thread_map(function, draws)) for label, draws in parts]
+
+
+def draw_models(ax: Axes, table: pd.DataFrame, name: str) -> None:
+    """A line, and any band, for each source but the data."""
+    styles = itertools.cycle(zip(_LINES, _COLOURS, strict=True))
+    for label, rows in table[table["source"] != DATA].groupby("source", sort=False):
+        line, colour = next(styles)
+        if rows["lower"].notna().any():
+            ax.fill_between(
+                rows[name], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0
+            )
+            label = f"{label}, 90% band"
+        ax.plot(rows[name], rows["value"], linestyle=line, color=colour, lw=2, label=label)
+
+
+def distance_classes(distance: Array, count: int) -> np.ndarray:
+    """A class number for each pair, with about equal numbers of pairs in each class."""
+    rounded = np.round(distance / distance.max(), 9) if distance.max() > 0 else distance
+    edges = np.unique(np.quantile(rounded, np.linspace(0, 1, count + 1)[1:], method="lower"))
+    return np.searchsorted(edges, rounded)
+
+
+def class_means(values: Array, classes: np.ndarray) -> Array:
+    """The mean in each class."""
+    means: Array = pd.Series(values).groupby(classes).mean().to_numpy()
+    return means
