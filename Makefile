@@ -5,7 +5,7 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 DEMO := .venv-demo-$(VERSION)
 DEV := .venv-dev-$(VERSION)
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/python examples/main_job.py
@@ -18,6 +18,9 @@ lint: $(DEV)/installed
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
 
+docs: $(DEV)/installed
+	$(DEV)/bin/python -m sphinx --quiet --fail-on-warning docs site
+
 $(DEMO)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
 	$(DEMO)/bin/python -m pip install --quiet --editable .
@@ -25,5 +28,5 @@ $(DEMO)/installed: pyproject.toml
 
 $(DEV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEV)
-	$(DEV)/bin/python -m pip install --quiet --editable '.[test,lint]'
+	$(DEV)/bin/python -m pip install --quiet --editable '.[test,lint,docs]'
 	touch $@

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import arviz as az
 import matplotlib.pyplot as plt
-import numpy as np
 import pymc as pm
 
 import pymc_cauchyconv as cc
@@ -27,18 +26,10 @@ def main():
     fit = cc.fit_least_squares(process, scores, max_distance=500)
     print(cc.compare_estimates(idata, fit).to_string(float_format="{:.3g}".format))
 
-    draws, distance = cc.posterior_processes(idata, process, 200, rng=0), np.linspace(1, 1000, 50)
-    figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-    for method, label, style in (
-        ("spearman", "Spearman's correlation", "--"),
-        ("tail_dependence", "Tail dependence", "-"),
-    ):
-        curves = [getattr(draw, method)(distance) for draw in draws]
-        low, median, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=0)
-        ax.fill_between(distance, low, high, color="0.8")
-        ax.plot(distance, median, "k", linestyle=style, label=label)
-    ax.set(xlabel="Distance (km)", ylabel="Dependence", title="Posterior median and 90% band")
-    ax.legend()
+    models = {"posterior": cc.posterior_processes(idata, process, 100, rng=0), "least squares": fit}
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+    cc.plots.spearman(scores, models, 1000, ax=axes[0])
+    cc.plots.tail_dependence(scores, models, 1000, tail="both", ax=axes[1])
     path = Path("output", "dependence.png").resolve()
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=150)

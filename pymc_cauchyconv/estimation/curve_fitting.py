@@ -1,6 +1,7 @@
 """Least squares between curves of a process and statistics of pairs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -45,14 +46,20 @@ def fit_curves(
     candidates = candidate_starts(coordinates, reach)
     ranked = candidates[np.argsort([np.sum(function(point) ** 2) for point in candidates])]
     starts = [*ranked[: 1 if quick else 2], requested_start(coordinates, ranked[0])]
-    bounds = coordinates.lower, coordinates.upper
+    search = partial(
+        least_squares,
+        function,
+        bounds=(coordinates.lower, coordinates.upper),
+        xtol=1e-7,
+        gtol=1e-12,
+    )
+    # The dogleg lands exactly on bounds, but crawls along a ridge, where the other method is good.
     results = [
-        least_squares(
-            function, point, bounds=bounds, method="dogbox", xtol=1e-7, ftol=1e-10, gtol=1e-12
-        )
+        search(point, method="dogbox", ftol=1e-10, max_nfev=15)
         for point in starts
         if point is not None
     ]
+    results = [r if r.status > 0 else search(r.x, method="trf", ftol=1e-5) for r in results]
     best = min(results, key=lambda result: result.cost)
     variance = 2 * best.cost / max(len(best.fun) - len(best.x), 1) + 1e-6
     spread = np.linalg.inv(best.jac.T @ best.jac / variance + 1e-3 * np.eye(len(best.x)))

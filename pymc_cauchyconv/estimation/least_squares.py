@@ -68,7 +68,7 @@ def fit_least_squares(
         The threshold estimator's level.
     bounds : mapping, optional
         Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``. Beta is searched
-        from 0.1 to 20 unless it is given here.
+        from 0.5 to 20 unless it is given here.
 
     Returns
     -------

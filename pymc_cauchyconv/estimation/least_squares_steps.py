@@ -19,7 +19,8 @@ from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.jit import Array
 
-_BETA_RANGE = (0.1, 20.0)
+# The sum of squares shrinks with beta whatever the truth, so a lower start invites a false minimum.
+_BETA_RANGE = (0.5, 20.0)
 _BETA_GRID, _BETA_REFINEMENTS = 12, 4
 
 

@@ -1,4 +1,4 @@
-"""Convolution kernels k(s, s*) = g(|s - s*|). The kernel alone sets the tail dependence."""
+"""Convolution kernels, as profiles g of distance. The kernel alone sets the tail dependence."""
 
 import math
 from dataclasses import dataclass

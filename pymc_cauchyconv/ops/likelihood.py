@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
+from pytensor.gradient import undefined_grad
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.scalar import Second
 from pytensor.tensor.elemwise import Elemwise
@@ -27,12 +28,10 @@ class TotalOp(NativeOp):
         return {5, 6}
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
-        """The routine's own derivatives, and differences of them for a Hessian."""
+        """The routine's own derivatives. They have none of theirs, which must not pass as zero."""
         p = inputs[5].type.shape[0]
-        return {
-            5: cotangent[0] * output[1 : 1 + p],
-            6: cotangent[0] * output[1 + p :],
-        }
+        slopes = undefined_grad(output)
+        return {5: cotangent[0] * slopes[1 : 1 + p], 6: cotangent[0] * slopes[1 + p :]}
 
 
 class ReplicatesOp(NativeOp):

@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from pytensor.gradient import NullTypeGradError
 from scipy import stats
 
 import pymc_cauchyconv as cc
@@ -149,6 +150,11 @@ def test_gradient_of_one_replicate(sampled):
     assert run(point)[1:] == pytest.approx(
         five_point_gradient(lambda x: run(x)[0], point), rel=1e-3
     )
+
+
+def test_a_hessian_is_refused_not_wrong(sampled):
+    with pytest.raises(NullTypeGradError):
+        sampled[0].d2logp()
 
 
 def test_the_sampler_never_touches_the_replicates(sampled):

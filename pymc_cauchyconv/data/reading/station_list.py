@@ -136,7 +136,7 @@ def join(values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str
     if lonlat and kept.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")
     sites = (
-        Sites.from_lonlat(*kept.to_numpy().T, names=kept.index)
+        Sites.from_lonlat(kept.iloc[:, 0], kept.iloc[:, 1], kept.index)
         if lonlat
         else Sites(kept, kept.index)
     )

@@ -116,8 +116,7 @@ def exceedance_counts_table(
 
     def days(u: Array) -> Array:
         counts = ((u if tail == "upper" else 1 - u) > level).sum(axis=1)
-        at_least: Array = (counts[:, None] >= stations).sum(axis=0)
-        return at_least
+        return (counts[:, None] >= stations).sum(axis=0).astype(float)
 
     return _check(scores, models, days, "stations", stations, n, rng)
 
