@@ -80,7 +80,7 @@ def report(table):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--data-sets", type=int, default=100)
     parser.add_argument("--adjust", nargs="+", default=["sandwich"])
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()

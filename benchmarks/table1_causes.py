@@ -33,7 +33,7 @@ def one_fit(variant, d, n, index):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=50)
+    parser.add_argument("--data-sets", type=int, default=30)
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     cases = [

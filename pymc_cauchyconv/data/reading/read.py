@@ -123,11 +123,7 @@ def read_stations(
         if station is None and layout == "long":
             raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
         if station is None:
-            columns = [
-                c for c in table.cells.columns if c not in taken and name_key(c) not in dropped
-            ]
-            # A spreadsheet or pandas may add a nameless column of row numbers.
-            columns = [column for column in columns if column]
+            columns = layouts.wide_columns(table, taken, dropped)
             values = layouts.wide_values(table, times, columns, decimal, codes)
         else:
             located = coordinate_names(

@@ -33,6 +33,14 @@ def station_column(table: Table, others: Collection[str], known: Collection[str]
     return next(iter(matching or named), None)
 
 
+def wide_columns(table: Table, others: Collection[str], dropped: Collection[str]) -> list[str]:
+    """The stations of a wide table, which a nameless column of row numbers is not."""
+    columns = [c for c in table.cells.columns if c not in others and name_key(c) not in dropped]
+    if "" in columns and table.cells[""].str.fullmatch(r"\d+").all() and table.cells[""].is_unique:
+        columns.remove("")
+    return columns
+
+
 def wide_values(
     table: Table, times: pd.Index, columns: list[str], decimal: str | None, missing: MissingCodes
 ) -> pd.DataFrame:
