@@ -78,6 +78,11 @@ def main():
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)
     data = cc.read_stations(*options.files) if options.files else cc.datasets.load_us_temperature()
+    # A station that reports every third day, say, cannot have an autoregression.
+    sparse = data.values.columns[data.values.isna().mean() > 0.5]
+    if len(sparse):
+        print(f"Leaving out {', '.join(sparse)}: over half of the days are missing.")
+        data = data.drop(sparse)
     distances = data.sites.distances()[np.triu_indices(len(data.sites), 1)]
     cut_off = options.max_distance or np.quantile(distances, max(0.1, min(100 / len(distances), 1)))
 

@@ -78,6 +78,12 @@ def remove_autocorrelation(data: StationData, order: int = 1) -> StationData:
     for station, series in frame.items():
         values = series.to_numpy()
         past = np.where(steps[rows] == wanted, values[rows], np.nan)
+        if order and np.isnan(values + past.sum(axis=1)).all():
+            raise ValueError(
+                f"Station {listing([station])} is never observed on {order + 1} time steps in a "
+                "row, so it has no autoregression. Remove it with data.drop([...]), or leave the "
+                "series unfiltered and pass block_size= to the estimator."
+            )
         design = np.column_stack([np.ones(len(values)), past])
         columns.append(_residuals(values, design, station, "order"))
     residuals = pd.DataFrame(np.transpose(columns), frame.index, frame.columns)

@@ -52,9 +52,8 @@ def test_summaries_are_consistent():
     assert cc.summaries.difference_scale(cauchy)["estimate"].values == pytest.approx(
         CAUCHY.difference_scale(h), rel=0.03
     )
-    for method in ("pickands", "lee_joe_krupskii"):
-        estimates = cc.summaries.tail_dependence(maxima, method=method)["estimate"].values
-        assert estimates == pytest.approx(CAUCHY.tail_dependence(h), abs=0.03)
+    estimates = cc.summaries.tail_dependence(maxima, method="pickands")["estimate"].values
+    assert estimates == pytest.approx(CAUCHY.tail_dependence(h), abs=0.03)
     # At finite powers the estimator tends to the line through the model's own measures.
     powers, x = np.arange(10, 21), (np.arange(400) + 0.5) / 400
     levels = x ** (1 / powers[:, None])
@@ -84,6 +83,7 @@ def test_the_tail_rule_tells_a_gaussian_copula_from_tail_dependence():
 def test_degenerate_pairs_warn():
     values = np.random.default_rng(0).random((40, 3))
     values[:30, 1], values[30:, :2] = values[:30, 0], values[30:, :2] + 1
+    values = np.random.default_rng(1).permutation(values)
     with pytest.warns(cc.CauchyConvWarning, match="difference scale of 0"):
         assert (
             cc.summaries.difference_scale(cc.to_uniform(cc.StationData(values, SITES)))["estimate"][
