@@ -54,18 +54,28 @@ def test_summaries_are_consistent():
     )
     estimates = cc.summaries.tail_dependence(maxima, method="pickands")["estimate"].values
     assert estimates == pytest.approx(CAUCHY.tail_dependence(h), abs=0.03)
-    # At finite powers the estimator tends to the line through the model's own measures.
-    powers, x = np.arange(10, 21), (np.arange(400) + 0.5) / 400
-    levels = x ** (1 / powers[:, None])
-    measures = 2 + powers - powers / CAUCHY.pair_cdf(levels, levels, 0.3).mean(axis=1)
-    limit = np.polyfit(1 / powers, measures, 1, w=powers**-0.5)[1]
-    linear = cc.summaries.tail_dependence(cauchy, method="lee_joe_krupskii_linear", tail="both")
-    assert linear["estimate"][1] == pytest.approx(limit, abs=0.015)
     assert cc.summaries.pickands(maxima, t=0.3)["estimate"][0] == pytest.approx(
         MAX_STABLE.stdf([0.7, 0.3], [0, 0.1]), abs=0.005
     )
     scales = cc.summaries.gaussian_scales(mixture, MIXTURE)[["plus", "minus"]].to_numpy()
     assert scales == pytest.approx(2 * np.sqrt(2 + 2 * np.outer(np.exp(-h), [1, -1])), abs=0.12)
+
+
+def test_extrapolation_matches_generic_fits_on_both_branches():
+    scores, powers = simulated_scores(CAUCHY, 500, np.arange(8) / 20), np.arange(10, 21)
+    u, branches = (scores.values.rank() - 0.5) / 500, set()
+    for row in cc.summaries.tail_dependence(scores, method="lee_joe_krupskii_linear").itertuples():
+        gaps = np.array([abs(u[row.first] ** a - u[row.second] ** a).mean() / 2 for a in powers])
+        measures = 2 + powers - powers / (powers / (powers + 1) - gaps)
+        slope, limit = np.polyfit(1 / powers, measures, 1, w=powers**-0.5)
+        if slope < 0:
+            b = optimize.curve_fit(
+                lambda a, b: 2 - b + (b - b * b) / (a + 1 - b), powers, measures, 1.5, powers**0.5
+            )[0]
+            limit = 2 - b.item()
+        branches.add(slope < 0)
+        assert row.estimate == pytest.approx(np.clip(limit, 0, 1), abs=2e-3)
+    assert branches == {True, False}
 
 
 def test_the_tail_rule_tells_a_gaussian_copula_from_tail_dependence():
