@@ -91,6 +91,6 @@ def _distinct(maxima: list[Maximum]) -> list[Maximum]:
 
 
 def _is_degenerate(objective: Objective, point: Array) -> bool:
-    """Whether some parameter, or a combination of them, has next to no effect at a point."""
+    """Whether some parameter has next to no effect at a point."""
     slopes = objective.table_slopes(point, objective.tables(point[None])[0])
-    return bool(np.linalg.eigvalsh(objective.information(slopes))[0] < 10)
+    return bool(np.diag(objective.information(slopes)).min() < 10)
