@@ -61,6 +61,11 @@ ROLES = {
     "exponent": Role(log, np.exp, 0.25, 20.0),
     "smoothness": Role(log, np.exp, 0.1, 2.0),
     "fraction": Role(lambda x: x, lambda c: c, 0.0, 0.999, "the data need no such nugget"),
+    # A max-stable density can be next to nothing without its nugget, so the log density's
+    # derivative is unbounded at zero. The search stops just short of that.
+    "extreme_nugget": Role(
+        lambda x: log(x + 0.01), lambda c: np.exp(c) - 0.01, 1e-3, 0.999, "the data need no nugget"
+    ),
     "beta": Role(
         lambda beta: (beta / (1 + beta)) ** 2,
         lambda c: np.sqrt(c) / (1 - np.sqrt(c)),

@@ -38,6 +38,7 @@ def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
         "smoothness": [1.0],
         "order": [0.7],
         "fraction": [0.03],
+        "extreme_nugget": [0.03],
         "beta": [0.7, 2.5, 8.0],
         "degrees": [6.0],
         "ratio": [1.0 if coordinates.polar else 1.3],

@@ -32,12 +32,13 @@ class MaxStableProcess(KernelProcess):
     ----------
     kernel : kernel
     nugget : float, tensor or Free, default 0
-        In [0, 1): the share of each site's extremes that strike it alone.
+        In [0, 1): the share of each site's extremes that strike it alone. A point estimate
+        is searched from 0.001.
     anisotropy : Anisotropy, optional
     """
 
     kernel: Kernel
-    nugget: Value = parameter(FRACTION, "fraction", {layout.NUGGET: 1}, 0.0)
+    nugget: Value = parameter(FRACTION, "extreme_nugget", {layout.NUGGET: 1}, 0.0)
     anisotropy: Anisotropy | None = None
 
     _tail_symmetric = False

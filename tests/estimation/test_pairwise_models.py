@@ -60,6 +60,15 @@ def test_a_density_with_spikes_warns():
         cc.fit_pairwise(truth._with({"kernel.scale": cc.Free(), "nugget": cc.Free()}), scores, 0.5)
 
 
+def test_an_unneeded_max_stable_nugget_gets_a_sensible_error():
+    scores = simulated_scores(cc.MaxStableProcess(K.Gaussian(0.3)), 100, SITES, margins="uniform")
+    with pytest.warns(cc.CauchyConvWarning) as caught:
+        fit = cc.fit_pairwise(cc.MaxStableProcess(K.Gaussian(cc.Free()), cc.Free()), scores, 0.5)
+    assert any("need no nugget" in str(warning.message) for warning in caught)
+    assert fit.process.kernel.sigma == pytest.approx(0.3, rel=0.2)
+    assert 1e-5 < fit.summary().loc["nugget", "se"] < 0.05
+
+
 def test_anisotropic_max_stable_posterior():
     truth = cc.MaxStableProcess(K.Gaussian(0.15), anisotropy=cc.Anisotropy(2, 1))
     with pm.Model():
