@@ -15,6 +15,12 @@ def whole_number(value: object, name: str, minimum: int) -> int:
     return int(value)
 
 
+def probability(value: float, name: str) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, got {value!r}.")
+
+
 def one_of(value: object, name: str, choices: Collection[str]) -> None:
     """Refuse anything but one of the named options."""
     if not isinstance(value, str) or value not in choices:

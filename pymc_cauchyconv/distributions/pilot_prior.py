@@ -3,12 +3,11 @@
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 
 from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.maximise import LogDensity
 from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.ops.native import as_float
+from pymc_cauchyconv.ops.native import INTERPRETED, as_float
 
 _DRAWS = 600
 
@@ -61,8 +60,7 @@ def pilot_prior(coordinates: Coordinates, rng: np.random.Generator) -> LogDensit
 def _prior_draws(coordinates: Coordinates, rng: np.random.Generator) -> Array:
     """Rows of parameter values; none if a prior, such as ``pm.Flat``, cannot be drawn from."""
     vector = pt.stack([as_float(parameter.value) for parameter in coordinates.parameters])
-    mode = Mode(linker="py", optimizer="fast_compile")
     try:
-        return np.asarray(pm.draw(vector, _DRAWS, random_seed=rng, mode=mode))
+        return np.asarray(pm.draw(vector, _DRAWS, random_seed=rng, mode=INTERPRETED))
     except NotImplementedError:
         return np.empty((0, len(coordinates)))

@@ -88,14 +88,15 @@ class Coordinates:
             [role.backward(point[j] - self._shift(j, known)) for j, role in enumerate(self.roles)]
         )
 
-    def values(self, point: Array) -> Array:
-        """`backward`, moved inside the search range if rounding left it outside."""
+    def values(self, point: Array) -> dict[str, float]:
+        """`backward` by path, moved inside the search range if rounding left it outside."""
         upper = [parameter.declaration.domain.upper for parameter in self.parameters]
-        return np.minimum(self.backward(np.clip(point, self.lower, self.upper)), upper)
+        values = np.minimum(self.backward(np.clip(point, self.lower, self.upper)), upper)
+        return dict(zip(self.paths, values, strict=True))
 
     def process(self, point: Array) -> Process:
         """The process at a point."""
-        return self.template._with(dict(zip(self.paths, self.values(point), strict=True)))
+        return self.template._with(self.values(point))
 
     def code(self, point: Array) -> Array:
         """The encoded process at a point."""

@@ -25,11 +25,6 @@ class Stage(NamedTuple):
     # The covariance that independent residuals would give. It is used only to spot a ridge.
     spread: Array
 
-    @property
-    def values(self) -> dict[str, float]:
-        """The estimates by path."""
-        return dict(zip(self.coordinates.paths, self.coordinates.values(self.point), strict=True))
-
 
 def fit_curves(
     coordinates: Coordinates, residuals: Residuals, reach: float, *, quick: bool = False

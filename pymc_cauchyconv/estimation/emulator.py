@@ -123,7 +123,7 @@ def emulate(
     inner = outer = np.clip(start, lower, upper)
     points, tables = mode[None], objective.tables(mode[None])
     batch = min(len(_exponents(len(mode))) + 15, _WALKERS)
-    error = np.inf
+    error, done = np.inf, False
     for _ in range(_ROUNDS):
         steps = _STEPS * (4 if spline is None else 1)
         inner = _evolve(inner, log_posterior, 1.0, steps, rng)
@@ -136,15 +136,14 @@ def emulate(
             error = float(np.sqrt(np.mean(misses[: batch // 2] ** 2)))
             settled = np.mean(spline.region.extent(outer) < 1.1) > 0.9
             outer_error = np.sqrt(np.mean(misses[batch // 2 :] ** 2))
-            done = settled and error <= _TOLERANCE and outer_error <= _OUTER_TOLERANCE
+            done = bool(settled and error <= _TOLERANCE and outer_error <= _OUTER_TOLERANCE)
         region = Region.around(outer)
         points, tables = np.vstack([points, fresh]), np.concatenate([tables, fresh_tables])
         near = region.extent(points) < 2.5
         near[-len(fresh) :] = True
         points, tables = points[near], tables[near]
-        first = spline is None
         spline = Spline(region, points, objective.total(tables) - analysis.maximum.value)
-        if (not first and done) or len(points) > _MAX_CENTRES:
+        if done or len(points) > _MAX_CENTRES:
             break
     assert spline is not None
     return Emulation(spline, tables, error)

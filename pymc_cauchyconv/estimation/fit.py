@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv._checks import RandomState, probability
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit, resample
@@ -94,8 +94,7 @@ class Fit:
         DataFrame
             Columns ``lower`` and ``upper``, indexed like `summary`.
         """
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie strictly between 0 and 1, got {level!r}.")
+        probability(level, "level")
         summary, tails = self.summary(), np.array([(1 - level) / 2, (1 + level) / 2])
         if self.replicates is not None:
             ends = self.replicates.quantile(tails).to_numpy().T

@@ -43,10 +43,8 @@ class Estimator:
     def run(self, scores: UniformScores) -> tuple[dict[str, float], bool, list[str]]:
         """The estimates by path, whether they converged, and notes."""
         values = scores._frame.to_numpy()
-        usable, notes = well_observed(values, self.pairs)
-        d = values.shape[1]
-        kept = np.isin(self.pairs.first * d + self.pairs.second, usable.first * d + usable.second)
-        steps = _Steps(self, values, usable, np.sqrt(self.weights[kept]), notes)
+        kept, notes = well_observed(values, self.pairs)
+        steps = _Steps(self, values, self.pairs.subset(kept), np.sqrt(self.weights[kept]), notes)
         if isinstance(self.process, MixtureProcess):
             steps.fit_kernel()
             steps.fit_gaussian_part()
@@ -169,7 +167,7 @@ class _Steps:
 
     def _keep(self, stage: Stage) -> None:
         self.stages.append(stage)
-        self.estimates |= stage.values
+        self.estimates |= stage.coordinates.values(stage.point)
 
     def _tail_curve(self, process: Process) -> Array:
         curve: Array = process.tail_dependence(process._isotropic(*self._lags))[

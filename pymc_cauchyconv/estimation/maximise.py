@@ -48,8 +48,9 @@ class Objective:
         total: Array = np.einsum("...ln,ln->...", tables, self.reduction.weights)
         return total
 
-    def table_slopes(self, point: Array, table: Array) -> Array:
-        """Derivatives of the node table, as (coordinate, lag, node)."""
+    def table_slopes(self, point: Array, table: Array | None = None) -> Array:
+        """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
+        table = self.tables(point[None])[0] if table is None else table
         room = self.coordinates.upper - point
         steps = np.where(room > _GRADIENT_STEP, _GRADIENT_STEP, -_GRADIENT_STEP)
         slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
@@ -57,7 +58,7 @@ class Objective:
 
     def gradient(self, point: Array) -> Array:
         """The total score."""
-        return self.total(self.table_slopes(point, self.tables(point[None])[0]))
+        return self.total(self.table_slopes(point))
 
     def information(self, slopes: Array) -> Array:
         """The sum of squared scores over all pairs, which the Hessian equals under the model."""

@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.interpolate import CubicSpline
 from scipy.special import expit, logit
 
-from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv.estimation import tail_estimators
 from pymc_cauchyconv.estimation.pairs import Pairs
 from pymc_cauchyconv.estimation.tail_estimators import mid_ranks, paired_columns
@@ -34,8 +34,7 @@ def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: 
     """Each pair's tail dependence coefficient."""
     one_of(method, "method", TAIL_METHODS)
     one_of(tail, "tail", TAILS)
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, got {level!r}.")
+    probability(level, "level")
     if tail == "both":
         return np.mean(
             [tail_dependence(scores, pairs, method, t, level) for t in TAILS[:2]], axis=0

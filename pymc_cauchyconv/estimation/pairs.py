@@ -4,6 +4,7 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
@@ -62,8 +63,15 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
     return pairs.subset(together)
 
 
-def well_observed(scores: Array, pairs: Pairs) -> tuple[Pairs, list[str]]:
-    """The pairs with enough shared rows for a statistic of their own, and a note on the rest."""
+def pair_table(scores: UniformScores, pairs: Pairs, **columns: Array) -> pd.DataFrame:
+    """One row per pair: its two stations, their distance, and the given columns."""
+    names = scores.sites._labels()
+    ends = {"first": names[pairs.first], "second": names[pairs.second]}
+    return pd.DataFrame({**ends, "distance": pairs.distance, **columns})
+
+
+def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[str]]:
+    """Which pairs have enough shared rows for a statistic of their own, and a note on the rest."""
     columns, keep = np.ascontiguousarray(scores.T), []
     for j, k in zip(pairs.first, pairs.second, strict=True):
         both = np.isfinite(columns[j] + columns[k])
@@ -74,7 +82,7 @@ def well_observed(scores: Array, pairs: Pairs) -> tuple[Pairs, list[str]]:
     if not any(keep):
         raise ValueError(f"Too few replicates: all pairs {reason}.")
     notes = [] if all(keep) else [f"{keep.count(False)} pair(s) were left out: they {reason}."]
-    return pairs.subset(np.array(keep)), notes
+    return np.array(keep), notes
 
 
 def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Process:

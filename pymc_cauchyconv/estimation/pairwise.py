@@ -125,8 +125,7 @@ def _refit(
     coordinates = Coordinates(process, pairs.unit, bounds)
     reduction = Reduction.for_process(process, scores._frame.to_numpy(), pairs, resolution)
     maximum = Objective(reduction, coordinates).ascend(start, 1e-3)
-    values = dict(zip(coordinates.paths, coordinates.values(maximum.point), strict=True))
-    return values, maximum.converged
+    return coordinates.values(maximum.point), maximum.converged
 
 
 class Problem:
@@ -225,7 +224,7 @@ class Problem:
         return Analysis(objective, maximum, sandwich, corrections, tuple(notes))
 
     def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
-        slopes = objective.table_slopes(point, objective.tables(point[None])[0])
+        slopes = objective.table_slopes(point)
         information = objective.information(slopes)
         own, by_score = objective.reduction.by_replicate(slopes, slopes=True)
         contributions = own + self.scores.margins._influence(by_score)

@@ -77,5 +77,5 @@ def _mean_score(
     pairs, resolution = objective.reduction.pairs, min(objective.reduction.resolution, 1.5)
     stacked = np.vstack(thread_map(ranked, seeds))
     simulated = Objective(Reduction.for_process(process, stacked, pairs, resolution), coordinates)
-    slopes = simulated.table_slopes(point, simulated.tables(point[None])[0])
+    slopes = simulated.table_slopes(point)
     return simulated.total(slopes) / len(seeds), simulated.information(slopes) / len(seeds)

@@ -53,7 +53,7 @@ def search_with_bonus(coarse: Objective, maximum: Array, bonus: LogDensity) -> A
 
 
 def _starts(objective: Objective) -> list[Array]:
-    """The best candidate, the best one unlike it, the two extremes, and the user's."""
+    """The best candidate, the best one unlike it, the user's, and one with a tiny kernel."""
     reduction, coordinates = objective.reduction, objective.coordinates
     reach = dependence_range(reduction.scores.T, reduction.pairs)
     candidates = candidate_starts(coordinates, reach)
@@ -92,5 +92,5 @@ def _distinct(maxima: list[Maximum]) -> list[Maximum]:
 
 def _is_degenerate(objective: Objective, point: Array) -> bool:
     """Whether some parameter has next to no effect at a point."""
-    slopes = objective.table_slopes(point, objective.tables(point[None])[0])
+    slopes = objective.table_slopes(point)
     return bool(np.diag(objective.information(slopes)).min() < 10)

@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation import pair_statistics
-from pymc_cauchyconv.estimation.pairs import Pairs, select_pairs, well_observed
+from pymc_cauchyconv.estimation.pairs import Pairs, pair_table, select_pairs, well_observed
 from pymc_cauchyconv.model.convolution import MixtureProcess
 from pymc_cauchyconv.numerics.jit import Array
 
@@ -39,7 +39,7 @@ def difference_scale(
     estimate = pair_statistics.difference_scale(values, pairs, method)
     for note in zero_scale_notes(estimate):
         warn(note)
-    return _table(scores, pairs, estimate=estimate)
+    return pair_table(scores, pairs, estimate=estimate)
 
 
 def tail_dependence(
@@ -73,7 +73,7 @@ def tail_dependence(
     """
     values, pairs = _prepare(scores, max_distance)
     estimate = pair_statistics.tail_dependence(values, pairs, method, tail, level)
-    return _table(scores, pairs, estimate=estimate)
+    return pair_table(scores, pairs, estimate=estimate)
 
 
 def spearman(scores: UniformScores, max_distance: float | None = None) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def spearman(scores: UniformScores, max_distance: float | None = None) -> pd.Dat
         With the column ``estimate``.
     """
     values, pairs = _prepare(scores, max_distance)
-    return _table(scores, pairs, estimate=pair_statistics.spearman(values, pairs))
+    return pair_table(scores, pairs, estimate=pair_statistics.spearman(values, pairs))
 
 
 def pickands(
@@ -113,7 +113,7 @@ def pickands(
     if not 0 <= t <= 1:
         raise ValueError(f"t must lie between 0 and 1, got {t!r}.")
     values, pairs = _prepare(scores, max_distance)
-    return _table(scores, pairs, estimate=pair_statistics.pickands(values, pairs, t))
+    return pair_table(scores, pairs, estimate=pair_statistics.pickands(values, pairs, t))
 
 
 def gaussian_scales(
@@ -139,7 +139,7 @@ def gaussian_scales(
     values, pairs = _prepare(scores, max_distance)
     scales = process.difference_scale(process._isotropic(pairs.distance, pairs.direction))
     plus, minus = pair_statistics.gaussian_scales(values, pairs, process.beta, scales)
-    return _table(scores, pairs, plus=plus, minus=minus)
+    return pair_table(scores, pairs, plus=plus, minus=minus)
 
 
 def zero_scale_notes(estimates: Array) -> list[str]:
@@ -151,13 +151,8 @@ def zero_scale_notes(estimates: Array) -> list[str]:
 
 def _prepare(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
     values = require_scores(scores)._frame.to_numpy()
-    pairs, notes = well_observed(values, select_pairs(scores, max_distance))
+    pairs = select_pairs(scores, max_distance)
+    kept, notes = well_observed(values, pairs)
     for note in notes:
         warn(note)
-    return values, pairs
-
-
-def _table(scores: UniformScores, pairs: Pairs, **columns: Array) -> pd.DataFrame:
-    names = scores.sites._labels()
-    ends = {"first": names[pairs.first], "second": names[pairs.second]}
-    return pd.DataFrame({**ends, "distance": pairs.distance, **columns})
+    return values, pairs.subset(kept)

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from pytensor.gradient import disconnected_grad
 
 from pymc_cauchyconv.model.general_kernel import GeneralKernel
@@ -16,7 +15,7 @@ from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, Declaration
 from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
+from pymc_cauchyconv.ops.native import INTERPRETED, Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import RELATIVE_STEP
 
 Profile = Callable[..., Value]
@@ -168,9 +167,10 @@ class Custom(Kernel):
 @lru_cache(maxsize=32)
 def _tabulator(profile: Profile, dim: int, names: tuple[str, ...]) -> Callable[..., Array]:
     inputs = {name: pt.dscalar(name) for name in names}
-    mode = Mode(linker="py", optimizer="fast_compile")
     table = _table(profile, dim, inputs, 1)[0]
-    function = pytensor.function([*inputs.values()], table, mode=mode, on_unused_input="ignore")
+    function = pytensor.function(
+        [*inputs.values()], table, mode=INTERPRETED, on_unused_input="ignore"
+    )
 
     def tabulate(*values: float) -> Array:
         with np.errstate(all="ignore"):

@@ -51,7 +51,12 @@ class KernelProcess(Process):
         return (masses.reshape(w.shape) * w).sum(axis=-1)
 
     def _simulate(
-        self, sites: Sites, n: int, seed: Value, anchor: Array | None = None, mode: int = 0
+        self,
+        sites: Sites,
+        n: int,
+        seed: Value,
+        anchor: Array | None = None,
+        mode: int = simulation.OWN_MARGINS,
     ) -> Value:
         if not isinstance(self.kernel, GeneralKernel):
             return super()._simulate(sites, n, seed, anchor, mode)

@@ -107,7 +107,6 @@ class MaxStableProcess(KernelProcess):
             )
 
     def _require_likelihood(self) -> None:
-        super()._require_likelihood()
         self._require_density()
         if self.kernel._limits_support() and not self._has_nugget():
             raise ValueError(

@@ -13,7 +13,7 @@ from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.kernel import Kernel
-from pymc_cauchyconv.numerics import pair_functions
+from pymc_cauchyconv.numerics import pair_functions, simulation
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.vectors import pack
 from pymc_cauchyconv.ops.native import Value, is_symbolic
@@ -240,7 +240,12 @@ class Process(Component):
         return pack(coords, local_maps.reshape(-1, 9), *lags)
 
     def _simulate(
-        self, sites: Sites, n: int, seed: Value, anchor: Array | None = None, mode: int = 0
+        self,
+        sites: Sites,
+        n: int,
+        seed: Value,
+        anchor: Array | None = None,
+        mode: int = simulation.OWN_MARGINS,
     ) -> Value:
         encoding = self._encode()
         vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -16,6 +17,8 @@ from pymc_cauchyconv.numerics import entries
 
 # A number, a NumPy array or a PyTensor variable.
 Value = Any
+# Runs a graph without compiling it, which is quicker for a small one that is rarely called.
+INTERPRETED = Mode(linker="py", optimizer="fast_compile")
 
 
 def is_symbolic(*values: Value) -> bool:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from pymc_cauchyconv._checks import probability
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.process import Process
@@ -36,8 +37,7 @@ def compare_estimates(
     """
     if not all(isinstance(fit, Fit) for fit in fits) or (not fits and process is None):
         raise TypeError("After idata, give results of fit_pairwise or fit_least_squares.")
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, got {level!r}.")
+    probability(level, "level")
     templates = [fit._template for fit in fits] if process is None else [process]
     draws = pd.concat([parameter_draws(idata, template) for template in templates], axis=1)
     draws = draws.loc[:, ~draws.columns.duplicated()]

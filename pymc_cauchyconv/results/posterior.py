@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
@@ -17,7 +16,7 @@ from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._compat import group_dataset
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.ops.native import Value
+from pymc_cauchyconv.ops.native import INTERPRETED, Value
 
 
 def posterior_processes(
@@ -83,7 +82,6 @@ def _evaluate(tensor: Value, variables: dict[str, np.ndarray]) -> np.ndarray | N
         return None
     inputs = {variable: variable.type() for variable in named if variable in needed}
     graph = pt.as_tensor(graph_replace(tensor, inputs) if inputs else tensor)
-    mode = Mode(linker="py", optimizer="fast_compile")
-    function = pytensor.function([*inputs.values()], graph, mode=mode)
+    function = pytensor.function([*inputs.values()], graph, mode=INTERPRETED)
     count = len(next(iter(variables.values())))
     return np.array([function(*(variables[v.name][k] for v in inputs)) for k in range(count)])

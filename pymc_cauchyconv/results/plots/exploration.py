@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.estimation.pairs import pair_table
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import Axes
 
@@ -97,12 +98,10 @@ def tail_symmetry_table(
     """
     shared.check_level(level)
     values, pairs = shared.usable_pairs(scores, max_distance)
-    names = scores.sites._labels()
     tails = {
         tail: pair_statistics.finite_chi(values, pairs, level, tail) for tail in ("lower", "upper")
     }
-    ends = {"first": names[pairs.first], "second": names[pairs.second]}
-    return pd.DataFrame({**ends, "distance": pairs.distance, **tails})
+    return pair_table(scores, pairs, **tails)
 
 
 def tail_symmetry(

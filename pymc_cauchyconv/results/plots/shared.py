@@ -64,7 +64,8 @@ def labelled_draws(models: Models) -> dict[str, list[Process]]:
 def usable_pairs(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
     """The scores as an array, and the pairs that have a statistic."""
     values = require_scores(scores)._frame.to_numpy()
-    return values, well_observed(values, select_pairs(scores, max_distance))[0]
+    pairs = select_pairs(scores, max_distance)
+    return values, pairs.subset(well_observed(values, pairs)[0])
 
 
 def check_level(level: float) -> None:
