@@ -1,9 +1,10 @@
 """What the simulation studies share: the paper's design, and resumable result files."""
 
 import json
-import os
 import zlib
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv._jobs import completed_jobs
 
 RESULTS = Path(__file__).parent / "results"
 CUT_OFF = {9: 0.4, 25: 0.4, 100: 0.25}
@@ -36,26 +38,45 @@ def seed_of(*labels):
     return zlib.crc32(repr(labels).encode())
 
 
-def run_cases(name, function, cases, workers):
+def add_worker_options(parser):
+    parser.add_argument("--workers", type=int, default=2, help="the size of a process pool")
+    parser.add_argument("--scheduler", help="a Dask scheduler's address, to use instead")
+
+
+@contextmanager
+def chosen_executor(options):
+    if options.scheduler is None:
+        with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
+            yield pool
+        return
+    from distributed import Client
+
+    with Client(options.scheduler) as client:
+        for module in ("study.py", "designs.py", "table1.py"):
+            client.upload_file(str(Path(__file__).with_name(module)))
+        yield client.get_executor(pure=False)
+
+
+def _call(function, case):
+    return function(**case)
+
+
+def run_cases(name, function, cases, executor):
     """Call ``function(**case)`` for the cases that the result file lacks; return all of them.
 
-    A case that raises is recorded with its message, in the column ``failure``.
+    A case that fails is recorded with its message, in the column ``failure``.
     """
     path = RESULTS / f"{name}.jsonl"
     RESULTS.mkdir(exist_ok=True)
     rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
     done = {json.dumps(row["case"], sort_keys=True): row for row in rows}
     keys = [json.dumps(case, sort_keys=True) for case in cases]
-    todo = {key: case for key, case in zip(keys, cases, strict=True) if key not in done}
-    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
-    with ProcessPoolExecutor(workers, get_context("spawn")) as pool, path.open("a") as file:
-        futures = {pool.submit(function, **case): key for key, case in todo.items()}
-        for future in as_completed(futures):
-            key, error = futures[future], future.exception()
-            if isinstance(error, RuntimeError) and "process pool" in str(error):
-                raise error
-            result = {"failure": repr(error)} if error else future.result()
-            done[key] = {"case": todo[key], "result": result}
+    todo = [(key, case) for key, case in zip(keys, cases, strict=True) if key not in done]
+    with path.open("a") as file:
+        for k, result in completed_jobs(partial(_call, function), [c for _, c in todo], executor):
+            key, case = todo[k]
+            result = {"failure": repr(result)} if isinstance(result, Exception) else result
+            done[key] = {"case": case, "result": result}
             print(json.dumps(done[key]), file=file, flush=True)
     table = pd.DataFrame([{**done[key]["case"], **done[key]["result"]} for key in keys])
     return table if "failure" in table else table.assign(failure=np.nan)

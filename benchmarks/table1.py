@@ -8,7 +8,16 @@ import warnings
 
 import numpy as np
 from scipy import stats
-from study import CUT_OFF, TRUTH, make_process, paper_grid, run_cases, seed_of
+from study import (
+    CUT_OFF,
+    TRUTH,
+    add_worker_options,
+    chosen_executor,
+    make_process,
+    paper_grid,
+    run_cases,
+    seed_of,
+)
 
 import pymc_cauchyconv as cc
 
@@ -123,7 +132,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--share", type=float, default=1.0, help="the share of the data sets to run"
     )
-    parser.add_argument("--workers", type=int, default=2)
+    add_worker_options(parser)
     options = parser.parse_args()
     counts = {("least squares", kind): 200 if kind == "mixture" else 500 for kind in PAPER}
     counts |= {("pairwise", "cauchy"): 100, ("pairwise", "mixture"): 100}
@@ -134,4 +143,5 @@ if __name__ == "__main__":
         for index in range(round(count * options.share))
         for d, n in SIZES
     ]
-    report(run_cases("table1", one_fit, cases, options.workers))
+    with chosen_executor(options) as executor:
+        report(run_cases("table1", one_fit, cases, executor))

@@ -4,7 +4,7 @@ import argparse
 import warnings
 
 import numpy as np
-from study import CUT_OFF, TRUTH, make_process, run_cases
+from study import CUT_OFF, TRUTH, add_worker_options, chosen_executor, make_process, run_cases
 from table1 import BOUNDS, MIXTURE_BOUNDS, scores_for
 
 import pymc_cauchyconv as cc
@@ -34,7 +34,7 @@ def one_fit(variant, d, n, index):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=30)
-    parser.add_argument("--workers", type=int, default=2)
+    add_worker_options(parser)
     options = parser.parse_args()
     cases = [
         {"variant": variant, "d": d, "n": n, "index": index}
@@ -42,7 +42,8 @@ if __name__ == "__main__":
         for variant in VARIANTS
         for index in range(options.data_sets)
     ]
-    table = run_cases("table1_causes", one_fit, cases, options.workers)
+    with chosen_executor(options) as executor:
+        table = run_cases("table1_causes", one_fit, cases, executor)
     squares = (table[list(TRUTH)] - list(TRUTH.values())) ** 2
     print(
         np.sqrt(

@@ -11,6 +11,8 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
 from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
 from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
+from pymc_cauchyconv.distributions.simulator import SimulatorLikelihood
+from pymc_cauchyconv.distributions.summary import SummaryLikelihood
 from pymc_cauchyconv.estimation import summaries
 from pymc_cauchyconv.estimation.fit import Fit, load_fit
 from pymc_cauchyconv.estimation.least_squares import fit_least_squares
@@ -22,12 +24,14 @@ from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
 from pymc_cauchyconv.model.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.results import plots
+from pymc_cauchyconv.results.calibration import Calibration, check_calibration
 from pymc_cauchyconv.results.comparison import compare_estimates
 from pymc_cauchyconv.results.model_choice import compare_models
 from pymc_cauchyconv.results.posterior import posterior_processes
 
 __all__ = [
     "Anisotropy",
+    "Calibration",
     "CauchyConvWarning",
     "CauchyNormal",
     "CauchyProcess",
@@ -37,10 +41,13 @@ __all__ = [
     "MaxStableProcess",
     "MixtureProcess",
     "PairwiseLikelihood",
+    "SimulatorLikelihood",
     "Sites",
     "StationData",
     "StudentTCopula",
+    "SummaryLikelihood",
     "UniformScores",
+    "check_calibration",
     "compare_estimates",
     "compare_models",
     "correlations",

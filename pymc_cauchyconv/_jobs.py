@@ -1,19 +1,68 @@
 """Repeated jobs, run here or on any executor."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from functools import partial
 from typing import Any
 
 from rich.console import Console
 from rich.progress import track
 
+from pymc_cauchyconv._threads import single_threaded_blas
+from pymc_cauchyconv._warnings import warn
+
 
 def _guarded(function: Callable[[Any], Any], item: Any) -> Any:
     try:
-        return function(item)
-    except (ValueError, ArithmeticError) as error:
+        with single_threaded_blas():
+            return function(item)
+    except (ValueError, ArithmeticError, MemoryError) as error:
         return error
+
+
+def completed_jobs(
+    function: Callable[[Any], Any], items: Sequence[Any], executor: Executor | None
+) -> Iterator[tuple[int, Any]]:
+    """Each job's position and result as it ends. One that fails on its data gives its exception.
+
+    Dask reruns the jobs of a worker that dies. A process pool breaks instead, and the jobs that
+    it lost are then run here.
+    """
+    job, left = partial(_guarded, function), set(range(len(items)))
+    if executor is not None:
+        for position, result in _remote_jobs(job, items, executor):
+            left.remove(position)
+            yield position, result
+        if left:
+            warn(f"The executor lost a worker or stopped, so its {len(left)} last job(s) run here.")
+    for position in sorted(left):
+        yield position, job(items[position])
+
+
+def _remote_jobs(
+    job: Callable[[Any], Any], items: Sequence[Any], executor: Executor
+) -> Iterator[tuple[int, Any]]:
+    if not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, got {type(executor).__name__}. "
+            "For a Dask client, pass client.get_executor()."
+        )
+    futures: dict[Future[Any], int] = {}
+    try:
+        for position, item in enumerate(items):
+            try:
+                futures[executor.submit(job, item)] = position
+            except BrokenExecutor:
+                break
+        for future in as_completed(futures):
+            if future.cancelled() or isinstance(error := future.exception(), BrokenExecutor):
+                continue
+            # Dask gives up on a job that kills one worker after another.
+            fatal = type(error).__name__ == "KilledWorker"
+            yield futures[future], error if fatal else future.result()
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def run_jobs(
@@ -23,10 +72,7 @@ def run_jobs(
     progressbar: bool,
     description: str,
 ) -> list[Any]:
-    """The results in order. A job that fails on its data gives its exception instead."""
-    job = partial(_guarded, function)
-    results = map(job, items) if executor is None else executor.map(job, items)
-    shown = track(
-        results, description, len(items), console=Console(stderr=True), disable=not progressbar
-    )
-    return list(shown)
+    """The results of `completed_jobs`, in order."""
+    ended, console = completed_jobs(function, items, executor), Console(stderr=True)
+    results = dict(track(ended, description, len(items), console=console, disable=not progressbar))
+    return [results[position] for position in range(len(items))]

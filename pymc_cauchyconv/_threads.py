@@ -4,25 +4,51 @@ import multiprocessing
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
-def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """Map over ``NUMBA_NUM_THREADS`` threads, or serially inside someone else's worker.
-
-    No thread outlives the call, so a later fork is safe.
-    """
+def thread_count() -> int:
+    """``NUMBA_NUM_THREADS``, or 1 inside someone else's worker."""
     is_worker = (
         multiprocessing.parent_process() is not None
         or threading.current_thread() is not threading.main_thread()
     )
-    threads = 1 if is_worker else numba.config.NUMBA_NUM_THREADS
-    if threads == 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+    return 1 if is_worker else int(numba.config.NUMBA_NUM_THREADS)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[object]:
+    """Keep linear algebra from starting threads of its own, on top of ours or a pool's."""
+    if threading.current_thread() is not threading.main_thread():
+        # The limit is process-wide, so threads that set and restored it would race.
+        return nullcontext()
+    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return limit
+
+
+def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """Map over `thread_count` threads. None outlives the call, so a later fork is safe."""
+    listed = list(items)
+    threads = min(thread_count(), len(listed))
+    if threads <= 1:
+        return [function(item) for item in listed]
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, listed))
+
+
+def slices(length: int, size: int) -> list[slice]:
+    """Consecutive runs of at most ``size``. Results must not depend on the number of threads."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.ranks import rank_scores
 
 SMALLEST_SCORE = 1e-12
 
@@ -104,6 +104,10 @@ class Margins(ABC):
         return type(self)(pd.DataFrame(values, columns=self._stations))
 
     @abstractmethod
+    def _repeated(self, scores: Array) -> Array:
+        """What this step would make of a table whose true scores are these, quickly."""
+
+    @abstractmethod
     def _scores(self) -> Array:
         """The data's own scores."""
 
@@ -126,6 +130,9 @@ class GivenScores(Margins):
 
     def _quantile(self, scores: Array) -> Array:
         return scores
+
+    def _repeated(self, scores: Array) -> Array:
+        return np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
 
     def _scores(self) -> Array:
         data = self._data
@@ -155,10 +162,11 @@ class Ranks(Margins):
     method = "ranks"
     _rank_based = True
 
+    def _repeated(self, scores: Array) -> Array:
+        return rank_scores(scores)
+
     def _scores(self) -> Array:
-        counts = np.isfinite(self._data).sum(axis=0)
-        scores: Array = rankdata(self._data, axis=0, nan_policy="omit") / (counts + 1)
-        return scores
+        return self._repeated(self._data)
 
     def _influence(self, slopes: Array) -> Array:
         total = np.zeros(slopes.shape[1:])
@@ -183,10 +191,8 @@ class PooledRanks(Ranks):
 
     method = "pooled_ranks"
 
-    def _scores(self) -> Array:
-        ranks = rankdata(self._data.ravel(), nan_policy="omit").reshape(self._data.shape)
-        scores: Array = ranks / (np.isfinite(self._data).sum() + 1)
-        return scores
+    def _repeated(self, scores: Array) -> Array:
+        return rank_scores(scores.reshape(-1, 1)).reshape(scores.shape)
 
     def _influence(self, slopes: Array) -> Array:
         scores, by_value = self._scores().T, np.zeros(slopes.shape)

@@ -1,5 +1,7 @@
 """Margins fitted by the marginal composite likelihood, the paper's Section 3.1."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
@@ -69,33 +71,56 @@ class GroupFit:
         return value
 
     def influence(self, slopes: Array) -> Array:
-        """See `Margins._influence`. Parameters on a bound count as known."""
+        """See `Margins._influence`."""
         if not self._free:
             return np.zeros(slopes.shape[1:])
-        room = np.minimum(self._point - self._bounds[:, 0], self._bounds[:, 1] - self._point)
-        steps = _STEP * np.eye(len(room))[room > 2 * _STEP]
-        seen = np.isfinite(self.x)
-        x = np.where(seen, self.x, np.nanmedian(self.x))
-
-        def scores(point: Array) -> Array:
-            rises = [self._logpdf(x, point + h) - self._logpdf(x, point - h) for h in steps]
-            return np.reshape([(rise * seen).sum(axis=1) for rise in rises], (-1, len(x))).T / (
-                2 * _STEP
-            )
+        x, at = np.where(np.isfinite(self.x), self.x, np.nanmedian(self.x)), self._point
 
         def logits(point: Array) -> Array:
             u = self.cdf(x, self._values(point))
             return np.asarray(logit(np.clip(u, SMALLEST_SCORE, 1 - SMALLEST_SCORE)))
 
-        at = self._point
-        hessian = np.reshape(
-            [(scores(at - h) - scores(at + h)).sum(axis=0) for h in steps], (len(steps),) * 2
+        rises = [logits(at + h) - logits(at - h) for h in self._steps]
+        pulls = np.reshape(
+            [np.einsum("ij,jik->k", r, slopes) for r in rises], (-1, slopes.shape[2])
         )
-        pulls = [np.einsum("ij,jik->k", logits(at + h) - logits(at - h), slopes) for h in steps]
-        influence: Array = (
-            scores(at) @ np.linalg.pinv(hessian) @ np.reshape(pulls, (-1, slopes.shape[2]))
-        )
+        influence: Array = self._row_scores(self.x, at) @ self._covariance @ pulls / (2 * _STEP)
         return influence
+
+    def repeated(self, u: Array) -> Array:
+        """See `Margins._repeated`. One Newton step from the fit stands in for a new fit."""
+        if not self._free or not len(self._steps):
+            return u
+        x = self.quantile(u)
+        covariance = self._covariance * np.isfinite(self.x).sum() / max(np.isfinite(u).sum(), 1)
+        # A value at the very edge of a support has a score far beyond what one step can follow.
+        limit = 5 * np.sqrt(np.abs(np.diag(covariance)))
+        move = np.clip(covariance @ self._row_scores(x, self._point).sum(axis=0), -limit, limit)
+        point = np.clip(self._point + move @ self._steps / _STEP, *self._bounds.T)
+        return self.cdf(x, self._values(point))
+
+    @cached_property
+    def _steps(self) -> Array:
+        """A difference step for each parameter; those on a bound count as known."""
+        room = np.minimum(self._point - self._bounds[:, 0], self._bounds[:, 1] - self._point)
+        return _STEP * np.eye(len(room))[room > 2 * _STEP]
+
+    @cached_property
+    def _covariance(self) -> Array:
+        at, size = self._point, len(self._steps)
+        drops = [
+            (self._row_scores(self.x, at - h) - self._row_scores(self.x, at + h)).sum(axis=0)
+            for h in self._steps
+        ]
+        return np.linalg.pinv(np.reshape(drops, (size, size)) / (2 * _STEP))
+
+    def _row_scores(self, x: Array, point: Array) -> Array:
+        """The derivatives of each row's log-likelihood. A missing value adds nothing."""
+        seen = np.isfinite(x)
+        x = np.where(seen, x, self._loc)
+        rises = [self._logpdf(x, point + h) - self._logpdf(x, point - h) for h in self._steps]
+        sums = np.reshape([(rise * seen).sum(axis=1) for rise in rises], (-1, len(x)))
+        return sums.T / (2 * _STEP)
 
     def _axes(self) -> tuple[Axis, ...]:
         return (*self.family.axes, Axis(np.positive, np.positive), Axis(np.exp, np.log, -30, 30))
@@ -167,6 +192,12 @@ class ParametricMargins(Margins):
     def _refitted(self, values: Array) -> Margins:
         frame = pd.DataFrame(values, columns=self._stations)
         return ParametricMargins(frame, *self._recipe, np.array([fit.values for fit in self._fits]))
+
+    def _repeated(self, scores: Array) -> Array:
+        inside = np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+        parts = zip(self._fits, self._groups, strict=True)
+        refitted = np.hstack([fit.repeated(inside[:, group]) for fit, group in parts])
+        return np.clip(refitted, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
 
     def _scores(self) -> Array:
         return np.clip(self._cdf(self._data), SMALLEST_SCORE, 1 - SMALLEST_SCORE)

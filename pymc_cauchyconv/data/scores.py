@@ -97,7 +97,7 @@ def to_uniform(
     Fernandez and Steel's: ``skew`` stretches the right half and shrinks the left.
     """
     frame = require_station_data(data, "to_uniform").values
-    fitted = _fit_margins(frame, margins, pooled, dict(fixed or {}))
+    fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     for note in fitted._notes():
         warn(note)
     scores = UniformScores(fitted, frame.index, data.sites)
@@ -106,9 +106,9 @@ def to_uniform(
     return scores
 
 
-def _fit_margins(
-    frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]
-) -> Margins:
+def fit_margins(
+    frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]) -> Margins:
+    """The margin step that the arguments of `to_uniform` name."""
     if isinstance(margins, rv_continuous):
         return ParametricMargins(frame, SciPyFamily(margins), pooled, fixed)
     if isinstance(getattr(margins, "dist", None), rv_continuous):

@@ -11,10 +11,12 @@ from scipy.spatial import KDTree
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array, IntArray
+from pymc_cauchyconv.numerics.vectors import pack
 
 EARTH_RADIUS_KM = 6371.0088
 # At this width the map that simulation uses distorts the edge by about 2%.
 _WIDEST_KM = 5000
+_LARGEST_KEPT = 500_000
 
 
 class Sites:
@@ -190,6 +192,19 @@ class Sites:
         pairs = pairs[np.lexsort(pairs.T[::-1])].astype(np.int64)
         close = self._distance(pairs[:, 0], pairs[:, 1]) <= limit
         return pairs[close, 0], pairs[close, 1]
+
+    def _packed(self, with_lags: bool) -> Array:
+        """The geometry as simulation reads it. A small one is kept, for repeated draws."""
+        kept = vars(self).setdefault("_geometries", {})
+        if with_lags in kept:
+            return np.asarray(kept[with_lags])
+        coords, local_maps = self._flat_map()
+        index = np.arange(len(self) if with_lags else 0)
+        lags = self._distance(index[:, None], index), self._direction(index[:, None], index)
+        packed = pack(coords, local_maps.reshape(-1, 9), *lags)
+        if packed.size < _LARGEST_KEPT:
+            kept[with_lags] = packed
+        return packed
 
     def _flat_map(self) -> tuple[Array, Array]:
         """Centred map coordinates, padded to three, and each site's 3 x 3 map to true offsets.

@@ -14,11 +14,10 @@ from pymc_cauchyconv._checks import RandomState, one_of
 from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.distributions.pilot_prior import pilot_prior
-from pymc_cauchyconv.distributions.registration import current_model, register_dims
-from pymc_cauchyconv.estimation import emulator
+from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
 from pymc_cauchyconv.estimation.pairwise import Problem
-from pymc_cauchyconv.estimation.rank_bias import score_bias
+from pymc_cauchyconv.estimation.pairwise_posterior import adjust_likelihood
+from pymc_cauchyconv.estimation.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.surface import pack_surface
 from pymc_cauchyconv.model.process import SEED_LIMIT, Process
@@ -132,27 +131,15 @@ class PairwiseLikelihood:
         generator = np.random.default_rng(rng)
         problem = Problem(process, observed, max_distance, block_size)
         coordinates = problem.coordinates
-        prior = pilot_prior(coordinates, generator)
-        analysis = problem.analyse(prior)
-        for note in analysis.notes:
+        prior = PilotPrior(coordinates, prior_draws(process, generator))
+        adjusted = adjust_likelihood(problem, prior, adjust, emulate, generator)
+        for note in adjusted.notes:
             warn(f"{name}: {note}")
-        bias = score_bias(analysis, observed, generator) if adjust == "sandwich" else None
-        adjustment = analysis.sandwich.adjustment(adjust, bias)
-
-        emulation = None
-        if emulate:
-            emulation = emulator.emulate(analysis, adjustment, prior, generator)
-            if not emulation.passed:
-                warn(
-                    f"{name}: the spline that stands in for the likelihood is off by about "
-                    f"{emulation.error:.2g} in the log posterior. Use narrower priors, fix a "
-                    "parameter, or pass emulate=False, which is exact but slow."
-                )
 
         frame = observed._frame
         # As a constant, the missing values escape PyMC's imputation.
         data = as_float(frame.to_numpy())
-        packed = process._geometry(observed.sites), *pack_surface(analysis, adjustment, emulation)
+        packed = process._geometry(observed.sites), *pack_surface(adjusted)
         point = coordinates.forward([parameter.value for parameter in coordinates.parameters])
         rv = PairwiseRV.rv_op(data, *map(as_float, packed), point, *process._encode())
         axes = register_dims(model, name, {"time": frame.index, "site": frame.columns}, dims)

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.ops.native import INTERPRETED, as_float
+
+_PRIOR_DRAWS = 600
 
 
 def current_model(name: object, process: object) -> Any:
@@ -25,6 +31,16 @@ def current_model(name: object, process: object) -> Any:
             "variable, such as pm.LogNormal(...), or by a number."
         )
     return model
+
+
+def prior_draws(process: Process, rng: np.random.Generator) -> Array:
+    """Rows of parameter values; none if a prior, such as ``pm.Flat``, cannot be drawn from."""
+    scalars = [as_float(parameter.value) for parameter in process._estimated()]
+    try:
+        draws = pm.draw(pt.stack(scalars), _PRIOR_DRAWS, random_seed=rng, mode=INTERPRETED)
+    except NotImplementedError:
+        return np.empty((0, len(scalars)))
+    return np.asarray(draws)
 
 
 def register_dims(

@@ -39,12 +39,8 @@ class Coordinates:
         *,
         allow_none: bool = False,
     ) -> None:
-        self.template, self.unit, self.parameters = process, unit, process._estimated()
-        if not self.parameters and not allow_none:
-            raise ValueError(
-                "Every parameter of the process is a fixed number, so there is nothing to "
-                "estimate. Replace at least one by Free() or by a PyMC variable."
-            )
+        self.template, self.unit = process, unit
+        self.parameters = process._estimated() if allow_none else require_estimated(process)
         self.paths = [parameter.path for parameter in self.parameters]
         self.role_names = np.array([parameter.declaration.role for parameter in self.parameters])
         self._bounds = _checked_bounds(bounds or {}, self.parameters)
@@ -174,6 +170,16 @@ class Coordinates:
             return alpha * np.log(self.unit)
         eta = known.get(f"{owner}.eta")
         return -np.log(self.unit) - (0.0 if eta is None else log(eta + 2) / alpha)
+
+
+def require_estimated(process: Process) -> list[Parameter]:
+    """The estimated parameters, of which there must be one."""
+    if not (parameters := process._estimated()):
+        raise ValueError(
+            "Every parameter of the process is a fixed number, so there is nothing to "
+            "estimate. Replace at least one by Free() or by a PyMC variable."
+        )
+    return parameters
 
 
 def wrapped(angle: Value) -> Value:

@@ -1,18 +1,18 @@
-"""A spline that stands in for the pairwise log-likelihood where the posterior lies.
+"""A spline that stands in for a costly part of a likelihood where the posterior lies.
 
 It is fitted to draws of a pilot posterior and of a flattened copy, tested on fresh draws, and
-refined with them until it passes. Outside the region they span, the sampler computes the
-likelihood from a node table, so a prior that the pilot misjudges mostly costs time.
+refined with them until it passes. Outside the region they span, the sampler computes that
+part itself, so a prior that the pilot misjudges mostly costs time.
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.maximise import LogDensity
-from pymc_cauchyconv.estimation.pairwise import Analysis
-from pymc_cauchyconv.estimation.sandwich import Adjustment
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.posterior import spline_design
 
@@ -20,7 +20,7 @@ from pymc_cauchyconv.numerics.posterior import spline_design
 _TOLERANCE, _OUTER_TOLERANCE = 0.03, 0.5
 _TEMPERATURE = 3.5
 _ROUNDS, _MAX_CENTRES = 12, 1500
-_WALKERS, _STEPS = 200, 120
+_WALKERS, _STEPS_PER_COORDINATE, _STEPS = 200, 15, 120
 
 
 @dataclass(frozen=True)
@@ -80,25 +80,42 @@ class Spline:
 
 
 @dataclass(frozen=True)
+class Target:
+    """What to emulate, and roughly where. Each function takes one row per point."""
+
+    coordinates: Coordinates
+    mode: Array
+    covariance: Array
+    # The costly step, and the spline's values given its results.
+    compute: Callable[[Array], Array]
+    values: Callable[[Array], Array]
+    # A cheap approximation to those values, near the mode.
+    guess: Callable[[Array], Array]
+    # The log-likelihood, given the points and the values.
+    log_likelihood: Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
 class Emulation:
-    """The spline of the log-likelihood less its maximum, its node tables, and its last test."""
+    """The spline, what was computed at its centres, and its error in the last test."""
 
     spline: Spline
     tables: Array
     error: float
 
-    @property
-    def passed(self) -> bool:
-        """Whether the error on the posterior draws is too small to matter."""
-        return self.error <= 3 * _TOLERANCE
+    def notes(self) -> list[str]:
+        """A sentence if the error on the posterior draws is large enough to matter."""
+        note = (
+            f"the spline that stands in for the likelihood is off by about {self.error:.2g} in "
+            "the log posterior. Use narrower priors, fix a parameter, or pass emulate=False, "
+            "which is exact but slow."
+        )
+        return [] if self.error <= 3 * _TOLERANCE else [note]
 
 
-def emulate(
-    analysis: Analysis, adjustment: Adjustment, log_prior: LogDensity, rng: np.random.Generator
-) -> Emulation:
+def emulate(target: Target, log_prior: LogDensity, rng: np.random.Generator) -> Emulation:
     """Fit and refine the spline. ``log_prior`` is a density in working coordinates."""
-    objective, mode, sandwich = analysis.objective, analysis.maximum.point, analysis.sandwich
-    lower, upper = objective.coordinates.lower, objective.coordinates.upper
+    mode, lower, upper = target.mode, target.coordinates.lower, target.coordinates.upper
     spline: Spline | None = None
 
     def log_posterior(points: Array) -> Array:
@@ -106,33 +123,29 @@ def emulate(
         if spline is not None:
             # The spline cannot be believed far from its centres, so the region grows stepwise.
             inside &= spline.region.extent(points) < 1.5
-        offset, value = points[inside] - mode, np.full(len(points), -np.inf)
-        if spline is None:
-            loglik = offset @ sandwich.gradient - _quadratic(offset, sandwich.sensitivity)
-        else:
-            loglik = spline(points[inside])
-        value[inside] = adjustment.power * loglik + offset @ adjustment.slope
-        value[inside] += log_prior(points[inside]) - _quadratic(offset, adjustment.curvature)
+        value, points = np.full(len(points), -np.inf), points[inside]
+        value[inside] = target.log_likelihood(points, (spline or target.guess)(points))
+        value[inside] += log_prior(points)
         return value
 
-    spread = np.minimum(np.sqrt(np.diag(sandwich.covariance)), (upper - lower) / 10)
+    spread = np.minimum(np.sqrt(np.diag(target.covariance)), (upper - lower) / 10)
     start = mode + spread * rng.standard_normal((_WALKERS, len(mode)))
     start = np.where(
         start < lower, 2 * lower - start, np.where(start > upper, 2 * upper - start, start)
     )
     inner = outer = np.clip(start, lower, upper)
-    points, tables = mode[None], objective.tables(mode[None])
+    points, tables = mode[None], target.compute(mode[None])
     batch = min(len(_exponents(len(mode))) + 15, _WALKERS)
     error, done = np.inf, False
     for _ in range(_ROUNDS):
-        steps = _STEPS * (4 if spline is None else 1)
+        steps = min(_STEPS_PER_COORDINATE * len(mode), _STEPS) * (3 if spline is None else 1)
         inner = _evolve(inner, log_posterior, 1.0, steps, rng)
         outer = _evolve(outer, log_posterior, _TEMPERATURE, steps, rng)
         fresh = np.vstack([inner[: batch // 2], outer[:batch]])
-        fresh_tables = objective.tables(fresh)
+        fresh_tables = target.compute(fresh)
         if spline is not None:
-            misses = objective.total(fresh_tables) - analysis.maximum.value - spline(fresh)
-            misses = adjustment.power * misses
+            misses = target.log_likelihood(fresh, target.values(fresh_tables))
+            misses = misses - target.log_likelihood(fresh, spline(fresh))
             error = float(np.sqrt(np.mean(misses[: batch // 2] ** 2)))
             settled = np.mean(spline.region.extent(outer) < 1.1) > 0.9
             outer_error = np.sqrt(np.mean(misses[batch // 2 :] ** 2))
@@ -142,7 +155,7 @@ def emulate(
         near = region.extent(points) < 2.5
         near[-len(fresh) :] = True
         points, tables = points[near], tables[near]
-        spline = Spline(region, points, objective.total(tables) - analysis.maximum.value)
+        spline = Spline(region, points, target.values(tables))
         if done or len(points) > _MAX_CENTRES:
             break
     assert spline is not None
@@ -153,11 +166,6 @@ def _exponents(p: int) -> Array:
     """Exponents of the monomials up to degree 3, or 2 where there would be too many."""
     factors = itertools.combinations_with_replacement(range(p + 1), 3 if p <= 7 else 2)
     return np.array([np.bincount(row, minlength=p + 1)[:p] for row in factors], dtype=float)
-
-
-def _quadratic(offsets: Array, matrix: Array) -> Array:
-    value: Array = np.einsum("ij,ij->i", offsets @ matrix, offsets) / 2
-    return value
 
 
 def _evolve(

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics import pair_moments
 from pymc_cauchyconv.numerics.jit import Array, IntArray
 
 MIN_REPLICATES = 10
+_CHUNK_BYTES = 4_000_000
 
 
 class Pairs(NamedTuple):
@@ -49,12 +52,13 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
             f"{closest:.4g}{' km' if sites.lonlat else ''} apart. Raise max_distance."
         )
     pairs = Pairs(first, second, sites._distance(first, second), sites._direction(first, second))
-    seen = np.isfinite(scores._frame.to_numpy()).T
-    together, used = np.zeros(len(first), dtype=bool), np.zeros(seen.shape[1], dtype=bool)
-    for p, (j, k) in enumerate(zip(first, second, strict=True)):
-        both = seen[j] & seen[k]
-        together[p] = both.any()
-        used |= both
+    seen = np.packbits(np.isfinite(scores._frame.to_numpy()).T, axis=1)
+    together, rows = np.zeros(len(first), dtype=bool), np.zeros(seen.shape[1], np.uint8)
+    for run in slices(len(first), _CHUNK_BYTES // seen.shape[1]):
+        both = seen[first[run]] & seen[second[run]]
+        together[run] = both.any(axis=1)
+        rows |= np.bitwise_or.reduce(both, axis=0)
+    used = np.unpackbits(rows)
     if used.sum() < MIN_REPLICATES:
         raise ValueError(
             f"Too few replicates: {used.sum()} rows hold a pair of observed values, and at least "
@@ -70,27 +74,41 @@ def pair_table(scores: UniformScores, pairs: Pairs, **columns: Array) -> pd.Data
     return pd.DataFrame({**ends, "distance": pairs.distance, **columns})
 
 
+def shared_rows(scores: Array, pairs: Pairs) -> IntArray:
+    """The number of rows in which both sites of each pair are observed."""
+    seen = np.packbits(np.isfinite(scores).T, axis=1)
+    runs = slices(len(pairs.first), _CHUNK_BYTES // seen.shape[1])
+    both = (seen[pairs.first[run]] & seen[pairs.second[run]] for run in runs)
+    return np.concatenate([np.bitwise_count(bits).sum(axis=1, dtype=np.int64) for bits in both])
+
+
+def filled_columns(scores: Array) -> tuple[Array, Array]:
+    """A (site, replicate) table with fillers for missing values, and 1 where it has none."""
+    columns = np.array(scores.T, order="C")
+    missing = np.isnan(columns)
+    columns[missing] = 0.5
+    return columns, 1.0 - missing
+
+
 def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[str]]:
     """Which pairs have enough shared rows for a statistic of their own, and a note on the rest."""
-    columns, keep = np.ascontiguousarray(scores.T), []
-    for j, k in zip(pairs.first, pairs.second, strict=True):
-        both = np.isfinite(columns[j] + columns[k])
-        keep.append(
-            both.sum() >= MIN_REPLICATES and np.ptp(columns[j, both]) * np.ptp(columns[k, both]) > 0
-        )
+    varies = np.isfinite(pair_moments.correlations(*filled_columns(scores), *pairs[:2]))
+    keep = varies & (shared_rows(scores, pairs) >= MIN_REPLICATES)
     reason = f"share fewer than {MIN_REPLICATES} rows, or do not vary in them"
-    if not any(keep):
+    if not keep.any():
         raise ValueError(f"Too few replicates: all pairs {reason}.")
-    notes = [] if all(keep) else [f"{keep.count(False)} pair(s) were left out: they {reason}."]
-    return np.array(keep), notes
+    notes = [] if keep.all() else [f"{np.sum(~keep)} pair(s) were left out: they {reason}."]
+    return keep, notes
 
 
-def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Process:
+def check_process(
+    process: object, scores: UniformScores, pairs: Pairs, *, radial: bool = True
+) -> Process:
     """Refuse a process that cannot describe these pairs."""
     if not isinstance(process, Process):
         raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
     process._check_sites(scores.sites)
-    if hasattr(process, "kernel"):
+    if radial and hasattr(process, "kernel"):
         process.kernel._require_radial()
     names = scores.sites._labels()
 
@@ -103,13 +121,9 @@ def check_process(process: object, scores: UniformScores, pairs: Pairs) -> Proce
             "makes them identical under a process without a nugget. Drop one of each, or add a "
             "nugget, such as nugget=Free()."
         )
-    values = np.ascontiguousarray(scores._frame.to_numpy().T)
-    copies = np.array(
-        [
-            np.array_equal(values[j], values[k], equal_nan=True)
-            for j, k in zip(*pairs[:2], strict=True)
-        ]
-    )
+    columns = np.nan_to_num(scores._frame.to_numpy().T)
+    kinds = pd.factorize(pd.Series([column.tobytes() for column in columns]))[0]
+    copies = kinds[pairs.first] == kinds[pairs.second]
     if copies.any():
         warn(
             f"Stations {named(copies)} have identical scores throughout. If one is a copy of the "

@@ -13,7 +13,7 @@ from pymc_cauchyconv.estimation.coordinates import Bounds, Coordinates
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
 from pymc_cauchyconv.estimation.maximise import LogDensity, Maximum, Objective
 from pymc_cauchyconv.estimation.pairs import Pairs, check_process, select_pairs
-from pymc_cauchyconv.estimation.reduction import Reduction
+from pymc_cauchyconv.estimation.reduction import EXACT_POINTS, Reduction
 from pymc_cauchyconv.estimation.sandwich import Sandwich, score_variance
 from pymc_cauchyconv.estimation.search import search, search_with_bonus
 from pymc_cauchyconv.model.process import Process
@@ -138,7 +138,9 @@ class Problem:
         max_distance: float | None,
         block_size: int,
         bounds: Bounds | None = None,
+        exact_points: int = EXACT_POINTS,
     ) -> None:
+        self._exact_points = exact_points
         self.scores, self.block_size = require_scores(scores), block_size
         self.pairs = select_pairs(scores, max_distance)
         check_process(process, scores, self.pairs)._require_likelihood()
@@ -163,9 +165,11 @@ class Problem:
         coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
         point, search_notes = search(coarse, objective)
         irregular: list[str] = []
+        known = None
         if log_prior is not None:
-            point = objective.ascend(point, 1e-3).point
-            sandwich = self._sandwich(objective, point)
+            maximum = objective.ascend(point, 1e-5)
+            point, sandwich = maximum.point, self._sandwich(objective, maximum.point)
+            known = maximum, sandwich
             irregular = self.coordinates.notes(point, sandwich.covariance) + search_notes
         if log_prior is not None and irregular:
             # Along a ridge the likelihood is tempered by its largest inflation, and no
@@ -180,8 +184,9 @@ class Problem:
                 " The posterior is therefore adjusted around its own mode, "
                 f"{self.coordinates.describe(analysis.maximum.point)}, and leans on the priors."
             )
+            irregular += [] if analysis.maximum.converged else [NOT_CONVERGED]
         else:
-            analysis = self._refine(objective, point, None)
+            analysis = self._refine(objective, point, None, known)
             irregular = self.coordinates.notes(analysis.maximum.point, analysis.sandwich.covariance)
             irregular += search_notes + ([] if analysis.maximum.converged else [NOT_CONVERGED])
         return replace(analysis, notes=(*self._notes, *irregular, *analysis.notes))
@@ -192,13 +197,21 @@ class Problem:
             Reduction.for_process(process, values, self.pairs, resolution), self.coordinates
         )
 
-    def _refine(self, objective: Objective, point: Array, bonus: LogDensity | None) -> Analysis:
-        """Climb on ever finer reductions until interpolation no longer matters."""
+    def _refine(
+        self,
+        objective: Objective,
+        point: Array,
+        bonus: LogDensity | None,
+        known: tuple[Maximum, Sandwich] | None = None,
+    ) -> Analysis:
+        """Climb on ever finer reductions, the first ``known``, until that no longer matters."""
         budget = _MAX_MIXTURE_NODES if hasattr(self.coordinates.template, "beta") else _MAX_NODES
         for resolution in _FINER_RESOLUTIONS:
-            maximum = objective.ascend(point, 1e-5 if bonus is None else 0.1, bonus)
+            if known is None:
+                maximum = objective.ascend(point, 1e-5 if bonus is None else 0.1, bonus)
+                known = maximum, self._sandwich(objective, maximum.point)
+            (maximum, sandwich), known = known, None
             point = maximum.point
-            sandwich = self._sandwich(objective, point)
             finer = self._objective(resolution)
             change = finer.gradient(point) - sandwich.gradient
             # How many standard errors the finer reduction would move the estimate.
@@ -211,7 +224,9 @@ class Problem:
             maximum = objective.polish(maximum, sandwich.sensitivity)
             point = maximum.point
             sandwich = self._sandwich(objective, point)
-        interpolated, errors = objective.reduction.errors(self.coordinates.code(point))
+        interpolated, errors = objective.reduction.errors(
+            self.coordinates.code(point), self._exact_points
+        )
         noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
         notes = []
         if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE:
@@ -226,7 +241,7 @@ class Problem:
     def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
         slopes = objective.table_slopes(point)
         information = objective.information(slopes)
-        own, by_score = objective.reduction.by_replicate(slopes, slopes=True)
+        own, by_score = objective.reduction.replicate_slopes(slopes)
         contributions = own + self.scores.margins._influence(by_score)
         return Sandwich.from_estimates(
             objective.hessian(point, information),

@@ -13,6 +13,7 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise import Analysis
 from pymc_cauchyconv.estimation.reduction import Reduction
+from pymc_cauchyconv.estimation.replication import anchor_code, replicate_scores
 from pymc_cauchyconv.estimation.sandwich import ScoreBias
 from pymc_cauchyconv.model.process import SEED_LIMIT
 from pymc_cauchyconv.numerics.jit import Array
@@ -64,15 +65,11 @@ def _mean_score(
     objective: Objective, point: Array, anchor: Array, scores: UniformScores, seeds: np.ndarray
 ) -> tuple[Array, Array]:
     """The mean score and information at a point. Equal anchors give equal random numbers."""
-    coordinates, missing = objective.coordinates, np.isnan(scores._frame.to_numpy())
-    process = coordinates.process(point)
-    # A slightly wider kernel makes the anchor's grid large enough for the points around it.
-    wider = anchor + 0.1 * (coordinates.role_names == "length")
-    grid_code = coordinates.code(wider)
+    coordinates = objective.coordinates
+    process, grid_code = coordinates.process(point), anchor_code(coordinates, anchor)
 
     def ranked(seed: int) -> Array:
-        draws = process._simulate(scores.sites, len(missing), np.array([seed]), grid_code)
-        return scores.margins._refitted(np.where(missing, np.nan, draws))._scores()
+        return replicate_scores(process, scores, seed, grid_code)
 
     pairs, resolution = objective.reduction.pairs, min(objective.reduction.resolution, 1.5)
     stacked = np.vstack(thread_map(ranked, seeds))

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._threads import slices, thread_count, thread_map
 from pymc_cauchyconv.estimation.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics import entries, node_table, score_grid
@@ -17,7 +18,10 @@ from pymc_cauchyconv.numerics.vectors import pack
 
 _ALONG_NODES, _ACROSS_NODES, _DIRECTIONS = 15, 21, 11
 # The check against the exact sum uses at most about this many points.
-_EXACT_POINTS = 1_500_000
+EXACT_POINTS = 1_500_000
+_CHUNK_POINTS = 200_000
+# A pair's typical gap, which only spaces the nodes, is taken from about this many rows.
+_GRID_ROWS = 1000
 
 
 class Reduction:
@@ -42,8 +46,16 @@ class Reduction:
         self.logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
         self.grid = _choose_grid(self.logits, pairs, resolution, symmetric)
-        lags, self.shares, budget = _choose_lags(pairs, resolution, directional)
-        weights = score_grid.node_weights(self.logits, self.pair_sites, self.shares, self.grid)
+        lags, self.shares, budget = choose_lags(pairs, resolution, directional)
+        weights = np.sum(
+            thread_map(
+                lambda run: score_grid.node_weights(
+                    self.logits, self.pair_sites[run], self.shares[run], self.grid
+                ),
+                slices(len(self.shares), _CHUNK_POINTS // len(scores)),
+            ),
+            axis=0,
+        )
         # Nodes that no data point leans on are never evaluated.
         self._used = np.flatnonzero(np.abs(weights).sum(axis=0))
         self.weights = weights[:, self._used]
@@ -69,18 +81,23 @@ class Reduction:
         """The pairwise log-likelihood."""
         return node_table.table_loglik(code, self.packed)
 
-    def by_replicate(self, tables: Array, *, slopes: bool = False) -> tuple[Array, Array]:
-        """Sum tables, given as (table, lag, node), over the pairs of each replicate.
+    def by_replicate(self, tables: Array) -> Array:
+        """Sum tables, given as (table, lag, node), over the pairs, to (replicate, table)."""
+        return np.hstack(self._over_rows(score_grid.replicate_sums, tables)).T
 
-        Returns the sums as (replicate, table) and, on request, their derivatives in the logit
-        of each score as (site, replicate, table).
-        """
-        full = np.zeros((tables.shape[1], int(self.grid[4] * self.grid[5]), len(tables)))
-        full[:, self._used] = np.moveaxis(tables, 0, -1)
-        flat = full.reshape(len(full), -1)
-        return score_grid.replicate_sums(
-            self.logits, self.pair_sites, self.shares, self.grid, flat, slopes
-        )
+    def replicate_slopes(self, tables: Array) -> tuple[Array, Array]:
+        """`by_replicate`, and its derivative in each score's logit as (site, replicate, table)."""
+        sums, slopes = zip(*self._over_rows(score_grid.replicate_slopes, tables), strict=True)
+        return np.vstack(sums), np.concatenate(slopes, axis=1)
+
+    def _over_rows(self, routine: Callable[..., Any], tables: Array) -> list[Any]:
+        full = np.zeros((tables.shape[1], len(tables), int(self.grid[4] * self.grid[5])))
+        full[:, :, self._used] = np.moveaxis(tables, 0, 1)
+        shared = self.pair_sites, self.shares, self.grid, full.reshape(len(full), -1)
+        n = self.logits.shape[1]
+        # Each run of rows repeats the mixing of the lags, so there is just one per thread.
+        runs = slices(n, max(-(-n // thread_count()), 100))
+        return thread_map(lambda run: routine(self.logits[:, run].copy(), *shared), runs)
 
     def exact(self, code: Array, rows: np.ndarray | slice = slice(None)) -> Array:
         """Each replicate's log-likelihood, summed directly over its pairs."""
@@ -102,14 +119,14 @@ class Reduction:
         total: Array = np.sum(thread_map(chunk_sum, range(0, len(order), size)), axis=0)
         return total
 
-    def errors(self, code: Array) -> tuple[Array, Array]:
+    def errors(self, code: Array, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
         """Each replicate's interpolated log-likelihood, and what the exact one adds to it.
 
         For very large data the second is computed on a sample of replicates, and NaN elsewhere.
         """
-        interpolated = self.by_replicate(self.table(code)[None])[0][:, 0]
+        interpolated = self.by_replicate(self.table(code)[None])[:, 0]
         stride = min(
-            math.ceil(len(interpolated) * len(self.shares) / _EXACT_POINTS),
+            math.ceil(len(interpolated) * len(self.shares) / most_points),
             max(len(interpolated) // 30, 1),
         )
         errors = np.full(len(interpolated), np.nan)
@@ -118,13 +135,7 @@ class Reduction:
 
 
 def _choose_grid(logits: Array, pairs: Pairs, resolution: float, symmetric: bool) -> Array:
-    widest, ridge = 0.1, 1.0
-    for j, k in zip(pairs.first, pairs.second, strict=True):
-        gaps = np.abs(logits[j] - logits[k]) / 2
-        gaps = gaps[np.isfinite(gaps)]
-        widest = max(widest, gaps.max(initial=0.0))
-        if len(gaps) >= 5:
-            ridge = min(ridge, float(np.median(gaps)))
+    widest, ridge = score_grid.gap_range(logits, pairs.first, pairs.second, _GRID_ROWS)
     ridge = max(0.5 * ridge, 0.002)
     along, across = round(_ALONG_NODES * resolution), round(_ACROSS_NODES * resolution)
     along_step = score_grid.along_coordinate(np.nanmax(np.abs(logits))) / (along - 1.5)
@@ -152,7 +163,7 @@ def _node_scores(grid: Array) -> Array:
     return scores
 
 
-def _choose_lags(pairs: Pairs, resolution: float, directional: bool) -> tuple[Array, Array, int]:
+def choose_lags(pairs: Pairs, resolution: float, directional: bool) -> tuple[Array, Array, int]:
     """Lags as rows of (distance, direction), each pair's shares of them, and a distance budget."""
     distance = pairs.distance
     direction = pairs.direction * directional

@@ -37,6 +37,12 @@ class ScoreBias(NamedTuple):
     noise: float
 
 
+def quadratic(offsets: Array, matrix: Array) -> Array:
+    """x' matrix x / 2 for each row x."""
+    value: Array = np.einsum("ij,ij->i", offsets @ matrix, offsets) / 2
+    return value
+
+
 def score_variance(contributions: Array, block_size: int) -> Array:
     """The variance of a sum of rows, from all overlapping blocks of ``block_size`` rows."""
     n = len(contributions)

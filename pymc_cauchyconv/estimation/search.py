@@ -25,7 +25,7 @@ def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
     if len(maxima) == 1:
         return maxima[0].point, []
     points = np.array([maximum.point for maximum in maxima])
-    by_replicate = fine.reduction.by_replicate(fine.tables(points))[0]
+    by_replicate = fine.reduction.by_replicate(fine.tables(points))
     gaps = by_replicate[:, :1] - by_replicate
     tied = gaps.sum(axis=0) <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std(axis=0)
     close = np.flatnonzero(tied | (gaps.sum(axis=0) < _DECISIVE * abs(maxima[0].value)))

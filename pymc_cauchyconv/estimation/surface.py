@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.maximise import Objective
-from pymc_cauchyconv.estimation.pairwise import Analysis
+from pymc_cauchyconv.estimation.pairwise_posterior import AdjustedLikelihood
 from pymc_cauchyconv.estimation.reduction import Reduction
-from pymc_cauchyconv.estimation.sandwich import Adjustment
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.vectors import pack
 
@@ -25,10 +23,9 @@ class Surface(NamedTuple):
     reduction: Array
 
 
-def pack_surface(
-    analysis: Analysis, adjustment: Adjustment, emulation: Emulation | None
-) -> Surface:
+def pack_surface(adjusted: AdjustedLikelihood) -> Surface:
     """Pack the likelihood, shifted so that it equals the direct sum at the maximum."""
+    analysis, adjustment, emulation = adjusted.analysis, adjusted.adjustment, adjusted.emulation
     reduction, mode = analysis.objective.reduction, analysis.maximum.point
     offset, p = analysis.corrections.sum(), len(mode)
     spline_parts: list[Array] = [mode, np.eye(p), np.empty((p, 0)), np.empty((0, p)), np.empty(0)]
@@ -50,7 +47,7 @@ def pack_surface(
             len(analysis.corrections) * len(reduction.shares) * len(spline.points)
             < _MAX_EMULATED_TERMS
         ):
-            own = reduction.by_replicate(emulation.tables)[0] + analysis.corrections[:, None]
+            own = reduction.by_replicate(emulation.tables) + analysis.corrections[:, None]
             by_replicate = spline.solve(own.T).T
         coarse = _affordable(analysis.objective)
         outer, tilt = coarse.reduction, analysis.sandwich.gradient - coarse.gradient(mode)

@@ -1,9 +1,8 @@
 """A kernel with the user's own profile. Compiled code reads it from a table of its logarithm."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Self
 
 import numpy as np
 import pytensor
@@ -11,8 +10,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
 from pymc_cauchyconv.model.general_kernel import GeneralKernel
-from pymc_cauchyconv.model.kernel import Kernel
-from pymc_cauchyconv.model.parameters import POSITIVE, Declaration
+from pymc_cauchyconv.model.kernel import Kernel, UserKernel
+from pymc_cauchyconv.model.parameters import POSITIVE
 from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, Value, as_float, is_symbolic
@@ -29,7 +28,7 @@ _DEPTH = 40.0
 _LOCK = threading.Lock()
 
 
-class Custom(Kernel):
+class Custom(UserKernel):
     """A kernel with your own radial profile, estimable like any other.
 
     Parameters
@@ -49,53 +48,38 @@ class Custom(Kernel):
     """
 
     profile: Profile
-    _names: tuple[str, ...]
+    _options, _domain = ("profile", "dim"), POSITIVE
 
     def __init__(self, profile: Profile, dim: int = 2, **parameters: Value) -> None:
         if not callable(profile):
             raise TypeError(f"profile must be a function of distance, got {profile!r}.")
-        for name in parameters:
-            if hasattr(Custom, name):
-                raise ValueError(f"A parameter cannot be called {name!r}; choose another name.")
-        vars(self).update(profile=profile, dim=dim, _names=tuple(parameters), **parameters)
-        self.__post_init__()
+        self._set(parameters, profile=profile, dim=dim)
         if not self._estimated():
             self._check_profile()
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("A kernel is immutable; build a new one.")
-
     @staticmethod
-    def general(function: Callable[[Array, Array], Array], reach: float, dim: int = 2) -> Kernel:
-        """A kernel k(s, s*) of any shape, for ``stdf`` and ``simulate``.
+    def general(
+        function: Callable[..., Array], reach: float, dim: int = 2, **parameters: Value
+    ) -> Kernel:
+        """A kernel k(s, s*) of any shape, for ``stdf``, ``simulate`` and `SimulatorLikelihood`.
 
         Parameters
         ----------
         function : callable
-            ``function(s, points)`` takes one site, shape (dim,), and points, shape (m, dim), as
-            NumPy arrays, and returns m non-negative values. Each site's kernel is normalised.
+            ``function(s, points, **parameters)`` takes one site, shape (dim,), and points, shape
+            (m, dim), as NumPy arrays, and returns m non-negative values. Each site's kernel is
+            normalised.
         reach : float
             The kernel is negligible farther than this from its site.
         dim : {1, 2, 3}, default 2
+        **parameters : float or tensor
+            Real scalars, which become attributes. The function always gets them as numbers.
 
         Returns
         -------
         kernel
         """
-        return GeneralKernel(function, reach, dim)
-
-    def _fields(self) -> list[tuple[str, Any]]:
-        return [(name, getattr(self, name)) for name in ("profile", "dim", *self._names)]
-
-    def _declarations(self) -> dict[str, Declaration]:
-        return dict.fromkeys(self._names, Declaration(POSITIVE, "custom", {}))
-
-    def _with(self, values: Mapping[str, Value]) -> Self:
-        # A search may pass through values where the profile is invalid, so skip that check.
-        kernel = object.__new__(type(self))
-        vars(kernel).update({**vars(self), **values})
-        kernel.__post_init__()
-        return kernel
+        return GeneralKernel(function, reach, dim, **parameters)
 
     def _shape(self) -> dict[int, float]:
         return {layout.KERNEL: layout.TABULATED}

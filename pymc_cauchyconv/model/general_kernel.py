@@ -1,7 +1,6 @@
 """A kernel k(s, s*) that need not be stationary or radial."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,10 +9,12 @@ from scipy.stats import qmc
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.kernel import Kernel
+from pymc_cauchyconv.model.kernel import UserKernel
+from pymc_cauchyconv.model.parameters import Domain
 from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.simulation import SparseRows
+from pymc_cauchyconv.ops.native import Value
 
 # Quasi-random points per cube of side `reach`, as powers of two.
 _SIMULATION_POINTS, _STDF_POINTS = 13, 17
@@ -21,17 +22,18 @@ _MAX_ENTRIES = 4e7
 _FEWEST_POINTS = 500
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class GeneralKernel(Kernel):
+class GeneralKernel(UserKernel):
     """What `Custom.general` returns."""
 
-    function: Callable[[Array, Array], Array]
+    function: Callable[..., Array]
     reach: float
-    dim: int = 2
+    _options, _domain = ("function", "reach", "dim"), Domain(-np.inf, np.inf, typical=1.0)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not callable(self.function) or not 0 < self.reach < np.inf:
+    def __init__(
+        self, function: Callable[..., Array], reach: float, dim: int = 2, **parameters: Value
+    ) -> None:
+        self._set(parameters, function=function, reach=reach, dim=dim)
+        if not callable(function) or not 0 < reach < np.inf:
             raise ValueError("A general kernel needs a function k(s, points) and a positive reach.")
 
     def _shape(self) -> dict[int, float]:
@@ -39,11 +41,11 @@ class GeneralKernel(Kernel):
 
     def _require_radial(self) -> None:
         raise ValueError(
-            "A general kernel k(s, s*) is not a function of distance. It works with stdf and "
-            "simulate only; for anything else give Custom a radial profile."
+            "A general kernel k(s, s*) is not a function of distance. It works with stdf, "
+            "simulate and SimulatorLikelihood; for anything else give Custom a radial profile."
         )
 
-    def _matrix(self, sites: Sites, fine: bool) -> SparseRows:
+    def _matrix(self, sites: Sites, fine: bool, coarseness: float = 1.0) -> SparseRows:
         """The normalised kernel at quasi-random points that tile the space around the sites."""
         if sites.lonlat or sites.coords.shape[1] != self.dim:
             raise ValueError(f"This general kernel needs {self.dim} planar coordinates per site.")
@@ -53,11 +55,15 @@ class GeneralKernel(Kernel):
         power = _STDF_POINTS if fine else _SIMULATION_POINTS
         while power > _SIMULATION_POINTS and cubes.size / self.dim * 2**power > _MAX_ENTRIES:
             power -= 1
+        power -= max(round(2 * np.log2(coarseness)), 0)
         pattern = qmc.Sobol(self.dim, seed=0).random_base2(power)
         rows, weights = [], []
         for j, own in enumerate(cube_index.reshape(len(sites), -1)):
             points = (corners[own][:, None] + pattern).reshape(-1, self.dim) * self.reach
             values = self._values(sites, j, points)
+            if coarseness <= 1 and values.sum() ** 2 / (values**2).sum() < _FEWEST_POINTS:
+                site = listing([sites._labels()[j]])
+                warn(f"At site {site} the kernel is too narrow to resolve well. Lower reach.")
             rows.append((own[:, None] * len(pattern) + np.arange(len(pattern))).ravel()[values > 0])
             weights.append(values[values > 0] / values.sum())
         columns = np.repeat(np.arange(len(sites)), [len(row) for row in rows])
@@ -66,7 +72,8 @@ class GeneralKernel(Kernel):
         return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
     def _values(self, sites: Sites, j: int, points: Array) -> Array:
-        values = np.asarray(self.function(sites.coords[j], points), dtype=float)
+        parameters = {name: getattr(self, name) for name in self._names}
+        values = np.asarray(self.function(sites.coords[j], points, **parameters), dtype=float)
         site = listing([sites._labels()[j]])
         if values.shape != (len(points),) or not (np.isfinite(values) & (values >= 0)).all():
             raise ValueError(
@@ -78,6 +85,4 @@ class GeneralKernel(Kernel):
         beyond = np.abs(points - sites.coords[j]).max(axis=1) > self.reach
         if values[beyond].sum() > 1e-3 * values.sum():
             raise ValueError(f"At site {site} the kernel extends past its reach. Raise reach.")
-        if values.sum() ** 2 / (values**2).sum() < _FEWEST_POINTS:
-            warn(f"At site {site} the kernel is too narrow to resolve well. Lower reach.")
         return values

@@ -1,10 +1,14 @@
 """What every kernel can do."""
 
+from collections.abc import Mapping
+from typing import Any, Self
+
 import numpy as np
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.component import Component
+from pymc_cauchyconv.model.parameters import Declaration, Domain
 from pymc_cauchyconv.numerics import layout, pair_functions, profile
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import pointwise
@@ -106,3 +110,34 @@ class Kernel(Component):
 
     def _constant_slots(self) -> dict[int, float]:
         return {layout.DIM: self.dim, **self._shape()}
+
+
+class UserKernel(Kernel):
+    """A kernel made of the user's function and of parameters that the user names."""
+
+    _options: tuple[str, ...]
+    _domain: Domain
+    _names: tuple[str, ...]
+
+    def _set(self, parameters: Mapping[str, Value], **options: object) -> None:
+        for name in parameters:
+            if hasattr(type(self), name):
+                raise ValueError(f"A parameter cannot be called {name!r}; choose another name.")
+        vars(self).update(options, _names=tuple(parameters), **parameters)
+        self.__post_init__()
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A kernel is immutable; build a new one.")
+
+    def _fields(self) -> list[tuple[str, Any]]:
+        return [(name, getattr(self, name)) for name in (*self._options, *self._names)]
+
+    def _declarations(self) -> dict[str, Declaration]:
+        return dict.fromkeys(self._names, Declaration(self._domain, "custom", {}))
+
+    def _with(self, values: Mapping[str, Value]) -> Self:
+        # A search may pass through values where the function is invalid, so skip its checks.
+        kernel = object.__new__(type(self))
+        vars(kernel).update({**vars(self), **values})
+        kernel.__post_init__()
+        return kernel

@@ -61,9 +61,9 @@ class KernelProcess(Process):
         if not isinstance(self.kernel, GeneralKernel):
             return super()._simulate(sites, n, seed, anchor, mode)
         draws, geometry = np.zeros((n, len(sites))), self._geometry(sites)
-        matrix = self.kernel._matrix(sites, False)
-        simulation.draw_on_grid(self._numeric_code(), matrix, geometry, float(seed[0]), draws)
-        return draws
+        code, matrix = self._numeric_code(), self.kernel._matrix(sites, False, *seed[1:])
+        simulation.draw_on_grid(code, matrix, geometry, float(seed[0]), draws)
+        return self.margin_cdf(draws) if mode == simulation.UNIFORM else draws
 
     def _numeric_code(self, *arguments: Value) -> Array:
         code: Array = self._encode().code

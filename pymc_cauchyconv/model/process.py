@@ -15,7 +15,6 @@ from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.numerics import pair_functions, simulation
 from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.numerics.vectors import pack
 from pymc_cauchyconv.ops.native import Value, is_symbolic
 from pymc_cauchyconv.ops.process import Encoding, pointwise, run
 
@@ -232,12 +231,7 @@ class Process(Component):
 
     def _geometry(self, sites: Sites, correlated: bool = True) -> Array:
         self._check_sites(sites)
-        coords, local_maps = sites._flat_map()
-        lags = [np.empty(0), np.empty(0)]
-        if correlated and hasattr(self, "correlation"):
-            index = np.arange(len(sites))
-            lags = [sites.distances(), sites._direction(index[:, None], index)]
-        return pack(coords, local_maps.reshape(-1, 9), *lags)
+        return sites._packed(correlated and hasattr(self, "correlation"))
 
     def _simulate(
         self,

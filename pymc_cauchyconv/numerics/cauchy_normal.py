@@ -104,7 +104,7 @@ def cdf_slope_ratios(x: float, gamma: float, beta: float) -> tuple[float, float]
 
 @jit
 def quantile(p: float, gamma: float, beta: float) -> float:
-    """Quantile function, by Newton's method on the log tail inside a bracket."""
+    """Quantile function, by Halley's method on the log tail inside a bracket."""
     if not 0 < p < 1:
         return -math.inf if p == 0 else math.inf if p == 1 else math.nan
     tail = min(p, 1 - p)
@@ -116,11 +116,18 @@ def quantile(p: float, gamma: float, beta: float) -> float:
         normal_bound = beta * math.sqrt(-2 * math.log(2 * tail))
         high = gamma / math.tan(math.pi * tail / 2) + beta * math.sqrt(-2 * math.log(tail))
         x = max(low, 0.75 * normal_bound * (1 - 2 * tail) ** 0.4)
-        for _ in range(100):
+        unit = 1 / (gamma + beta)
+        # A nearly normal law has an inexact second derivative, so convergence is slower.
+        tolerance = 1e-6 if gamma >= _NEARLY_NORMAL * beta else 1e-8
+        for _step in range(100):
             current = upper_tail(x, gamma, beta)
             low, high = (x, high) if current > tail else (low, x)
-            step = math.log(current / tail) * current * math.exp(-logpdf(x, gamma, beta))
-            if abs(step) <= 1e-8 * min(x, beta + gamma) + 1e-15 * (x + beta):
+            density, r1, _ = _density_terms(x * unit, gamma * unit, beta * unit)
+            hazard = density * unit / (math.pi * current)
+            step = math.log(current / tail) / hazard
+            bend = step * (hazard - r1.imag * unit / density) / 2
+            step /= 1 + bend if abs(bend) < 0.5 else 1.0
+            if abs(step) <= tolerance * min(x, beta + gamma) + 1e-15 * (x + beta):
                 x += step
                 break
             x = x + step if low < x + step < high else 0.5 * (low + high)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pymc_cauchyconv.numerics import layout
-from pymc_cauchyconv.numerics.jit import Array, jit, jit_inline
+from pymc_cauchyconv.numerics.jit import Array, IntArray, jit, jit_inline
 from pymc_cauchyconv.numerics.overlap import total_mass
 from pymc_cauchyconv.numerics.profile import core_radius, edge_level, radius_at, reach
 
@@ -73,12 +73,24 @@ def _cell_mass(code: Array) -> float:
 
 
 @jit
-def lay_cells(code: Array, coords: Array, local_maps: Array) -> Array:
-    """Rows of (x, y, z, side) for the cells of a tree over sites padded to three coordinates."""
+def _doubled(vector: np.ndarray) -> np.ndarray:
+    return np.concatenate((vector, vector))
+
+
+@jit
+def lay_cells(
+    code: Array, coords: Array, local_maps: Array, coarseness: float
+) -> tuple[Array, IntArray, IntArray]:
+    """The cells of a tree over sites padded to three coordinates, and the sites that see each.
+
+    Cells are rows of (x, y, z, side), with ``coarseness`` times the usual volume. Their sites
+    come as the start of each cell's run, and the runs. A branch hands on only the sites that
+    can reach it, so the cost follows the number of entries.
+    """
     dim, end = int(code[layout.DIM]), grid_reach(code, coords)
     metrics = rounded_metrics(code, local_maps)
     sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
-    volume = _cell_mass(code) * sphere * total_mass(code)
+    volume = coarseness * _cell_mass(code) * sphere * total_mass(code)
     finest = _round_up(core_radius(code) * volume ** (1 / dim), coords)
     # A cell may double in size each time the profile has fallen by this many e-folds.
     folds = 0.9 * dim + 0.3
@@ -93,32 +105,41 @@ def lay_cells(code: Array, coords: Array, local_maps: Array) -> Array:
     extent = np.abs(coords).max() * 1.5 + 2 * end * slack
     if not 2 * extent < finest * 2.0**_LEVELS:
         # The kernel is below the rounding of the coordinates, so no two sites share noise.
-        return np.empty((0, 4))
+        return np.empty((0, 4)), np.zeros(1, np.int64), np.empty(0, np.int64)
     top = math.ceil(math.log2(2 * extent / finest))
 
     # Turn the lattice in the plane, so that it lines up with no row of gridded sites.
     cosine, sine = (1.0, 0.0) if dim == 1 else (math.cos(0.5536), math.sin(0.5536))
-    stack = [(0.31 * finest, 0.17 * finest * (dim > 1), 0.23 * finest * (dim > 2), top)]
-    cells = np.empty((1024, 4))
+    d = len(coords)
+    stack = [(0.31 * finest, 0.17 * finest * (dim > 1), 0.23 * finest * (dim > 2), top, 0, d)]
+    # The sites of the branches on the way down, one run after another.
+    candidates = np.arange(d * (top + 2))
+    cells, starts, sites = np.empty(4096), np.zeros(1025, np.int64), np.empty(16 * d, np.int64)
     count = 0
     while stack:
-        x, y, z, level = stack.pop()
-        side = finest * 2.0**level
-        nearest = math.inf
-        for j in range(len(coords)):
-            nearest = min(nearest, squared_offset(coords, metrics, j, x, y, z))
-        gap = math.sqrt(nearest) - slack * side * math.sqrt(dim) / 2
-        if gap >= end:
-            continue
-        if level > 0 and gap < allowed[level - 1]:
-            for child in range(2**dim):
+        x, y, z, level, begin, middle = stack.pop()
+        side = finest * (1 << level)
+        margin, nearest, stop = slack * side * math.sqrt(dim) / 2, math.inf, middle
+        if 4 * count + 4 > len(cells):
+            cells, starts = _doubled(cells), _doubled(starts)
+        if starts[count] + d > len(sites):
+            sites = _doubled(sites)
+        filled = starts[count]
+        for k in range(begin, middle):
+            j = candidates[k]
+            offset = squared_offset(coords, metrics, j, x, y, z)
+            nearest, candidates[stop], sites[filled] = min(nearest, offset), j, j
+            stop += offset < (end + margin) ** 2
+            filled += offset < end * end
+        if level > 0 and math.sqrt(nearest) - margin < allowed[level - 1]:
+            for child in range(1 << dim):
                 dx, dy = (child & 1) - 0.5, ((child >> 1 & 1) - 0.5) * (dim > 1)
-                dz = ((child >> 2) - 0.5) * (dim > 2)
+                dz, half = ((child >> 2) - 0.5) * (dim > 2), side / 2
                 dx, dy = cosine * dx - sine * dy, sine * dx + cosine * dy
-                stack.append((x + dx * side / 2, y + dy * side / 2, z + dz * side / 2, level - 1))
-        elif nearest < end * end:
-            if count == len(cells):
-                cells = np.concatenate((cells, cells))
-            cells[count, 0], cells[count, 1], cells[count, 2], cells[count, 3] = x, y, z, side
+                stack.append((x + dx * half, y + dy * half, z + dz * half, level - 1, middle, stop))
+        elif filled > starts[count]:
+            cells[4 * count], cells[4 * count + 1] = x, y
+            cells[4 * count + 2], cells[4 * count + 3] = z, side
             count += 1
-    return cells[:count]
+            starts[count] = filled
+    return cells[: 4 * count].reshape((count, 4)), starts[: count + 1], sites[: starts[count]]

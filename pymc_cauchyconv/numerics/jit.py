@@ -48,3 +48,4 @@ jit = _compiler(fastmath=False)
 # For inner loops that should vectorise. They must never meet inf or NaN.
 jit_fast = _compiler(fastmath=True)
 jit_inline = _compiler(fastmath=True, forceinline=True)
+jit_inline_exact = _compiler(fastmath=False, forceinline=True)

@@ -58,11 +58,11 @@ def _uncovered(code: Array, level: float, radius: float, rivals: Array, arcs: Ar
 def _winning_mass(code: Array, rivals: Array, total: float) -> float:
     """Rows of ``rivals`` hold a distance, a direction and the log ratio needed to beat it."""
     unit, dim = core_radius(code), code[layout.DIM]
-    breaks = np.empty((len(rivals), MAX_BREAKS))
+    breaks, end = np.empty((len(rivals), MAX_BREAKS)), reach(code, DEPTH) * (1 - 1e-15)
     for k in range(len(rivals)):
-        overlap_breaks(code, rivals[k, 0], rivals[k, 2], breaks[k])
+        overlap_breaks(code, rivals[k, 0], rivals[k, 2], end, breaks[k])
     rule = _FEW_RIVALS_RULE if len(rivals) <= 8 else _MANY_RIVALS_RULE
-    arcs, end = np.empty((2 * len(rivals), 2)), reach(code, DEPTH) * (1 - 1e-15)
+    arcs = np.empty((2 * len(rivals), 2))
     mass, low = 0.0, 0.0
     while low < end:
         high = min(2 * low + unit, end)
@@ -136,7 +136,7 @@ def evaluate_masses(
         if not row.min() >= 0:
             continue
         if code[layout.DIM] == 3:
-            grid_masses(kernel_matrix(code, code, geometry), row, masses)
+            grid_masses(kernel_matrix(code, code, geometry, 1.0), row, masses)
         else:
             _polar_masses(code, geometry, distances.reshape((d, d)), row, masses)
         for j in range(d):

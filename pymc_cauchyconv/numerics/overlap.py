@@ -4,10 +4,18 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics import layout, vector_math
 from pymc_cauchyconv.numerics.closed_forms import closed_leading_mass
-from pymc_cauchyconv.numerics.jit import Array, jit
-from pymc_cauchyconv.numerics.profile import core_radius, edge_level, log_profile, radius_at, reach
+from pymc_cauchyconv.numerics.jit import Array, jit, jit_inline_exact
+from pymc_cauchyconv.numerics.profile import (
+    core_radius,
+    edge_level,
+    fill_log_profile,
+    fill_radius_at,
+    log_profile,
+    radius_at,
+    reach,
+)
 from pymc_cauchyconv.numerics.quadrature import end_point_rule
 
 FINE_RULE = end_point_rule(128)
@@ -18,17 +26,14 @@ MAX_BREAKS = _SCAN + 3
 TINY_LOG_RATIO = 1e-14
 
 
-@jit
+@jit_inline_exact
 def sphere_share(dim: float, own: float, other: float, distance: float) -> float:
     """Share of the sphere of radius ``own`` that is farther than ``other`` from the other site."""
     cosine = ((own - other) * (own + other) + distance * distance) / (2 * own * distance)
-    if cosine >= 1:
-        return 1.0
-    if cosine <= -1:
-        return 0.0
-    if dim == 2:
-        return 1 - math.acos(cosine) / math.pi
-    return 0.5 if dim == 1 else (1 + cosine) / 2
+    cosine = 1.0 if cosine >= 1 else -1.0 if cosine <= -1 else cosine
+    on_circle = 1 - vector_math.acos_share(cosine)
+    on_line = 0.5 if abs(cosine) < 1 else on_circle
+    return on_circle if dim == 2 else on_line if dim == 1 else (1 + cosine) / 2
 
 
 @jit
@@ -40,16 +45,22 @@ def _shell_integral(
     knee = unit if log_ratio == -math.inf else min(unit, max(distance, 0.03 * unit))
     start = math.log1p(low / knee)
     span = math.log1p(high / knee) - start
+    scratch = np.empty((3, rule.shape[1]))
+    radii, terms, others = scratch[0], scratch[1], scratch[2]
+    for k in range(len(radii)):
+        radii[k] = knee * vector_math.expm1(start + span * rule[0, k])
+    fill_log_profile(code, radii, terms)
+    if log_ratio > -math.inf:
+        fill_radius_at(code, terms, log_ratio, others)
+    for k in range(len(radii)):
+        scaled = radii[k] / unit
+        shell = (radii[k] + knee) * (1.0 if dim == 1 else scaled if dim == 2 else scaled * scaled)
+        terms[k] = rule[1, k] * vector_math.exp(terms[k]) * shell
+    for k in range(len(radii) if log_ratio > -math.inf else 0):
+        terms[k] *= sphere_share(dim, radii[k], others[k], distance)
     total = 0.0
-    for k in range(rule.shape[1]):
-        radius = knee * math.expm1(start + span * rule[0, k])
-        level = log_profile(code, radius)
-        if level == -math.inf or radius == 0:
-            continue
-        weight = rule[1, k] * math.exp(level) * (radius + knee) * (radius / unit) ** int(dim - 1)
-        if log_ratio > -math.inf:
-            weight *= sphere_share(dim, radius, radius_at(code, level - log_ratio), distance)
-        total += weight
+    for k in range(len(radii)):
+        total += terms[k] if radii[k] > 0 and terms[k] > 0 else 0.0
     return total * span / unit
 
 
@@ -92,20 +103,34 @@ def _touching_radius(
 
 
 @jit
-def overlap_breaks(code: Array, distance: float, log_ratio: float, breaks: Array) -> None:
+def overlap_breaks(
+    code: Array, distance: float, log_ratio: float, end: float, breaks: Array
+) -> None:
     """Fill in the radii where `sphere_share` is not smooth, and NaN in the places left over."""
-    end = reach(code, DEPTH) * (1 - 1e-15)
     kink = min(radius_at(code, log_ratio + (0.0 if log_ratio < 0 else edge_level(code))), end)
-    breaks[0], breaks[-1] = kink, math.nan
+    breaks[0] = kink
     breaks[1] = _touching_radius(code, 0.0, min(distance, end), distance, log_ratio, True)
     # The two spheres may touch from inside more than once, so scan for sign changes.
-    low, core = 0.0, core_radius(code)
+    core, scratch = core_radius(code), np.empty((3, _SCAN + 2))
+    radii, levels, gaps = scratch[0], scratch[1], scratch[2]
     growth = math.log1p(end / core) / _SCAN
-    for k in range(1, _SCAN + 1):
-        high = min(core * math.expm1(k * growth), end)
-        if low < kink < high:
-            breaks[-1], low = _touching_radius(code, low, kink, distance, log_ratio, False), kink
-        breaks[k + 1], low = _touching_radius(code, low, high, distance, log_ratio, False), high
+    for k in range(_SCAN + 1):
+        radii[k] = min(core * vector_math.expm1(k * growth), end)
+    slot = _SCAN + 1
+    while slot > 0 and radii[slot - 1] > kink:
+        radii[slot], slot = radii[slot - 1], slot - 1
+    radii[slot] = kink
+    fill_log_profile(code, radii, levels)
+    fill_radius_at(code, levels, log_ratio, gaps)
+    # At the kink the other radius may jump, so rounding must agree with the root finder's.
+    gaps[slot] = radius_at(code, log_profile(code, kink) - log_ratio)
+    for k in range(_SCAN + 1):
+        before, after = abs(radii[k] - gaps[k]), abs(radii[k + 1] - gaps[k + 1])
+        breaks[k + 2] = math.nan
+        if (before < distance) != (after < distance):
+            breaks[k + 2] = _touching_radius(
+                code, radii[k], radii[k + 1], distance, log_ratio, False
+            )
 
 
 @jit
@@ -125,7 +150,7 @@ def integrated_leading_mass(
 ) -> float:
     """`leading_mass` for any kernel."""
     dim, end, breaks = code[layout.DIM], reach(code, DEPTH) * (1 - 1e-15), np.empty(MAX_BREAKS)
-    overlap_breaks(code, distance, log_ratio, breaks)
+    overlap_breaks(code, distance, log_ratio, end, breaks)
     mass, low = 0.0, 0.0
     while low < end:
         high = end

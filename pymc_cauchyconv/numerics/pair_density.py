@@ -12,23 +12,43 @@ from pymc_cauchyconv.numerics.jit import Array, jit, jit_fast, jit_inline
 from pymc_cauchyconv.numerics.panels import (
     CAREFUL_RULE,
     CONSTANT_PIECE,
-    CONTROL_TERM,
+    KEPT_TERM,
     PSI,
     PSI_CURVATURE,
     PSI_SLOPE,
     QUICK_RULE,
+    SCRATCH,
     TERM,
     WEIGHT,
     X,
     place_nodes,
     psi_at,
+    slot,
 )
 from pymc_cauchyconv.numerics.psi import JUMP, RIGHT, SLOPE, VALUE, evaluate_piece
 from pymc_cauchyconv.numerics.quadrature import ramp
-from pymc_cauchyconv.numerics.radial import radial_integrals, reciprocal
+from pymc_cauchyconv.numerics.radial import (
+    disc_point,
+    radial_integrals,
+    ratio_terms,
+    reciprocal,
+    recur_down,
+)
 
 Point = tuple[float, float, float, float]
 Metric = tuple[float, float]
+# Scratch rows; a complex number takes two.
+_SHIFT, _BEND, _NUMERATOR, _DENOMINATOR, _INVERSE = (SCRATCH + row for row in (0, 1, 2, 4, 6))
+
+
+@jit_inline
+def _store(flat: Array, row: int, i: int, value: complex) -> None:
+    flat[slot(row, i)], flat[slot(row + 1, i)] = value.real, value.imag
+
+
+@jit_inline
+def _stored(flat: Array, row: int, i: int) -> complex:
+    return complex(flat[slot(row, i)], flat[slot(row + 1, i)])
 
 
 @jit_inline
@@ -44,35 +64,55 @@ def _divisor(
 
 @jit_fast
 def _fill_terms(
-    nodes: Array, count: int, point: Point, metric: Metric, blend: tuple[float, float], out: Array
+    nodes: Array, count: int, point: Point, metric: Metric, blend: tuple[float, float]
 ) -> None:
     """Weighted integrand at each node: a blend of the direct form and the form by parts."""
     s, d, var_s, var_d = point
     a, b = metric
     # Two weights, not w and 1 - w, which fast math would regroup into a cancelling form.
     by_parts, direct = blend
-    xs, weights = nodes[X], nodes[WEIGHT]
-    values, slopes, curvatures = nodes[PSI], nodes[PSI_SLOPE], nodes[PSI_CURVATURE]
+    flat = nodes.reshape(-1)
     if var_s + var_d == 0:
         for i in range(count):
-            r0 = reciprocal(complex(values[i], -(s * xs[i] + d)))
-            m, inverse = _divisor(xs[i], values[i], slopes[i], point, metric)
-            parts = -m * m * curvatures[i] * (r0 * inverse * inverse).real
-            out[i] = weights[i] * (by_parts * parts + direct * (r0 * r0).real)
+            x, g = flat[slot(X, i)], flat[slot(PSI, i)]
+            r0 = reciprocal(complex(g, -(s * x + d)))
+            m, inverse = _divisor(x, g, flat[slot(PSI_SLOPE, i)], point, metric)
+            parts = -m * m * flat[slot(PSI_CURVATURE, i)] * (r0 * inverse * inverse).real
+            blended = by_parts * parts + direct * (r0 * r0).real
+            flat[slot(TERM, i)] = flat[slot(WEIGHT, i)] * blended
         return
+    # Short loops keep more nodes in flight than one long one would.
     for i in range(count):
-        x, g = xs[i], values[i]
-        r0, r1, r2 = radial_integrals(complex(g, -(s * x + d)), var_s * x * x + var_d)
-        m, inverse = _divisor(x, g, slopes[i], point, metric)
+        x, g = flat[slot(X, i)], flat[slot(PSI, i)]
+        flat[slot(_SHIFT, i)], t = disc_point(complex(g, -(s * x + d)), var_s * x * x + var_d)
+        _store(flat, _NUMERATOR, i, t)
+    for i in range(count):
+        numerator, denominator = ratio_terms(_stored(flat, _NUMERATOR, i))
+        _store(flat, _NUMERATOR, i, numerator)
+        _store(flat, _DENOMINATOR, i, denominator)
+    for i in range(count):
+        x, g = flat[slot(X, i)], flat[slot(PSI, i)]
+        m, inverse = _divisor(x, g, flat[slot(PSI_SLOPE, i)], point, metric)
+        flat[slot(_BEND, i)] = m * m * flat[slot(PSI_CURVATURE, i)]
+        _store(flat, _INVERSE, i, inverse)
+    for i in range(count):
+        x, g, inverse = flat[slot(X, i)], flat[slot(PSI, i)], _stored(flat, _INVERSE, i)
+        r0, r1, r2 = recur_down(
+            complex(g, -(s * x + d)),
+            var_s * x * x + var_d,
+            flat[slot(_SHIFT, i)],
+            _stored(flat, _NUMERATOR, i),
+            _stored(flat, _DENOMINATOR, i),
+        )
         gaussian = (a * var_d * d + b * var_s * s * x) * r2
-        parts = ((gaussian - m * m * curvatures[i] * r0 * inverse) * inverse).real
-        out[i] = weights[i] * (by_parts * parts + direct * r1.real)
+        parts = ((gaussian - flat[slot(_BEND, i)] * r0 * inverse) * inverse).real
+        flat[slot(TERM, i)] = flat[slot(WEIGHT, i)] * (by_parts * parts + direct * r1.real)
 
 
 @jit_fast
 def _sum_terms(nodes: Array, count: int, control: float) -> tuple[float, float]:
     """Sum of the terms less ``control`` times their controls, and the size of what cancels."""
-    terms, controls = nodes[TERM], nodes[CONTROL_TERM if control > 0 else TERM]
+    terms, controls = nodes[KEPT_TERM if control > 0 else TERM], nodes[TERM]
     total, size = 0.0, 0.0
     for i in range(count):
         term = terms[i] - control * controls[i]
@@ -118,7 +158,7 @@ def peak_of(pieces: Array, point: Point) -> tuple[float, float]:
 
 @jit
 def _fill_control(nodes: Array, count: int, point: Point, metric: Metric) -> float:
-    """Fill in the terms for psi = |x|, and return what they sum to over the whole line.
+    """Set the terms aside, fill in those for psi = |x|, and return their sum over the line.
 
     Far from the diagonal the Gaussian term cancels almost entirely. It cancels in the same
     way for psi = |x|, whose density is a Cauchy-normal one times a normal one. Subtracting
@@ -126,10 +166,10 @@ def _fill_control(nodes: Array, count: int, point: Point, metric: Metric) -> flo
     """
     s, d, var_s, var_d = point
     for i in range(count):
-        nodes[PSI, i] = abs(nodes[X, i])
+        nodes[KEPT_TERM, i], nodes[PSI, i] = nodes[TERM, i], abs(nodes[X, i])
         nodes[PSI_SLOPE, i] = math.copysign(1.0, nodes[X, i])
         nodes[PSI_CURVATURE, i] = 0.0
-    _fill_terms(nodes, count, point, metric, (1.0, 0.0), nodes[CONTROL_TERM])
+    _fill_terms(nodes, count, point, metric, (1.0, 0.0))
     log_exact = cauchy_normal.logpdf(s, 1.0, math.sqrt(var_s)) - d * d / (2 * var_d)
     exact = 2 * math.pi**2 * math.exp(log_exact) / math.sqrt(2 * math.pi * var_d)
     return exact - _atom(0.0, 0.0, -1.0, 2.0, point, metric)
@@ -162,7 +202,7 @@ def _inversion(pieces: Array, point: Point, rule: Array, nodes: Array) -> tuple[
     pace = 0.5 / (1 + 0.1 * math.log1p(radius))
     peak, width = peak_of(pieces, point)
     count = place_nodes(pieces, (peak, width, math.sqrt(min(shape, ratio))), pace, rule, nodes)
-    _fill_terms(nodes, count, point, metric, blend, nodes[TERM])
+    _fill_terms(nodes, count, point, metric, blend)
     closed, closed_size = _atoms(pieces, point, metric) if by_parts > 0 else (0.0, 0.0)
     closed *= by_parts
     if control > 0:
@@ -172,7 +212,7 @@ def _inversion(pieces: Array, point: Point, rule: Array, nodes: Array) -> tuple[
         swapped = (d, s, var_d, var_s)
         peak, width = peak_of(CONSTANT_PIECE, swapped)
         count = place_nodes(CONSTANT_PIECE, (peak, width, 1.0), pace, rule, nodes)
-        _fill_terms(nodes, count, swapped, (ratio, 1.0), blend, nodes[TERM])
+        _fill_terms(nodes, count, swapped, (ratio, 1.0), blend)
         outer, outer_size = _sum_terms(nodes, count, 0.0)
         total, size = total + (1 - control) * outer, size + (1 - control) * outer_size
     return total + closed, size + by_parts * closed_size

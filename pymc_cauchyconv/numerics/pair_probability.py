@@ -8,7 +8,6 @@ import math
 from pymc_cauchyconv.numerics.jit import Array, jit
 from pymc_cauchyconv.numerics.pair_density import Point, peak_of
 from pymc_cauchyconv.numerics.panels import (
-    CAREFUL_RULE,
     CONSTANT_PIECE,
     PSI,
     QUICK_RULE,
@@ -21,28 +20,29 @@ from pymc_cauchyconv.numerics.radial import r0_antiderivative
 
 
 @jit
-def _half_plane(pieces: Array, point: Point, nodes: Array) -> float:
+def _half_plane(pieces: Array, point: Point, rule: Array, nodes: Array) -> float:
     s, d, var_s, var_d = point
     peak, width = peak_of(pieces, point)
     centre_width = (psi_at(pieces, 0.0) + math.sqrt(var_d)) / (1 + math.sqrt(var_s))
-    count = place_nodes(pieces, (peak, width, centre_width), 0.8, CAREFUL_RULE, nodes)
-    total = 0.0
+    count = place_nodes(pieces, (peak, width, centre_width), 0.8, rule, nodes)
+    # On the diagonal the integrand is even.
+    total, start = 0.0, 0.0 if s * d == 0 else -1.0
     for i in range(count):
         x = nodes[X, i]
-        if abs(x) < 1:
+        if start < x < 1:
             phase = s * x + d
             independent = r0_antiderivative(complex(1.0, phase), (var_s + var_d) * (1 + x * x) / 2)
             dependent = r0_antiderivative(complex(nodes[PSI, i], phase), var_s * x * x + var_d)
             total += nodes[WEIGHT, i] * (independent - dependent).real / (1 - x * x)
-    return total
+    return total * (2 + start)
 
 
 @jit
-def copula_excess(pieces: Array, point: Point, nodes: Array) -> float:
+def copula_excess(pieces: Array, point: Point, rule: Array, nodes: Array) -> float:
     """C(u1, u2) - u1 u2."""
     s, d, var_s, var_d = point
-    outer = _half_plane(CONSTANT_PIECE, (d, s, var_d, var_s), nodes) if var_s > var_d else 0.0
-    return (_half_plane(pieces, point, nodes) - outer) / math.pi**2
+    outer = _half_plane(CONSTANT_PIECE, (d, s, var_d, var_s), rule, nodes) if var_s > var_d else 0.0
+    return (_half_plane(pieces, point, rule, nodes) - outer) / math.pi**2
 
 
 @jit
@@ -50,10 +50,10 @@ def spearman(pieces: Array, beta: float, rho: float, nodes: Array) -> float:
     """Spearman's rank correlation."""
     count = place_nodes(pieces, (-8.0, 8.0, 0.5), 0.4, QUICK_RULE, nodes)
     total = 0.0
-    # The integrand is even, and the second half of the nodes is the positive one.
-    for i in range(count // 2, count):
+    # The integrand is even.
+    for i in range(count):
         x = nodes[X, i]
-        if x < 1:
+        if 0 < x < 1:
             common, shift = beta * beta * (1 + x * x), beta * beta * rho * (1 - x * x) / 2
             apart = r0_antiderivative(complex(2.0, 0.0), common + shift)
             together = r0_antiderivative(complex(1 + nodes[PSI, i], 0.0), common - shift)

@@ -37,13 +37,14 @@ def cauchy_scales(z: Array, first: IntArray, second: IntArray) -> Array:
         x = _combine(z[first[p]], z[second[p]], -1.0, buffer)
         if 2 * np.count_nonzero(x) <= len(x):
             continue
-        scale, limit, previous = 1.0, 1.5, 0.0
+        # Start from the pair before, which is usually alike.
+        scale, limit, previous = scales[p - 1] if p and scales[p - 1] > 0 else 1.0, 1.5, 0.0
         for _ in range(200):
             value, slope = _cauchy_equation(x, scale)
             limit *= 0.7 if value * previous < 0 else 1.0
             step, previous = min(max(-value / slope, -limit), limit), value
             scale *= math.exp(step)
-            if abs(step) < 1e-9:
+            if abs(step) < 1e-6:
                 break
         scales[p] = scale
     return scales

@@ -186,9 +186,9 @@ def evaluate_replicates(
         for lag in range(len(table)):
             for node in range(len(positions)):
                 full[lag, int(positions[node])] = table[lag, node]
-        sums = replicate_sums(logits, pairs, shares, grid, full, np.bool_(False))[0]
+        sums = replicate_sums(logits, pairs, shares, grid, full)[0]
         for i in range(n):
-            own[i] += (1 - share) * (sums[i, 0] + unpack(replicates, REPLICATE_OFFSETS)[0, i])
+            own[i] += (1 - share) * (sums[i] + unpack(replicates, REPLICATE_OFFSETS)[0, i])
     power, mean = unpack(surface, SCALING)[0, 0], own.sum() / n
     for i in range(n):
         out[i] += power * (own[i] - mean)

@@ -2,7 +2,7 @@
 
 import math
 
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics import layout, vector_math
 from pymc_cauchyconv.numerics.jit import Array, jit
 
 
@@ -85,6 +85,59 @@ def radius_at(code: Array, level: float) -> float:
         return _table_radius_at(code, level)
     scaled = -math.expm1(level / code[layout.ETA]) if kind == layout.POWER else -level
     return min(code[layout.SCALE] * _power(scaled, 1 / code[layout.ALPHA]), code[layout.RADIUS])
+
+
+@jit
+def _raise_all(values: Array, exponent: float) -> None:
+    if exponent == 2:
+        for i in range(len(values)):
+            values[i] *= values[i]
+    elif exponent == 0.5:
+        for i in range(len(values)):
+            values[i] = math.sqrt(values[i])
+    elif exponent != 1:
+        for i in range(len(values)):
+            power = vector_math.exp(exponent * vector_math.log(values[i]))
+            values[i] = power if values[i] > 0 else 0.0
+
+
+@jit
+def fill_log_profile(code: Array, h: Array, out: Array) -> None:
+    """`log_profile` of a vector, several times quicker."""
+    kind, scale, eta = code[layout.KERNEL], code[layout.SCALE], code[layout.ETA]
+    if kind == layout.FLAT or kind == layout.TABULATED:
+        for i in range(len(h)):
+            out[i] = log_profile(code, h[i])
+        return
+    for i in range(len(h)):
+        out[i] = h[i] / scale
+    _raise_all(out, code[layout.ALPHA])
+    end = code[layout.RADIUS]
+    if kind == layout.POWER:
+        for i in range(len(h)):
+            level = eta * vector_math.log1p(-out[i])
+            out[i] = level if (h[i] < end) & (out[i] < 1) else -math.inf
+    else:
+        for i in range(len(h)):
+            out[i] = -out[i] if h[i] < end else -math.inf
+
+
+@jit
+def fill_radius_at(code: Array, levels: Array, shift: float, out: Array) -> None:
+    """`radius_at` of a vector of levels, each less ``shift``."""
+    kind, scale, eta = code[layout.KERNEL], code[layout.SCALE], code[layout.ETA]
+    if kind == layout.FLAT or kind == layout.TABULATED:
+        for i in range(len(out)):
+            out[i] = radius_at(code, levels[i] - shift)
+        return
+    for i in range(len(out)):
+        out[i] = shift - levels[i] if levels[i] < shift else 0.0
+    for i in range(len(out) if kind == layout.POWER else 0):
+        out[i] = -vector_math.expm1(-out[i] / eta)
+    _raise_all(out, 1 / code[layout.ALPHA])
+    end = code[layout.RADIUS]
+    for i in range(len(out)):
+        out[i] = scale * out[i] if scale * out[i] < end else end
 
 
 @jit

@@ -19,6 +19,7 @@ from pymc_cauchyconv.numerics.quadrature import end_point_rule, gauss_rule
 # there; the four CURVATURE coefficients multiply powers of (RIGHT - x).
 LEFT, RIGHT, VALUE, SLOPE, JUMP, CURVATURE = range(6)
 COLUMNS = CURVATURE + 4
+Terms = tuple[float, float, float, float, float, float, float]
 
 _MAX_PIECES = 160
 # Knots are placed in the log ratio t = 2 artanh(x). Mass beyond this joins the atom at x = 1.
@@ -35,17 +36,29 @@ _LOBATTO_TO_SLOPES = (_POWERS_AT_GAUSS * np.arange(1, 5)) @ np.linalg.inv(
 
 
 @jit_inline
-def evaluate_piece(pieces: Array, k: int, x: float) -> tuple[float, float, float]:
-    """psi and its first two derivatives at x >= 0, inside piece ``k``."""
-    y = pieces[k, RIGHT] - x
+def piece_terms(pieces: Array, k: int) -> Terms:
+    """The right end of piece ``k``, the value and slope there, and its curvature's terms."""
     c0, c1 = pieces[k, CURVATURE], pieces[k, CURVATURE + 1]
     c2, c3 = pieces[k, CURVATURE + 2], pieces[k, CURVATURE + 3]
-    slope = pieces[k, SLOPE]
+    return pieces[k, RIGHT], pieces[k, VALUE], pieces[k, SLOPE], c0, c1, c2, c3
+
+
+@jit_inline
+def evaluate_terms(terms: Terms, x: float) -> tuple[float, float, float]:
+    """psi and its first two derivatives at x >= 0, inside one piece."""
+    right, value, slope, c0, c1, c2, c3 = terms
+    y = right - x
     return (
-        pieces[k, VALUE] - y * (slope - y * (c0 / 2 + y * (c1 / 6 + y * (c2 / 12 + y * c3 / 20)))),
-        slope - y * (c0 + y * (c1 / 2 + y * (c2 / 3 + y * c3 / 4))),
+        value - y * (slope - y * (c0 / 2 + y * (c1 / 6 + y * (c2 / 12 + y * (c3 / 20))))),
+        slope - y * (c0 + y * (c1 / 2 + y * (c2 / 3 + y * (c3 / 4)))),
         c0 + y * (c1 + y * (c2 + y * c3)),
     )
+
+
+@jit_inline
+def evaluate_piece(pieces: Array, k: int, x: float) -> tuple[float, float, float]:
+    """`evaluate_terms` of piece ``k``."""
+    return evaluate_terms(piece_terms(pieces, k), x)
 
 
 @jit

@@ -68,14 +68,15 @@ def reciprocal(z: complex) -> complex:
 
 
 @jit_inline
-def radial_integrals(rate: complex, variance: float) -> tuple[complex, complex, complex]:
-    """R_0, R_1 and R_2 at L = ``rate`` and q = ``variance``, for |L| + sqrt(q) in (1e-35, 1e35).
-
-    The recurrence q R_(k+1) = k R_(k-1) - L R_k cancels upwards when |L| is large.
-    Run downwards from R_3 / R_2 it is stable everywhere, q = 0 included.
-    """
+def disc_point(rate: complex, variance: float) -> tuple[float, complex]:
+    """The first step of `radial_integrals`: a shift, and the rate mapped into the unit disc."""
     shift = _SHIFT * math.sqrt(variance)
-    t = (shift - rate) * reciprocal(shift + rate)
+    return shift, (shift - rate) * reciprocal(shift + rate)
+
+
+@jit_inline
+def ratio_terms(t: complex) -> tuple[complex, complex]:
+    """The second step: the approximation's numerator and denominator."""
     # Real coefficients let Horner's scheme run in real arithmetic, modulo t's quadratic.
     trace, norm = 2 * t.real, t.real * t.real + t.imag * t.imag
     p1, p0 = _NUMERATOR[_DEGREE], _NUMERATOR[_DEGREE - 1]
@@ -83,11 +84,31 @@ def radial_integrals(rate: complex, variance: float) -> tuple[complex, complex, 
     for k in range(_DEGREE - 2, -1, -1):
         p1, p0 = p0 + trace * p1, _NUMERATOR[k] - norm * p1
         q1, q0 = q0 + trace * q1, _DENOMINATOR[k] - norm * q1
-    y2 = (q1 * t + q0) * (shift + rate)
-    y1 = 0.5 * (variance * (p1 * t + p0) + rate * y2)
+    return complex(p1 * t.real + p0, p1 * t.imag), complex(q1 * t.real + q0, q1 * t.imag)
+
+
+@jit_inline
+def recur_down(
+    rate: complex, variance: float, shift: float, numerator: complex, denominator: complex
+) -> tuple[complex, complex, complex]:
+    """The last step: from R_3 / R_2 to the three integrals."""
+    y2 = denominator * (shift + rate)
+    y1 = 0.5 * (variance * numerator + rate * y2)
     y0 = variance * y2 + rate * y1
     scale = reciprocal(variance * y1 + rate * y0)
     return y0 * scale, y1 * scale, y2 * scale
+
+
+@jit_inline
+def radial_integrals(rate: complex, variance: float) -> tuple[complex, complex, complex]:
+    """R_0, R_1 and R_2 at L = ``rate`` and q = ``variance``, for |L| + sqrt(q) in (1e-35, 1e35).
+
+    The recurrence q R_(k+1) = k R_(k-1) - L R_k cancels upwards when |L| is large.
+    Run downwards from R_3 / R_2 it is stable everywhere, q = 0 included.
+    """
+    shift, t = disc_point(rate, variance)
+    numerator, denominator = ratio_terms(t)
+    return recur_down(rate, variance, shift, numerator, denominator)
 
 
 @jit_fast

@@ -4,14 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import cauchy_normal, elliptical, layout
-from pymc_cauchyconv.numerics.cells import (
-    grid_reach,
-    lay_cells,
-    rounded_metrics,
-    site_metrics,
-    squared_offset,
-)
+from pymc_cauchyconv.numerics import cauchy_normal, elliptical, layout, vector_math
+from pymc_cauchyconv.numerics.cells import lay_cells, site_metrics, squared_offset
 from pymc_cauchyconv.numerics.correlation import pair_correlation, stretch
 from pymc_cauchyconv.numerics.jit import Array, IntArray, jit
 from pymc_cauchyconv.numerics.maxima import add_frechet_nugget, exact_maxima, grid_maxima
@@ -20,54 +14,56 @@ from pymc_cauchyconv.numerics.noise import (
     GAUSSIAN_STREAM,
     OWN_STREAM,
     fill_cauchy,
-    normal,
+    fill_normal,
     stream_key,
     uniform,
 )
-from pymc_cauchyconv.numerics.profile import log_profile
+from pymc_cauchyconv.numerics.profile import fill_log_profile
 from pymc_cauchyconv.numerics.special import gammaincinv
-from pymc_cauchyconv.numerics.vectors import add_scaled, unpack
+from pymc_cauchyconv.numerics.vectors import unpack
 
 # The matrices of a packed geometry. The last two may be empty if there is no Gaussian part.
 COORDS, LOCAL_MAPS, DISTANCES, DIRECTIONS = range(4)
 # Selectors of `simulate`.
 OWN_MARGINS, UNIFORM, MAXIMA_ON_GRID = range(3)
 # Replicates are drawn in batches small enough for the processor's cache.
-_BATCH = 1024
+_BATCH = 256
 
 # Where each row starts, and the site and the weight of each entry.
 SparseRows = tuple[IntArray, IntArray, Array]
 
 
 @jit
-def kernel_matrix(code: Array, anchor: Array, geometry: Array) -> SparseRows:
+def cell_weights(
+    code: Array, geometry: Array, cells: Array, starts: IntArray, sites: IntArray
+) -> tuple[Array, Array]:
+    """The normalised kernel at each entry of `lay_cells`, and the sum that each site's had."""
+    coords, local_maps = unpack(geometry, COORDS), unpack(geometry, LOCAL_MAPS)
+    metrics = site_metrics(local_maps, code[layout.RATIO], code[layout.ANGLE])
+    distances, weights, totals = np.empty(len(sites)), np.empty(len(sites)), np.zeros(len(coords))
+    for c in range(len(cells)):
+        x, y, z = cells[c, 0], cells[c, 1], cells[c, 2]
+        for k in range(starts[c], starts[c + 1]):
+            distances[k] = math.sqrt(squared_offset(coords, metrics, sites[k], x, y, z))
+    fill_log_profile(code, distances, weights)
+    for k in range(len(weights)):
+        weights[k] = vector_math.exp(weights[k])
+    for c in range(len(cells)):
+        volume = (cells[c, 3] / cells[0, 3]) ** int(code[layout.DIM])
+        for k in range(starts[c], starts[c + 1]):
+            weights[k] *= volume
+            totals[sites[k]] += weights[k]
+    for k in range(len(weights)):
+        weights[k] /= totals[sites[k]]
+    return weights, totals
+
+
+@jit
+def kernel_matrix(code: Array, anchor: Array, geometry: Array, coarseness: float) -> SparseRows:
     """The normalised kernel on the grid that ``anchor`` sets, as sparse rows, one per cell."""
     coords, local_maps = unpack(geometry, COORDS), unpack(geometry, LOCAL_MAPS)
-    cells = lay_cells(anchor, coords, local_maps)
-    rounded, limit = rounded_metrics(anchor, local_maps), grid_reach(anchor, coords) ** 2
-    metrics = site_metrics(local_maps, code[layout.RATIO], code[layout.ANGLE])
-    starts = np.zeros(len(cells) + 1, np.int64)
-    for c in range(len(cells)):
-        x, y, z = cells[c, 0], cells[c, 1], cells[c, 2]
-        near = 0
-        for j in range(len(coords)):
-            near += squared_offset(coords, rounded, j, x, y, z) < limit
-        starts[c + 1] = starts[c] + near
-    # One spare entry, in case the vectorised count above rounds differently.
-    sites, weights = np.zeros(starts[-1] + 1, np.int64), np.zeros(starts[-1] + 1)
-    totals = np.zeros(len(coords))
-    for c in range(len(cells)):
-        x, y, z = cells[c, 0], cells[c, 1], cells[c, 2]
-        volume, k = (cells[c, 3] / cells[0, 3]) ** code[layout.DIM], starts[c]
-        for j in range(len(coords)):
-            if k < starts[c + 1] and squared_offset(coords, rounded, j, x, y, z) < limit:
-                distance = math.sqrt(squared_offset(coords, metrics, j, x, y, z))
-                sites[k], weights[k] = j, volume * math.exp(log_profile(code, distance))
-                totals[j] += weights[k]
-                k += 1
-    for k in range(starts[-1]):
-        weights[k] /= totals[sites[k]]
-    return starts, sites[:-1], weights[:-1]
+    cells, starts, sites = lay_cells(anchor, coords, local_maps, coarseness)
+    return starts, sites, cell_weights(code, geometry, cells, starts, sites)[0]
 
 
 @jit
@@ -86,11 +82,25 @@ def _add_cauchy_part(code: Array, matrix: SparseRows, seed: float, out: Array) -
                 continue
             fill_cauchy(stream_key(seed, FIRST_FREE_STREAM + c), first, noise)
             for k in range(starts[c], starts[c + 1]):
-                add_scaled(block[sites[k]], shared * weights[k], noise)
-        for j in range(d):
-            fill_cauchy(stream_key(seed, OWN_STREAM), j * n + first, noise)
+                j, weight = np.uint64(sites[k]), shared * weights[k]
+                for i in range(size if weight > 0 else 0):
+                    block[j, i] += weight * noise[i]
+        for site in range(d):
+            fill_cauchy(stream_key(seed, OWN_STREAM), site * n + first, noise)
             for i in range(size):
-                out[first + i, j] += block[j, i] + own[j] * noise[i]
+                out[first + i, site] += block[site, i] + own[site] * noise[i]
+
+
+@jit
+def correlation_matrix(code: Array, geometry: Array) -> Array:
+    """The correlations of the Gaussian part."""
+    distances, directions = unpack(geometry, DISTANCES), unpack(geometry, DIRECTIONS)
+    matrix = np.ones(distances.shape)
+    for j in range(len(matrix)):
+        for k in range(j):
+            factor = stretch(code, directions[j, k]) if code[layout.RATIO] != 1 else 1.0
+            matrix[j, k] = matrix[k, j] = pair_correlation(code, distances[j, k] * factor)
+    return matrix
 
 
 @jit
@@ -100,13 +110,8 @@ def correlation_factor(code: Array, geometry: Array) -> Array:
     Smooth correlations, duplicate sites and great-circle distances can make the matrix
     singular or slightly indefinite; it is then shrunk towards the identity until it is not.
     """
-    distances, directions = unpack(geometry, DISTANCES), unpack(geometry, DIRECTIONS)
-    d = len(distances)
-    matrix, root = np.ones((d, d)), np.zeros((d, d))
-    for j in range(d):
-        for k in range(j):
-            factor = stretch(code, directions[j, k]) if code[layout.RATIO] != 1 else 1.0
-            matrix[j, k] = pair_correlation(code, distances[j, k] * factor)
+    matrix = correlation_matrix(code, geometry)
+    d, root = len(matrix), np.zeros(matrix.shape)
     shrink, j = 1e-12, 0
     while j < d and shrink < 2:
         for k in range(j):
@@ -123,13 +128,12 @@ def correlation_factor(code: Array, geometry: Array) -> Array:
 
 @jit
 def _add_gaussian_part(code: Array, geometry: Array, seed: float, scale: float, out: Array) -> None:
-    root, key = correlation_factor(code, geometry), stream_key(seed, GAUSSIAN_STREAM)
-    n, d = out.shape
-    noise = np.empty(d)
-    for i in range(n):
-        for j in range(d):
-            noise[j] = normal(key, i * d + j)
-            out[i, j] += scale * np.dot(root[j, : j + 1], noise[: j + 1])
+    noise = np.empty(out.size)
+    fill_normal(stream_key(seed, GAUSSIAN_STREAM), noise)
+    fields = noise.reshape(out.shape) @ correlation_factor(code, geometry).T
+    for i in range(len(out)):
+        for j in range(out.shape[1]):
+            out[i, j] += scale * fields[i, j]
 
 
 @jit
@@ -168,24 +172,27 @@ def _draw_elliptical(code: Array, geometry: Array, seed: float, out: Array) -> N
 
 @jit
 def simulate(
-    mode: int, code: Array, anchor: Array, geometry: Array, seed: Array, out: Array
+    mode: int, code: Array, anchor: Array, geometry: Array, settings: Array, out: Array
 ) -> None:
     """Fill ``out``, a flattened (n, d) array, with draws.
 
     ``anchor`` is the process that sets the grid. It differs from ``code`` only while a
-    derivative is being taken.
+    derivative is being taken. ``settings`` holds the seed and, optionally, the grid's coarseness.
     """
+    seed, coarseness = settings[0], settings[1] if len(settings) > 1 else 1.0
     family, coords = code[layout.FAMILY], unpack(geometry, COORDS)
     out[:] = math.nan if math.isnan(family) else 0.0
     fields = out.reshape((len(out) // len(coords), len(coords)))
     if math.isnan(family):
         return
     if family == layout.ELLIPTICAL:
-        _draw_elliptical(code, geometry, seed[0], fields)
+        _draw_elliptical(code, geometry, seed, fields)
     elif family == layout.MAX_STABLE and mode != MAXIMA_ON_GRID:
-        exact_maxima(code, coords, unpack(geometry, LOCAL_MAPS), seed[0], fields)
-        add_frechet_nugget(code[layout.NUGGET], seed[0], fields)
+        exact_maxima(code, coords, unpack(geometry, LOCAL_MAPS), seed, fields)
+        add_frechet_nugget(code[layout.NUGGET], seed, fields)
     else:
-        draw_on_grid(code, kernel_matrix(code, anchor, geometry), geometry, seed[0], fields)
+        draw_on_grid(
+            code, kernel_matrix(code, anchor, geometry, coarseness), geometry, seed, fields
+        )
     for i in range(len(out) if mode == UNIFORM else 0):
         out[i] = margin_cdf(code, out[i])

@@ -14,7 +14,7 @@ def grid_error(kernel, sites):
     """The largest error in c_jk that the simulation's grid causes, over all pairs."""
     process = cc.CauchyProcess(kernel)
     code = process._encode().code
-    starts, columns, weights = kernel_matrix(code, code, process._geometry(sites))
+    starts, columns, weights = kernel_matrix(code, code, process._geometry(sites), 1.0)
     matrix = sparse.csr_array((weights, columns, starts)).toarray().T
     simulated = np.array([np.abs(matrix - row).sum(axis=1) for row in matrix])
     return np.abs(simulated - kernel.difference_scale(sites.distances())).max()

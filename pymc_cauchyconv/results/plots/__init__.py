@@ -28,8 +28,11 @@ from pymc_cauchyconv.results.plots.predictive import (
     predictive_summary,
     predictive_summary_table,
 )
+from pymc_cauchyconv.results.plots.ranks import calibration_ranks, calibration_ranks_table
 
 __all__ = [
+    "calibration_ranks",
+    "calibration_ranks_table",
     "chi",
     "chi_table",
     "exceedance_counts",

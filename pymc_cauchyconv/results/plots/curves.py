@@ -7,6 +7,7 @@ import pandas as pd
 
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.estimation.distance_classes import equal_classes
 from pymc_cauchyconv.estimation.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.jit import Array
@@ -140,7 +141,7 @@ def chi_table(
 
     def average(process: Process) -> Array:
         distances = process._isotropic(pairs.distance, pairs.direction)
-        classes = shared.distance_classes(distances, 6)
+        classes = equal_classes(distances, 6)
         curves = model_chi(process, levels[:, None], shared.class_means(distances, classes), tail)
         mean: Array = curves @ np.unique(classes, return_counts=True)[1] / len(classes)
         return mean
@@ -283,7 +284,7 @@ def _against_distance(
     ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
     distance, value = data["distance"].to_numpy(), data["value"].to_numpy()
     ax.plot(distance, value, ".", color="0.7", ms=3, label="pairs", rasterized=True, zorder=0)
-    classes = shared.distance_classes(distance, 12)
+    classes = equal_classes(distance, 12)
     means = (shared.class_means(column, classes) for column in (distance, value))
     ax.plot(*means, "ko", ms=5, label="their means", zorder=3)
     shared.draw_models(ax, table, "distance")

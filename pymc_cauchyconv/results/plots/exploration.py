@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.estimation.distance_classes import equal_classes
 from pymc_cauchyconv.estimation.pairs import pair_table
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import Axes
@@ -128,7 +129,7 @@ def tail_symmetry(
     ax.plot(
         table["lower"], table["upper"], ".", color="0.4", alpha=0.25, label="pairs", rasterized=True
     )
-    classes = shared.distance_classes(table["distance"].to_numpy(), 8)
+    classes = equal_classes(table["distance"].to_numpy(), 8)
     means = (shared.class_means(table[tail].to_numpy(), classes) for tail in ("lower", "upper"))
     ax.plot(*means, "kD", mfc="white", label="means by distance")
     ax.plot([0, 1], [0, 1], "k--", lw=1, label="symmetry")

@@ -10,6 +10,7 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation import pair_statistics
+from pymc_cauchyconv.estimation.distance_classes import equal_classes
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.results.plots import shared
@@ -38,7 +39,7 @@ def predictive_summary_table(
     one_of(statistic, "statistic", _STATISTICS)
     shared.check_level(level)
     pairs = shared.usable_pairs(scores, max_distance)[1]
-    classes = shared.distance_classes(pairs.distance, 10)
+    classes = equal_classes(pairs.distance, 10)
 
     def summary(u: Array) -> Array:
         if statistic == "spearman":

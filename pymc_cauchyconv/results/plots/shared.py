@@ -106,13 +106,6 @@ def draw_models(ax: Axes, table: pd.DataFrame, name: str) -> None:
         ax.plot(rows[name], rows["value"], linestyle=line, color=colour, lw=2, label=label)
 
 
-def distance_classes(distance: Array, count: int) -> np.ndarray:
-    """A class number for each pair, with about equal numbers of pairs in each class."""
-    rounded = np.round(distance / distance.max(), 9) if distance.max() > 0 else distance
-    edges = np.unique(np.quantile(rounded, np.linspace(0, 1, count + 1)[1:], method="lower"))
-    return np.searchsorted(edges, rounded)
-
-
 def class_means(values: Array, classes: np.ndarray) -> Array:
     """The mean in each class."""
     means: Array = pd.Series(values).groupby(classes).mean().to_numpy()

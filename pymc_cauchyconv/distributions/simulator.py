@@ -1,0 +1,222 @@
+"""Likelihood-free inference, as a ``pm.Simulator``."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
+from pymc_cauchyconv.estimation.coordinates import require_estimated
+from pymc_cauchyconv.estimation.distance_classes import Classes
+from pymc_cauchyconv.estimation.pairs import check_process, select_pairs
+from pymc_cauchyconv.estimation.pooling import Pooling
+from pymc_cauchyconv.estimation.simulator_pilot import Pilot, SummarySimulator
+from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.ops.native import Value, as_float
+
+Statistics = str | Sequence[str] | Callable[[Array], ArrayLike] | None
+# A coarser grid is quicker, and its error is lost in the noise of up to this many rows.
+_ROWS_FOR_FULL_GRID, _COARSEST = 4000, 4.0
+_IMPOSSIBLE = 1e4
+_OP_NAME = "SimulatorLikelihood"
+
+
+class SimulatorLikelihood:
+    """Approximate Bayesian computation for any process that can be simulated.
+
+    Each simulated data set has the data's sites, missing values and margin step. Pilot
+    simulations, run when the variable is created, find where the posterior lies, whiten the
+    summaries there, and choose the tolerance. Sample with ``pm.sample_smc(draws=300)``; its
+    ``cores`` and ``random_seed`` work as usual.
+
+    Parameters
+    ----------
+    name : str
+    process : process
+        Numbers are held fixed; PyMC variables, or any scalar functions of them, are estimated.
+        It needs no pair density, and its kernel may be a `kernels.Custom.general`.
+    observed : UniformScores
+        From `to_uniform`. The rows must be independent, as the simulated ones are.
+    max_distance : float, optional
+        Use the pairs of sites at most this far apart. The default is all pairs.
+    statistics : str, sequence of str or callable, optional
+        Those of `SummaryLikelihood`, each of which here suits any process. Or a function from
+        an array of scores, time by site with NaN where missing, to a vector of summaries.
+    classes : int or sequence of float, optional
+        The number of distance classes, or their edges; see `SummaryLikelihood`.
+    tolerance : float, optional
+        The width of the Gaussian kernel that compares summaries, in their standard deviations.
+        It widens intervals by about sqrt(1 + tolerance^2). The default is the least at which the
+        pilot's weights keep half of their effective sample size.
+    dims : sequence of str, optional
+        Names for the axes. The default is ``("statistic", "distance")``, or ``("statistic",)``
+        for a function.
+    rng : int or numpy.random.Generator, default 0
+        Seeds the pilot.
+
+    Returns
+    -------
+    TensorVariable
+        The observed value and predictive draws are the summaries, before whitening.
+
+    Raises
+    ------
+    ValueError
+        If the summaries cannot identify a parameter, or their covariance is singular.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If no parameters reproduce the summaries, or they hardly inform one.
+    """
+
+    def __new__(
+        cls,
+        name: str,
+        process: Process,
+        observed: UniformScores,
+        max_distance: float | None = None,
+        *,
+        statistics: Statistics = None,
+        classes: Classes = None,
+        tolerance: float | None = None,
+        dims: Sequence[str] | None = None,
+        rng: RandomState = 0,
+    ) -> Value:
+        """Add the variable to the enclosing model."""
+        variable, notes = add_simulator(
+            name,
+            process,
+            observed,
+            max_distance,
+            rng,
+            dims,
+            statistics=statistics,
+            classes=classes,
+            tolerance=tolerance,
+        )
+        for note in notes:
+            warn(f"{name}: {note}")
+        return variable
+
+
+def add_simulator(
+    name: str,
+    process: Process,
+    observed: UniformScores,
+    max_distance: float | None,
+    rng: RandomState,
+    dims: Sequence[str] | None = None,
+    *,
+    statistics: Statistics = None,
+    classes: Classes = None,
+    tolerance: float | None = None,
+) -> tuple[Value, tuple[str, ...]]:
+    """The variable of `SimulatorLikelihood`, and the reasons to doubt it."""
+    model, generator = current_model(name, process), np.random.default_rng(rng)
+    if tolerance is not None and not 0 < tolerance < np.inf:
+        raise ValueError(f"tolerance must be a positive number or None, got {tolerance!r}.")
+    summarise, axes, labels, notes = _summaries(
+        process, require_scores(observed), max_distance, statistics, classes
+    )
+    parameters, values = require_estimated(process), summarise(observed._frame.to_numpy())
+    if len(values) < len(parameters):
+        raise ValueError(
+            f"{len(values)} summaries cannot identify {len(parameters)} parameters. Add "
+            "statistics or classes, raise max_distance, or fix a parameter."
+        )
+    draws = prior_draws(process, generator)
+    if not len(draws):
+        raise ValueError("Simulation needs proper priors. Replace pm.Flat and pm.HalfFlat.")
+    coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(observed._frame), 1.0, _COARSEST))
+    light = process._with_free_parameters()
+    simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
+    comparison = Pilot(simulator, values, draws, generator).compare(labels, tolerance)
+    serial = [
+        f"{note.partition(' Use ')[0]} Use remove_season and remove_autocorrelation."
+        for note in observed._autocorrelation_notes()
+    ]
+
+    def whiten(summaries: Value) -> Value:
+        whitened = comparison.whitening @ (summaries.ravel() - values)
+        return pt.switch(pt.isnan(whitened), _IMPOSSIBLE, whitened)
+
+    table = values.reshape([len(axis) for axis in axes.values()])
+    core = "(s,c)" if table.ndim == 2 else "(s)"
+    # Entering Python costs microseconds and a simulation milliseconds, so this warning misleads.
+    warnings.filterwarnings("ignore", f"Numba will use object mode to run {_OP_NAME}")
+    variable = pm.Simulator(
+        name,
+        _Draw(simulator),
+        # The table is passed for its shape alone.
+        params=[pt.stack([as_float(parameter.value) for parameter in parameters]), table],
+        signature=f"(p),{core}->{core}",
+        class_name=f"{_OP_NAME}_{name}",
+        sum_stat=whiten,
+        distance=_log_kernel,
+        epsilon=comparison.tolerance,
+        observed=table,
+        dims=register_dims(model, name, axes, dims),
+    )
+    return variable, (*notes, *serial, *comparison.notes)
+
+
+def _log_kernel(tolerance: Value, observed: Value, simulated: Value) -> Value:
+    return -pt.sum(((simulated - observed) / tolerance) ** 2) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Draw:
+    """The simulator in the form that ``pm.Simulator`` calls."""
+
+    simulator: SummarySimulator
+
+    def __call__(self, rng: np.random.Generator, values: Array, table: Array, size: Any) -> Array:
+        batch = values.shape[:-1] if size is None else tuple(size)
+        rows = np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
+        draws = [self.simulator(row, int(rng.integers(SEED_LIMIT))) for row in rows]
+        return np.reshape(draws, (*batch, *table.shape[values.ndim - 1 :]))
+
+
+@dataclass(frozen=True)
+class _OwnSummaries:
+    function: Callable[[Array], ArrayLike]
+
+    def __call__(self, scores: Array) -> Array:
+        return np.asarray(self.function(scores.copy()), dtype=float).ravel()
+
+
+def _summaries(
+    process: Process,
+    scores: UniformScores,
+    max_distance: float | None,
+    statistics: Statistics,
+    classes: Classes,
+) -> tuple[Callable[[Array], Array], dict[str, pd.Index], list[str], list[str]]:
+    """The function of a table, the axes and the names of its result, and notes."""
+    pairs = select_pairs(scores, max_distance)
+    check_process(process, scores, pairs, radial=False)
+    if not callable(statistics):
+        pooling = Pooling(process, scores, pairs, statistics, classes, len(scores._frame))
+        return pooling, pooling.axes(), pooling.labels(), pooling.notes
+    if classes is not None or max_distance is not None:
+        raise ValueError("A function as statistics sees every site. Omit classes and max_distance.")
+    summarise = _OwnSummaries(statistics)
+    values = summarise(scores._frame.to_numpy())
+    if not np.isfinite(values).all():
+        raise ValueError(
+            f"statistics must give finite numbers, but gave {values} for the data. Missing "
+            "scores are NaN, so use functions such as numpy.nanmean."
+        )
+    labels = [f"summary {k}" for k in range(len(values))]
+    return summarise, {"statistic": pd.RangeIndex(len(values))}, labels, []

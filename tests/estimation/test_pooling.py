@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation.distance_classes import classify
+from pymc_cauchyconv.estimation.pairs import select_pairs
+from pymc_cauchyconv.estimation.pooling import Pooling
+from pymc_cauchyconv.estimation.replication import replicate_scores
+from pymc_cauchyconv.estimation.summary_covariance import half_sample_covariance
+from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
+
+MAXIMA = cc.MaxStableProcess(K.Gaussian(0.15))
+STUDENT = cc.StudentTCopula(Correlation(2), 4)
+
+
+def pooling_of(process, scores, statistics=None, classes=None):
+    return Pooling(process, scores, select_pairs(scores, 0.4), statistics, classes, 10**6)
+
+
+@pytest.mark.parametrize("process", [CAUCHY, MIXTURE, MAXIMA, STUDENT])
+def test_large_samples_match_the_curves(process):
+    sites = np.random.default_rng(0).random((8, 2)) / 2
+    scores = simulated_scores(process, 30_000, sites, missing=0.1)
+    for statistics in (None, ["spearman", "tail_weighted"]):
+        pooling = pooling_of(process, scores, statistics, 3)
+        expected = pooling.curve_vector(process)
+        np.testing.assert_allclose(pooling(scores.values.to_numpy()), expected, atol=0.025)
+
+
+@pytest.mark.parametrize("process", [MIXTURE, MAXIMA, STUDENT])
+@pytest.mark.parametrize("power", [1, 20, 100])
+def test_tail_weighted_curve_is_the_integral_of_the_copula(process, power):
+    scores = simulated_scores(process, 20, [[0, 0], [0.2, 0]])
+    integral = integrate.quad(lambda x: process.pair_cdf(*[x ** (1 / power)] * 2, 0.2), 0, 1)[0]
+    curve = pooling_of(process, scores, f"tail_weighted_{power}").curve_vector(process)
+    assert curve == pytest.approx(2 + power - power / integral, abs=1e-3)
+
+
+def test_statistics_are_those_of_the_summaries_module(cauchy_scores):
+    pooling = pooling_of(CAUCHY, cauchy_scores, ["spearman", "pickands"], 1)
+    expected = [
+        cc.summaries.spearman(cauchy_scores, 0.4)["estimate"].mean(),
+        cc.summaries.tail_dependence(cauchy_scores, 0.4, method="pickands")["estimate"].mean(),
+    ]
+    assert pooling(cauchy_scores.values.to_numpy()) == pytest.approx(expected)
+
+
+@given(st.integers(0, 1000), st.integers(1, 12), st.booleans())
+def test_classes_are_ordered_and_none_is_empty(seed, count, directional):
+    sites = np.random.default_rng(seed).integers(6, size=(7, 2))
+    values = np.random.default_rng(seed).random((12, 7))
+    pairs = select_pairs(cc.to_uniform(cc.StationData(values, sites), "uniform"), None)
+    number = classify(pairs, count, directional)
+    assert np.bincount(number).all()
+    assert number.max() < count * (4 if directional else 1)
+    assert directional or (np.diff(number[np.argsort(pairs.distance)]) >= 0).all()
+
+
+@pytest.mark.parametrize("margins", ["ranks", "uniform"])
+def test_halves_give_the_covariance_of_fresh_data_sets(margins):
+    scores = simulated_scores(CAUCHY, 600, grid(3) * 0.6, margins=margins)
+    pooling = pooling_of(CAUCHY, scores, ["spearman", "difference_scale"], 2)
+    fresh = np.array([pooling(replicate_scores(CAUCHY, scores, s, None, 4)) for s in range(300)])
+    covariance, freedom = half_sample_covariance(pooling, 4, scores, 1, np.random.default_rng(0))
+    spread = np.sqrt(np.diag(covariance))
+    np.testing.assert_allclose(spread, fresh.std(axis=0), rtol=0.25)
+    # On Fisher's scale the two estimates of a correlation differ with a standard error of 0.1.
+    upper, correlation = np.triu_indices(4, 1), covariance / np.outer(spread, spread)
+    gaps = np.arctanh(correlation[upper]) - np.arctanh(np.corrcoef(fresh.T)[upper])
+    assert np.abs(gaps).max() < 0.3
+    assert 100 < freedom < 200
+
+
+def test_blocks_see_serial_dependence():
+    values = np.repeat(stats.uniform.rvs(size=(300, 2), random_state=0), 4, axis=0)
+    with pytest.warns(cc.CauchyConvWarning, match="autocorrelated"):
+        scores = cc.to_uniform(cc.StationData(values, [0, 1]), "uniform")
+    variances = [
+        half_sample_covariance(lambda u: u.mean(axis=0), 2, scores, size, np.random.default_rng(0))[
+            0
+        ]
+        for size in (1, 24)
+    ]
+    assert np.trace(variances[0]) / 2 == pytest.approx(1 / 12 / 1200, rel=0.25)
+    assert np.trace(variances[1]) / 2 == pytest.approx(1 / 12 / 300, rel=0.35)
+
+
+@pytest.mark.parametrize("family", ["student_t", "gev"])
+def test_one_newton_step_repeats_a_parametric_fit(family):
+    law = stats.t(5) if family == "student_t" else stats.genextreme(-0.1)
+    fitted = cc.to_uniform(
+        cc.StationData(law.rvs((800, 2), random_state=0), [0, 1]), family
+    ).margins
+    u = np.random.default_rng(1).random((400, 2))
+    u[::9, 0] = np.nan
+    refitted = cc.to_uniform(cc.StationData(fitted.quantile(u), [0, 1]), family).values.to_numpy()
+    change = np.nanstd(refitted - u)
+    assert np.nanstd(fitted._repeated(u) - refitted) < 0.3 * change
