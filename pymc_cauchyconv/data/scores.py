@@ -107,7 +107,8 @@ def to_uniform(
 
 
 def fit_margins(
-    frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]) -> Margins:
+    frame: pd.DataFrame, margins: Any, pooled: bool, fixed: dict[str, float]
+) -> Margins:
     """The margin step that the arguments of `to_uniform` name."""
     if isinstance(margins, rv_continuous):
         return ParametricMargins(frame, SciPyFamily(margins), pooled, fixed)

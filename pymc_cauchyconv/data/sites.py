@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array, IntArray
 from pymc_cauchyconv.numerics.vectors import pack
@@ -17,6 +18,12 @@ EARTH_RADIUS_KM = 6371.0088
 # At this width the map that simulation uses distorts the edge by about 2%.
 _WIDEST_KM = 5000
 _LARGEST_KEPT = 500_000
+# The memory that two sites take, as a lag in a table of all, and as a pair in a fit.
+_BYTES_PER_LAG, _BYTES_PER_PAIR = 64.0, 500.0
+FEWER_SITES = (
+    "Use fewer sites, or an evenly spaced grid in the plane, which takes memory in proportion to "
+    "its size."
+)
 
 
 class Sites:
@@ -135,7 +142,8 @@ class Sites:
         -------
         ndarray, shape (d, d)
         """
-        index = np.arange(len(self))
+        index, size = np.arange(len(self)), _BYTES_PER_LAG / 2 * len(self) ** 2
+        require_memory(size, f"The table of distances of {len(self)} sites", "Use fewer sites.")
         return self._distance(index[:, None], index)
 
     def _warn_if_too_wide(self) -> None:
@@ -183,12 +191,16 @@ class Sites:
 
     def _pairs_within(self, max_distance: float | None) -> tuple[IntArray, IntArray]:
         """The pairs j < k no farther apart than ``max_distance``, in row order."""
-        if max_distance is None or np.isinf(max_distance):
+        # The margin keeps a pair that lies on the cut-off, whatever the unit's rounding.
+        limit = np.inf if max_distance is None else max_distance * (1 + 1e-9)
+        tree = KDTree(self._cartesian())
+        ordered = len(self) ** 2 if np.isinf(limit) else tree.count_neighbors(tree, limit)
+        count, way_out = (ordered - len(self)) // 2, "Pass a smaller max_distance."
+        require_memory(_BYTES_PER_PAIR * count, f"Working with {count:,} pairs of sites", way_out)
+        if np.isinf(limit):
             first, second = np.triu_indices(len(self), 1)
             return first, second
-        # The margin keeps a pair that lies on the cut-off, whatever the unit's rounding.
-        limit = max_distance * (1 + 1e-9)
-        pairs = KDTree(self._cartesian()).query_pairs(limit, output_type="ndarray")
+        pairs = tree.query_pairs(limit, output_type="ndarray")
         pairs = pairs[np.lexsort(pairs.T[::-1])].astype(np.int64)
         close = self._distance(pairs[:, 0], pairs[:, 1]) <= limit
         return pairs[close, 0], pairs[close, 1]
@@ -200,6 +212,8 @@ class Sites:
             return np.asarray(kept[with_lags])
         coords, local_maps = self._flat_map()
         index = np.arange(len(self) if with_lags else 0)
+        what = f"The correlation matrix of {len(self)} sites"
+        require_memory(_BYTES_PER_LAG * len(index) ** 2, what, FEWER_SITES)
         lags = self._distance(index[:, None], index), self._direction(index[:, None], index)
         packed = pack(coords, local_maps.reshape(-1, 9), *lags)
         if packed.size < _LARGEST_KEPT:

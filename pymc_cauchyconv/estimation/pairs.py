@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import slices
@@ -46,7 +47,8 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
         raise ValueError("Dependence needs at least two sites, but the data have one.")
     first, second = sites._pairs_within(max_distance)
     if len(first) == 0:
-        closest = (sites.distances() + np.diag(np.full(len(sites), np.inf))).min()
+        nearest = KDTree(sites._cartesian()).query(sites._cartesian(), [2])[1][:, 0]
+        closest = sites._distance(np.arange(len(sites)), nearest).min()
         raise ValueError(
             f"No pair of sites lies within max_distance={max_distance:g}; the closest two are "
             f"{closest:.4g}{' km' if sites.lonlat else ''} apart. Raise max_distance."

@@ -12,9 +12,10 @@ from pymc_cauchyconv._threads import slices, thread_count, thread_map
 from pymc_cauchyconv.estimation.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics import entries, node_table, score_grid
-from pymc_cauchyconv.numerics.correlation import stretch
 from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.pair_functions import STRETCH
 from pymc_cauchyconv.numerics.vectors import pack
+from pymc_cauchyconv.ops.process import Encoding, pointwise
 
 _ALONG_NODES, _ACROSS_NODES, _DIRECTIONS = 15, 21, 11
 # The check against the exact sum uses at most about this many points.
@@ -102,9 +103,8 @@ class Reduction:
     def exact(self, code: Array, rows: np.ndarray | slice = slice(None)) -> Array:
         """Each replicate's log-likelihood, summed directly over its pairs."""
         scores = self.scores[:, rows]
-        distance = self.pairs.distance * [
-            stretch(code, direction) for direction in self.pairs.direction
-        ]
+        factor = pointwise("curve", STRETCH, Encoding(code), (self.pairs.direction, ""))
+        distance = self.pairs.distance * factor
         order = np.argsort(distance, kind="stable")
         size = max(1, min(100_000 // scores.shape[1], math.ceil(len(order) / 4)))
 

@@ -61,6 +61,11 @@ class BiasSimulator:
         slopes = root.T @ np.linalg.lstsq(moves, np.array(rises), rcond=1e-6)[0]
         return SummaryBias(point, gaps.mean(axis=0), np.linalg.inv(root), slopes)
 
+    def tables(self, point: Array, seeds: np.ndarray) -> list[Array]:
+        """The simulated scores themselves."""
+        process = self.coordinates.process(point)
+        return thread_map(lambda seed: replicate_scores(process, self.scores, seed), seeds)
+
     def _gaps(self, point: Array, anchor: Array, seeds: np.ndarray) -> Array:
         process, code = self.coordinates.process(point), anchor_code(self.coordinates, anchor)
 

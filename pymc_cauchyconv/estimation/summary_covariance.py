@@ -4,13 +4,13 @@ Half of the rows, drawn without replacement, vary about the whole as the whole v
 the truth. Unlike a bootstrap sample, a half has no repeated rows, whose ties would distort ranks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import thread_map
-from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.margins import Margins
 from pymc_cauchyconv.numerics.jit import Array
 
 _FEWEST_HALVES, _HALVES_PER_SUMMARY = 200, 15
@@ -40,31 +40,49 @@ def check_replicates(n: int, block_size: int, size: int) -> list[str]:
 def half_sample_covariance(
     summarise: Callable[[Array], Array],
     size: int,
-    scores: UniformScores,
+    tables: Sequence[Array],
+    margins: Margins,
     block_size: int,
     rng: np.random.Generator,
 ) -> tuple[Array, float]:
-    """The covariance, margin step included, and the degrees of freedom of that estimate."""
-    values = scores._frame.to_numpy()
-    n, count = len(values), max(_FEWEST_HALVES, _HALVES_PER_SUMMARY * size)
+    """The covariance, margin step included, and the degrees of freedom of that estimate.
+
+    The halves are shared out among ``tables``, which are alike but independent.
+    """
+    n, count = len(tables[0]), max(_FEWEST_HALVES, _HALVES_PER_SUMMARY * size) // len(tables)
     blocks = n // block_size
     taken = blocks // 2 * block_size
 
-    def half(seed: int) -> Array:
-        generator = np.random.default_rng(seed)
+    def half(job: tuple[Array, int]) -> Array:
+        generator = np.random.default_rng(job[1])
         starts = generator.integers(n) + block_size * generator.permutation(blocks)[: blocks // 2]
         rows = (starts[:, None] + np.arange(block_size)).ravel() % n
-        return summarise(scores.margins._repeated(values[rows]))
+        return summarise(margins._repeated(job[0][rows]))
 
-    halves = np.array(thread_map(half, rng.integers(2**63, size=count)))
-    usable = halves[np.isfinite(halves).all(axis=1)]
-    if len(usable) < 0.9 * count:
+    jobs = [(table, seed) for table in tables for seed in rng.integers(2**63, size=count)]
+    halves = np.reshape(thread_map(half, jobs), (len(tables), count, size))
+    usable = [rows[np.isfinite(rows).all(axis=1)] for rows in halves]
+    if (total := sum(map(len, usable))) < 0.9 * len(jobs):
         raise ValueError(
             "Too few replicates for these classes: the pairs of one of them share so few rows "
             "that half of the data often has none. Use fewer classes, or drop the sparse stations."
         )
-    covariance = np.atleast_2d(np.cov(usable.T)) * taken / (n - taken)
-    return covariance, 1 / (1 / (len(usable) - 1) + 1 / (blocks - 1))
+    centred, freedom = np.vstack([rows - rows.mean(axis=0) for rows in usable]), total - len(tables)
+    covariance = centred.T @ centred / freedom * taken / (n - taken)
+    return covariance, 1 / (1 / freedom + 1 / (len(tables) * (blocks - 1)))
+
+
+def separated_root(root: Array, model_root: Array, jacobian: Array) -> Array:
+    """A root of the data's covariance, without what links the fitted part to the misfit.
+
+    Weights taken from the data share their errors with the summaries, which biases the estimate.
+    Under this covariance the weights are the model's, but the uncertainty is still the data's.
+    """
+    slopes = np.linalg.solve(model_root, jacobian.T)
+    axes, sizes, _ = np.linalg.svd(slopes, full_matrices=False)
+    axes = axes[:, sizes > 1e-6 * sizes[0]]
+    fitted = model_root @ axes @ axes.T @ np.linalg.solve(model_root, root)
+    return np.linalg.cholesky(fitted @ fitted.T + (root - fitted) @ (root - fitted).T).astype(float)
 
 
 def covariance_root(covariance: Array, labels: list[str]) -> Array:

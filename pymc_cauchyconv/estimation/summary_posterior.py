@@ -25,7 +25,7 @@ from pymc_cauchyconv.numerics.jit import Array
 
 # The number of simulated data sets, which shrinks towards the lower end for large data.
 _FEWEST, _MOST, _POINTS = 24, 60, 6e6
-_MOVES = 3
+_MOVES, _MODEL_TABLES = 3, 8
 _STEP = 1e-5
 _MISFIT = 1e-3
 
@@ -88,17 +88,16 @@ class SummaryProblem:
 
     def plain_law(self, rng: np.random.Generator) -> SummaryLaw:
         """The law without a bias. Its tails allow for the error of the covariance."""
-        pooling, size = self.pooling, len(self.pooling)
+        pooling, size, values = self.pooling, len(self.pooling), self.scores._frame.to_numpy()
         covariance, freedom = summary_covariance.half_sample_covariance(
-            pooling, size, self.scores, self.block_size, rng
+            pooling, size, [values], self.scores.margins, self.block_size, rng
         )
         root = summary_covariance.covariance_root(covariance, pooling.labels())
         degrees, bias = (
             freedom - size + 1,
             SummaryBias.constant(self._candidates[0], np.zeros(size)),
         )
-        observed = pooling(self.scores._frame.to_numpy())
-        return SummaryLaw(observed, root * np.sqrt(freedom / degrees), degrees, bias)
+        return SummaryLaw(pooling(values), root * np.sqrt(freedom / degrees), degrees, bias)
 
     def search(self, law: SummaryLaw, prior: PilotPrior) -> tuple[Array, Array]:
         """The best fit from the two best starts, and its covariance."""
@@ -114,8 +113,9 @@ class SummaryProblem:
         points = len(self.pooling.pairs.first) * len(self.scores._frame)
         seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
         simulator = BiasSimulator(self.pooling, self.coordinates, self.scores)
-        law = replace(plain, root=plain.root * np.sqrt(1 + 1 / len(seeds)))
-        point, covariance = self.search(law, prior)
+        point, covariance = self.search(plain, prior)
+        tables = simulator.tables(point, rng.integers(SEED_LIMIT, size=_MODEL_TABLES))
+        law = replace(plain, root=self._model_root(plain.root, tables, rng))
         for _ in range(_MOVES):
             law = replace(law, bias=simulator.constant(point, seeds[: len(seeds) // 3]))
             moved, covariance, *_ = self._descend(law, prior, point)
@@ -123,6 +123,10 @@ class SummaryProblem:
             if shift @ np.linalg.solve(covariance, shift) < 4 * len(point):
                 break
         law = replace(law, bias=simulator.linear(point, covariance, seeds))
+        point = self._descend(law, prior, point)[0]
+        jacobian = self._linearised(point)[1] + law.bias.whitening.T @ law.bias.slopes
+        root = summary_covariance.separated_root(plain.root, law.root, jacobian)
+        law = replace(law, root=root * np.sqrt(1 + 1 / len(seeds)))
         point, covariance, _, converged = self._descend(law, prior, point)
         curve, jacobian = self._linearised(point)
         notes = [*self._notes, *self._fit_notes(law, point, curve, jacobian)]
@@ -140,6 +144,17 @@ class SummaryProblem:
         )
         emulation = emulator.emulate(target, prior, rng)
         return replace(law, emulation=emulation, notes=(*notes, *emulation.notes()))
+
+    def _model_root(self, root: Array, tables: list[Array], rng: np.random.Generator) -> Array:
+        """A root of the covariance in simulated tables, scaled to the size of the data's."""
+        pooling, margins = self.pooling, self.scores.margins
+        model = summary_covariance.half_sample_covariance(
+            pooling, len(pooling), tables, margins, 1, rng
+        )[0]
+        # A little of the data's keeps it regular, however degenerate the fit.
+        mixed = np.linalg.cholesky(model + 0.02 * root @ root.T)
+        scaled: Array = mixed * np.linalg.norm(np.linalg.solve(mixed, root)) / np.sqrt(len(root))
+        return scaled
 
     def _descend(
         self, law: SummaryLaw, prior: PilotPrior, start: Array

@@ -13,8 +13,8 @@ from pymc_cauchyconv.numerics.jit import Array, IntArray, jit, jit_inline
 from pymc_cauchyconv.numerics.overlap import total_mass
 from pymc_cauchyconv.numerics.profile import core_radius, edge_level, radius_at, reach
 
-# The kernel's mass outside the grid is about exp(-_DEPTH).
-_DEPTH = 9.0
+# The kernel's mass outside the grid is about exp(-DEPTH).
+DEPTH = 9.0
 _LEVELS = 48
 
 
@@ -60,7 +60,7 @@ def squared_offset(coords: Array, metrics: Array, j: int, x: float, y: float, z:
 @jit
 def grid_reach(code: Array, coords: Array) -> float:
     """No site uses a cell farther away than this."""
-    return _round_up(reach(code, _DEPTH), coords) * (1.0 if code[layout.RATIO] == 1 else 1.05)
+    return _round_up(reach(code, DEPTH), coords) * (1.0 if code[layout.RATIO] == 1 else 1.05)
 
 
 @jit
@@ -70,6 +70,15 @@ def _cell_mass(code: Array) -> float:
     smooth, sharp = (3e-3, 1e-3) if code[layout.DIM] == 1 else (4e-3, 6e-5)
     flatness = max(flatness, math.exp(edge_level(code)))
     return 1 / (1 / smooth + flatness / sharp) * (0.4 if code[layout.DIM] == 3 else 1.0)
+
+
+@jit
+def finest_side(code: Array, coarseness: float) -> float:
+    """The side of the smallest cells, at ``coarseness`` times their usual volume."""
+    dim = code[layout.DIM]
+    sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
+    volume = coarseness * _cell_mass(code) * sphere * total_mass(code)
+    return float(core_radius(code) * volume ** (1 / dim))
 
 
 @jit
@@ -89,9 +98,7 @@ def lay_cells(
     """
     dim, end = int(code[layout.DIM]), grid_reach(code, coords)
     metrics = rounded_metrics(code, local_maps)
-    sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
-    volume = coarseness * _cell_mass(code) * sphere * total_mass(code)
-    finest = _round_up(core_radius(code) * volume ** (1 / dim), coords)
+    finest = _round_up(finest_side(code, coarseness), coords)
     # A cell may double in size each time the profile has fallen by this many e-folds.
     folds = 0.9 * dim + 0.3
     allowed = np.empty(_LEVELS)

@@ -1,13 +1,16 @@
 """The Cauchy-normal functions, for arrays and for tensors, with analytic gradients."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.numerics import cauchy_normal as selectors
 from pymc_cauchyconv.numerics import entries
-from pymc_cauchyconv.ops.native import NativeOp, Value, is_symbolic, map_points
+from pymc_cauchyconv.ops.native import NativeOp, Value, in_threads, is_symbolic, map_points
+
+_RUN = 32_768
 
 
 class CauchyNormalOp(NativeOp):
@@ -51,7 +54,9 @@ def _flat(selector: int, x: Value, gamma: Value, beta: Value) -> Value:
 
 
 def _apply(selector: int, *arguments: Value) -> Value:
-    return map_points(lambda *flat: _flat(selector, *flat), is_symbolic(*arguments), *arguments)
+    symbolic, function = is_symbolic(*arguments), partial(_flat, selector)
+    flat = function if symbolic else partial(in_threads, function, _RUN)
+    return map_points(flat, symbolic, *arguments)
 
 
 def logpdf(x: Value, gamma: Value, beta: Value) -> Value:

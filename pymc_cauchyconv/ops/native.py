@@ -13,7 +13,9 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from pymc_cauchyconv._compat import PortableOp
+from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv.numerics import entries
+from pymc_cauchyconv.numerics.jit import Array
 
 # A number, a NumPy array or a PyTensor variable.
 Value = Any
@@ -109,6 +111,14 @@ def _funcify(op: NativeOp, **_: Any) -> tuple[Callable[..., Any], str]:
     source = inspect.getsource(_numba_implementation)
     key = sha256(f"{source}{op.routine}{op.selector}".encode()).hexdigest()
     return _numba_implementation(op), key
+
+
+def in_threads(function: Callable[..., Array], size: int, *vectors: Array) -> Array:
+    """Apply an elementwise function of vectors to runs of ``size`` points, on several threads."""
+    if len(vectors[0]) <= size:
+        return function(*vectors)
+    runs = slices(len(vectors[0]), size)
+    return np.concatenate(thread_map(lambda run: function(*(v[run] for v in vectors)), runs))
 
 
 def map_points(function: Callable[..., Value], symbolic: bool, *points: Value) -> Value:

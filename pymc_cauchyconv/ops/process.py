@@ -7,12 +7,23 @@ argument by construction, which leaves a relative error of about 1e-6.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.numerics import entries
-from pymc_cauchyconv.ops.native import NativeOp, Value, as_float, is_symbolic, map_points
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.ops.native import (
+    NativeOp,
+    Value,
+    as_float,
+    in_threads,
+    is_symbolic,
+    map_points,
+)
 
 RELATIVE_STEP = 1e-5
+# The points that one thread takes at a time.
+_RUNS = {"curve": 32_768, "logpdf": 16_384, "probability": 512}
 
 
 class Encoding(NamedTuple):
@@ -118,4 +129,13 @@ def pointwise(routine: str, selector: int, encoding: Encoding, *points: tuple[Va
         padded = [vectors[0]] * padding + list(vectors)
         return run(routine, selector, encoding, padded, vectors[0].shape[0], kinds)
 
-    return map_points(flat, is_symbolic(encoding.code, *values), *values)
+    def threaded(*vectors: Array) -> Array:
+        if routine == "curve" or len(vectors[0]) <= _RUNS[routine]:
+            return in_threads(flat, _RUNS[routine], *vectors)
+        # Each run builds psi for each of its distances, so equal ones are kept together.
+        order, out = np.argsort(vectors[-1], kind="stable"), np.empty(len(vectors[0]))
+        out[order] = in_threads(flat, _RUNS[routine], *(vector[order] for vector in vectors))
+        return out
+
+    symbolic = is_symbolic(encoding.code, *values)
+    return map_points(flat if symbolic else threaded, symbolic, *values)

@@ -9,11 +9,16 @@ from pymc_cauchyconv.estimation.distance_classes import classify
 from pymc_cauchyconv.estimation.pairs import select_pairs
 from pymc_cauchyconv.estimation.pooling import Pooling
 from pymc_cauchyconv.estimation.replication import replicate_scores
-from pymc_cauchyconv.estimation.summary_covariance import half_sample_covariance
+from pymc_cauchyconv.estimation.summary_covariance import half_sample_covariance, separated_root
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
 
 MAXIMA = cc.MaxStableProcess(K.Gaussian(0.15))
 STUDENT = cc.StudentTCopula(Correlation(2), 4)
+
+
+def halves(summarise, size, scores, block_size):
+    table, rng = scores.values.to_numpy(), np.random.default_rng(0)
+    return half_sample_covariance(summarise, size, [table], scores.margins, block_size, rng)
 
 
 def pooling_of(process, scores, statistics=None, classes=None):
@@ -64,7 +69,7 @@ def test_halves_give_the_covariance_of_fresh_data_sets(margins):
     scores = simulated_scores(CAUCHY, 600, grid(3) * 0.6, margins=margins)
     pooling = pooling_of(CAUCHY, scores, ["spearman", "difference_scale"], 2)
     fresh = np.array([pooling(replicate_scores(CAUCHY, scores, s, None, 4)) for s in range(300)])
-    covariance, freedom = half_sample_covariance(pooling, 4, scores, 1, np.random.default_rng(0))
+    covariance, freedom = halves(pooling, 4, scores, 1)
     spread = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose(spread, fresh.std(axis=0), rtol=0.25)
     # On Fisher's scale the two estimates of a correlation differ with a standard error of 0.1.
@@ -78,12 +83,7 @@ def test_blocks_see_serial_dependence():
     values = np.repeat(stats.uniform.rvs(size=(300, 2), random_state=0), 4, axis=0)
     with pytest.warns(cc.CauchyConvWarning, match="autocorrelated"):
         scores = cc.to_uniform(cc.StationData(values, [0, 1]), "uniform")
-    variances = [
-        half_sample_covariance(lambda u: u.mean(axis=0), 2, scores, size, np.random.default_rng(0))[
-            0
-        ]
-        for size in (1, 24)
-    ]
+    variances = [halves(lambda u: u.mean(axis=0), 2, scores, size)[0] for size in (1, 24)]
     assert np.trace(variances[0]) / 2 == pytest.approx(1 / 12 / 1200, rel=0.25)
     assert np.trace(variances[1]) / 2 == pytest.approx(1 / 12 / 300, rel=0.35)
 
@@ -99,3 +99,19 @@ def test_one_newton_step_repeats_a_parametric_fit(family):
     refitted = cc.to_uniform(cc.StationData(fitted.quantile(u), [0, 1]), family).values.to_numpy()
     change = np.nanstd(refitted - u)
     assert np.nanstd(fitted._repeated(u) - refitted) < 0.3 * change
+
+
+@given(st.integers(0, 1000))
+def test_the_separated_covariance_has_the_models_weights_and_the_datas_variance(seed):
+    rng = np.random.default_rng(seed)
+    data, model = (np.linalg.cholesky(np.cov(rng.normal(size=(5, 20)))) for _ in range(2))
+    slopes = rng.normal(size=(5, 2))
+
+    def estimator(root):
+        return np.linalg.pinv(np.linalg.solve(root, slopes)) @ np.linalg.inv(root)
+
+    root = separated_root(data, model, slopes.T)
+    np.testing.assert_allclose(estimator(root), estimator(model), atol=1e-9)
+    np.testing.assert_allclose(
+        np.cov(estimator(root) @ np.c_[root, -root]), np.cov(estimator(model) @ np.c_[data, -data])
+    )
