@@ -44,6 +44,11 @@ class Pooling:
         self.pairs, self._class_of = pairs.subset(number >= 0), number[number >= 0]
         self._weights = shared_rows(values, self.pairs).astype(float)
 
+    @property
+    def coarseness(self) -> float:
+        """How much coarser a simulation's grid may be, since its errors average out in a class."""
+        return float(np.clip(np.bincount(self._class_of).min() / 5, 1.0, 4.0))
+
     def __len__(self) -> int:
         return len(self.statistics) * (int(self._class_of.max()) + 1)
 

@@ -10,6 +10,7 @@ from pymc_cauchyconv.numerics.jit import Array
 _SIGNIFICANT = 2.0
 # A degenerate maximum must beat a regular one by this share of the log-likelihood.
 _DECISIVE = 0.05
+_ADVICE = "The usual cause is heavy-tailed noise at single stations: try a free nugget."
 
 
 def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
@@ -23,7 +24,7 @@ def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
     if len(maxima) > 1:
         maxima = _distinct([fine.ascend(maximum.point, 0.05) for maximum in maxima])
     if len(maxima) == 1:
-        return maxima[0].point, []
+        return maxima[0].point, _collapse_notes(fine, maxima[0].point)
     points = np.array([maximum.point for maximum in maxima])
     by_replicate = fine.reduction.by_replicate(fine.tables(points))
     gaps = by_replicate[:, :1] - by_replicate
@@ -34,11 +35,10 @@ def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
         return points[chosen], [
             f"The log-likelihood is {gaps[:, chosen].sum():.0f} higher at "
             f"{fine.coordinates.describe(points[0])}. Some parameter has no effect there, so the "
-            "best regular maximum is used instead. The usual cause is heavy-tailed noise at single "
-            "stations: try a process with a free nugget."
+            f"best regular maximum is used instead. {_ADVICE}"
         ]
     if not tied[1:].any():
-        return points[0], []
+        return points[0], _collapse_notes(fine, points[0])
     return points[0], [
         "The likelihood has a second maximum that the data cannot tell from this one, at "
         f"{fine.coordinates.describe(points[1:][tied[1:]][0])}. The uncertainty describes this "
@@ -90,7 +90,22 @@ def _distinct(maxima: list[Maximum]) -> list[Maximum]:
     return kept
 
 
+def _is_collapsed(objective: Objective, point: Array) -> bool:
+    """Whether a mixture's estimated kernel links next to no sites, and so acts as a nugget."""
+    roles, process = objective.coordinates.role_names, objective.coordinates.process(point)
+    if not (getattr(process, "beta", 0) and "length" in roles):
+        return False
+    return bool(
+        process.tail_dependence(np.quantile(objective.reduction.pairs.distance, 0.05)) < 1e-3
+    )
+
+
+def _collapse_notes(objective: Objective, point: Array) -> list[str]:
+    note = f"The best kernel is too small to link the sites. {_ADVICE}"
+    return [note] if _is_collapsed(objective, point) else []
+
+
 def _is_degenerate(objective: Objective, point: Array) -> bool:
     """Whether some parameter has next to no effect at a point."""
     slopes = objective.table_slopes(point)
-    return bool(np.diag(objective.information(slopes)).min() < 10)
+    return np.diag(objective.information(slopes)).min() < 10 or _is_collapsed(objective, point)

@@ -9,6 +9,7 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.pooling import Pooling
 from pymc_cauchyconv.estimation.replication import anchor_code, replicate_scores
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.ops.native import Value
 
@@ -64,13 +65,16 @@ class BiasSimulator:
     def tables(self, point: Array, seeds: np.ndarray) -> list[Array]:
         """The simulated scores themselves."""
         process = self.coordinates.process(point)
-        return thread_map(lambda seed: replicate_scores(process, self.scores, seed), seeds)
+        return thread_map(lambda seed: self._table(process, seed, None), seeds)
+
+    def _table(self, process: Process, seed: int, anchor: Array | None) -> Array:
+        return replicate_scores(process, self.scores, seed, anchor, self.pooling.coarseness)
 
     def _gaps(self, point: Array, anchor: Array, seeds: np.ndarray) -> Array:
         process, code = self.coordinates.process(point), anchor_code(self.coordinates, anchor)
 
         def summaries(seed: int) -> Array:
-            return self.pooling(replicate_scores(process, self.scores, seed, code))
+            return self.pooling(self._table(process, seed, code))
 
         gaps: Array = np.array(thread_map(summaries, seeds)) - self.pooling.curve_vector(process)
         return gaps

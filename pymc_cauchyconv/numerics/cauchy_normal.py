@@ -4,6 +4,7 @@ import math
 
 from pymc_cauchyconv.numerics.jit import Array, jit, jit_inline
 from pymc_cauchyconv.numerics.radial import (
+    FULL_RULE,
     SERIES_RADIUS,
     antiderivative_series,
     integrate_r0,
@@ -67,7 +68,7 @@ def upper_tail(x: float, gamma: float, beta: float) -> float:
         return 0.0
     radius = math.hypot(x, gamma)
     if radius < SERIES_RADIUS * beta:
-        cauchy_part = integrate_r0(complex(0.0, -x / beta), gamma / beta).imag
+        cauchy_part = integrate_r0(complex(0.0, -x / beta), gamma / beta, FULL_RULE).imag
     else:
         ratio = complex(gamma / radius, x / radius) * (beta / radius)
         cauchy_part = math.atan2(gamma, x) + antiderivative_series(ratio * ratio).imag

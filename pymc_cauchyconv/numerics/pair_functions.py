@@ -16,14 +16,14 @@ from pymc_cauchyconv.numerics.jit import Array, IntArray, jit
 from pymc_cauchyconv.numerics.overlap import pair_stdf, separation, short_distance_slope, total_mass
 from pymc_cauchyconv.numerics.pair_density import pair_density, rotate
 from pymc_cauchyconv.numerics.pair_probability import copula_excess, spearman
-from pymc_cauchyconv.numerics.panels import CAREFUL_RULE, QUICK_RULE, node_buffer
+from pymc_cauchyconv.numerics.panels import node_buffer
 from pymc_cauchyconv.numerics.profile import log_profile
 from pymc_cauchyconv.numerics.psi import build_psi
 from pymc_cauchyconv.numerics.simulation import margin_cdf
 
 # Selectors of `evaluate_curve`.
 MARGIN, STRETCH, PROFILE, CORRELATION, SLOPE, SEPARATION, STDF = range(7)
-# Selectors of `evaluate_probability`. The quick copula is good to about 1e-5.
+# Selectors of `evaluate_probability`. The quick copula is good to about 1e-4.
 CDF, SPEARMAN, QUICK_CDF = range(3)
 
 
@@ -122,8 +122,8 @@ def evaluate_probability(
                 point = rotate(
                     _margin(u1[i], code, memo)[0], _margin(u2[i], code, memo)[0], beta, rho
                 )
-                rule = QUICK_RULE if which == QUICK_CDF else CAREFUL_RULE
-                value = u1[i] * u2[i] + max(copula_excess(pieces, point, rule, nodes), 0.0)
+                excess = copula_excess(pieces, point, which == QUICK_CDF, nodes)
+                value = u1[i] * u2[i] + max(excess, 0.0)
         out[i] = min(max(value, 0.0), upper_bound)
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.jit import jit, jit_fast, jit_inline
+from pymc_cauchyconv.numerics.jit import Array, jit, jit_fast, jit_inline
 from pymc_cauchyconv.numerics.quadrature import gauss_rule
 
 # A rational approximation of R_3 / R_2, printed by tools/fit_radial_ratio.py.
@@ -54,7 +54,8 @@ _DENOMINATOR = np.array(
     ]
 )
 _DEGREE = len(_NUMERATOR) - 1
-_RULE = gauss_rule(20)
+# Rules for `integrate_r0` over the series radius: to double precision, and to about 1e-5.
+FULL_RULE, ROUGH_RULE = gauss_rule(20), gauss_rule(8)
 
 # Beyond |L| = SERIES_RADIUS sqrt(q) the asymptotic series is exact to double precision.
 SERIES_RADIUS = 9.0
@@ -112,13 +113,13 @@ def radial_integrals(rate: complex, variance: float) -> tuple[complex, complex, 
 
 
 @jit_fast
-def integrate_r0(start: complex, length: float) -> complex:
+def integrate_r0(start: complex, length: float, rule: Array) -> complex:
     """Integral of R_0(L, 1) from ``start`` to ``start + length``."""
     real, imag = 0.0, 0.0
-    for k in range(_RULE.shape[1]):
-        value = radial_integrals(start + length * _RULE[0, k], 1.0)[0]
-        real += _RULE[1, k] * value.real
-        imag += _RULE[1, k] * value.imag
+    for k in range(rule.shape[1]):
+        value = radial_integrals(start + length * rule[0, k], 1.0)[0]
+        real += rule[1, k] * value.real
+        imag += rule[1, k] * value.imag
     return complex(real * length, imag * length)
 
 
@@ -135,7 +136,7 @@ def antiderivative_series(ratio: complex) -> complex:
 
 
 @jit
-def r0_antiderivative(rate: complex, variance: float) -> complex:
+def r0_antiderivative(rate: complex, variance: float, rule: Array) -> complex:
     """The antiderivative of R_0 in L that approaches log L.
 
     Differences of it are minus the differences of the divergent R_(-1).
@@ -144,5 +145,5 @@ def r0_antiderivative(rate: complex, variance: float) -> complex:
     if abs(rate) >= SERIES_RADIUS * sigma:
         return cmath.log(rate) + antiderivative_series(variance / (rate * rate))
     far = rate / sigma + SERIES_RADIUS
-    near_part = integrate_r0(rate / sigma, SERIES_RADIUS)
+    near_part = integrate_r0(rate / sigma, SERIES_RADIUS, rule)
     return cmath.log(far * sigma) + antiderivative_series(1 / (far * far)) - near_part
