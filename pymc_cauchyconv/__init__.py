@@ -28,6 +28,9 @@ from pymc_cauchyconv.results.calibration import Calibration, check_calibration
 from pymc_cauchyconv.results.comparison import compare_estimates
 from pymc_cauchyconv.results.model_choice import compare_models
 from pymc_cauchyconv.results.posterior import posterior_processes
+from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
+from pymc_cauchyconv.results.risk.exceedance import joint_exceedance
+from pymc_cauchyconv.results.risk.prediction import predict
 
 __all__ = [
     "Anisotropy",
@@ -54,13 +57,16 @@ __all__ = [
     "datasets",
     "fit_least_squares",
     "fit_pairwise",
+    "joint_exceedance",
     "kernels",
     "load_fit",
     "plots",
     "posterior_processes",
+    "predict",
     "read_stations",
     "remove_autocorrelation",
     "remove_season",
+    "simulate_extremes",
     "summaries",
     "to_uniform",
 ]

@@ -76,3 +76,18 @@ def run_jobs(
     ended, console = completed_jobs(function, items, executor), Console(stderr=True)
     results = dict(track(ended, description, len(items), console=console, disable=not progressbar))
     return [results[position] for position in range(len(items))]
+
+
+def run_all(
+    function: Callable[[Any], Any],
+    items: Sequence[Any],
+    executor: Executor | None,
+    progressbar: bool,
+    description: str,
+) -> list[Any]:
+    """`run_jobs` for parts of one result, none of which can be spared."""
+    results = run_jobs(function, items, executor, progressbar, description)
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
+    return results

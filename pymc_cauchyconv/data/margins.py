@@ -1,6 +1,9 @@
 """The step from data to uniform scores, and how its error reaches later estimates."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,15 @@ from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.ranks import rank_scores
 
 SMALLEST_SCORE = 1e-12
+
+
+class StationMaps(NamedTuple):
+    """A distribution and a quantile function, and the range of values that they describe."""
+
+    cdf: Callable[[Array], Array]
+    quantile: Callable[[Array], Array]
+    least: float = -np.inf
+    most: float = np.inf
 
 
 class Margins(ABC):
@@ -29,6 +41,8 @@ class Margins(ABC):
     # Whether the scores depend on the data's order alone, so that the step can be repeated on
     # draws with any margins.
     _rank_based = False
+    # Whether all stations share one distribution, which then holds at a new site too.
+    _pooled = False
 
     def __init__(self, data: pd.DataFrame) -> None:
         self._data, self._stations = data.to_numpy(), data.columns
@@ -95,6 +109,10 @@ class Margins(ABC):
     def _quantile(self, scores: Array) -> Array:
         """`quantile` of a checked array."""
 
+    @abstractmethod
+    def _maps(self, station: int) -> "StationMaps":
+        """One station's distribution."""
+
     def _notes(self) -> list[str]:
         """Reasons to doubt the fit."""
         return []
@@ -120,16 +138,23 @@ class Margins(ABC):
         """
 
 
+IDENTITY = StationMaps(np.positive, np.positive)
+
+
 class GivenScores(Margins):
     """The data are uniform scores already, so the margins add no error."""
 
     method = "uniform"
+    _pooled = True
 
     def _cdf(self, values: Array) -> Array:
         return values
 
     def _quantile(self, scores: Array) -> Array:
         return scores
+
+    def _maps(self, station: int) -> StationMaps:
+        return IDENTITY
 
     def _repeated(self, scores: Array) -> Array:
         return np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
@@ -179,6 +204,18 @@ class Ranks(Margins):
         """Each station's distinct values in order, and their scores."""
         return [_ordered(*columns) for columns in zip(self._data.T, self._scores().T, strict=True)]
 
+    @cached_property
+    def _kept_tables(self) -> list[tuple[Array, Array]]:
+        return self._tables()
+
+    def _maps(self, station: int) -> StationMaps:
+        values, scores = self._kept_tables[station]
+        cdf, quantile = (
+            partial(np.interp, xp=values, fp=scores),
+            partial(np.interp, xp=scores, fp=values),
+        )
+        return StationMaps(cdf, quantile, values[0], values[-1])
+
     def _cdf(self, values: Array) -> Array:
         return _interpolate(values, self._tables())
 
@@ -190,6 +227,7 @@ class PooledRanks(Ranks):
     """rank / (N + 1) among all N values, for stations that share one distribution."""
 
     method = "pooled_ranks"
+    _pooled = True
 
     def _repeated(self, scores: Array) -> Array:
         return rank_scores(scores.reshape(-1, 1)).reshape(scores.shape)
@@ -205,6 +243,15 @@ class PooledRanks(Ranks):
         return [_ordered(self._data, self._scores())] * len(self._stations)
 
 
+def warn_if_beyond(count: int) -> None:
+    """Warn if any points lay outside the range of the data."""
+    if count:
+        warn(
+            f"Ranks know nothing beyond the data, so {count} point(s) were moved to the nearest "
+            "observed value. Use parametric margins to extrapolate."
+        )
+
+
 def _ordered(values: Array, scores: Array) -> tuple[Array, Array]:
     seen = np.isfinite(values)
     return np.unique(values[seen]), np.unique(scores[seen])
@@ -213,12 +260,7 @@ def _ordered(values: Array, scores: Array) -> tuple[Array, Array]:
 def _interpolate(points: Array, tables: list[tuple[Array, Array]]) -> Array:
     columns = np.moveaxis(points, -1, 0)
     parts = list(zip(columns, tables, strict=True))
-    beyond = sum(np.sum((x < known[0]) | (x > known[-1])) for x, (known, _) in parts)
-    if beyond:
-        warn(
-            f"Ranks know nothing beyond the data, so {beyond} point(s) were moved to the nearest "
-            "observed value. Use parametric margins to extrapolate."
-        )
+    warn_if_beyond(sum(np.sum((x < known[0]) | (x > known[-1])) for x, (known, _) in parts))
     return np.stack([np.interp(x, *table) for x, table in parts], axis=-1)
 
 

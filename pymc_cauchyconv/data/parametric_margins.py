@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.families import Axis, Family
-from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins
+from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
 from pymc_cauchyconv.numerics.jit import Array
 
 _STEP = 1e-4
@@ -159,7 +159,7 @@ class ParametricMargins(Margins):
                 f"{family.name} has no parameter {listing(unknown)}, only {self._names}."
             )
         self._recipe = family, pooled, dict(family.always_fixed) | fixed
-        d = data.shape[1]
+        d, self._pooled = data.shape[1], pooled
         self._groups = [np.arange(d)] if pooled else list(np.arange(d)[:, None])
         self._fits = []
         for k, group in enumerate(self._groups):
@@ -188,6 +188,10 @@ class ParametricMargins(Margins):
     def _quantile(self, scores: Array) -> Array:
         parts = zip(self._fits, self._groups, strict=True)
         return np.concatenate([fit.quantile(scores[..., group]) for fit, group in parts], axis=-1)
+
+    def _maps(self, station: int) -> StationMaps:
+        fit = self._fits[0 if self._pooled else station]
+        return StationMaps(fit.cdf, fit.quantile)
 
     def _refitted(self, values: Array) -> Margins:
         frame = pd.DataFrame(values, columns=self._stations)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.numerics.jit import Array, IntArray
@@ -163,6 +163,35 @@ class Sites:
         sites = Sites(coords, names)
         sites._lonlat = self._lonlat
         return sites
+
+    def _alike(self, other: "Sites | ArrayLike") -> "Sites":
+        """Other sites in the same system of coordinates, which a plain array is taken to be in."""
+        is_plain, sites = not isinstance(other, Sites), as_sites(other)
+        if sites.coords.shape[1] != self._coords.shape[1] or not (
+            is_plain or sites.lonlat == self._lonlat
+        ):
+            raise ValueError(
+                f"The new sites must have the same kind of coordinates as the others, one row per "
+                f"site; got {sites!r} and {self!r}."
+            )
+        return Sites.from_lonlat(*sites.coords.T) if is_plain and self._lonlat else sites
+
+    def _axis_names(self) -> list[str]:
+        return ["lon", "lat"] if self._lonlat else ["x", "y", "z"]
+
+    def _grid_axes(self, grid: Any) -> list[Array]:
+        """The x and y of a grid, given as those or as the points along a side of the sites' box."""
+        if self._coords.shape[1] != 2:
+            raise ValueError("A grid is drawn over sites that span a plane.")
+        if isinstance(grid, tuple | list):
+            axes = [np.asarray(axis, dtype=float) for axis in grid]
+            if len(axes) != 2 or not all(axis.ndim == 1 and len(axis) for axis in axes):
+                raise ValueError("grid must be a number of points, or a pair of vectors x and y.")
+            return axes
+        if not np.ptp(self._coords, axis=0).all():
+            raise ValueError("A grid is drawn over sites that span a plane.")
+        size = whole_number(grid, "The size of a grid", 2)
+        return list(np.linspace(self._coords.min(axis=0), self._coords.max(axis=0), size).T)
 
     def _labels(self) -> pd.Index:
         return pd.RangeIndex(len(self)) if self._names is None else pd.Index(self._names)

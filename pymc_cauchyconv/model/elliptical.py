@@ -31,6 +31,9 @@ class GaussianCopula(Process):
     def _constant_slots(self) -> dict[int, float]:
         return {layout.FAMILY: layout.ELLIPTICAL, layout.DEGREES: np.inf}
 
+    def _margin_quantile(self, u: Array) -> Array:
+        return np.asarray(stats.norm.ppf(u))
+
     def _stdf(self, w: Value, sites: Sites) -> Value:
         return super()._stdf(w, sites) if len(sites) == 2 else w.sum(axis=-1)
 
@@ -53,6 +56,9 @@ class StudentTCopula(Process):
 
     def _constant_slots(self) -> dict[int, float]:
         return {layout.FAMILY: layout.ELLIPTICAL}
+
+    def _margin_quantile(self, u: Array) -> Array:
+        return np.asarray(stats.t.ppf(u, self.nu))
 
     def _stdf(self, w: Value, sites: Sites) -> Value:
         if len(sites) == 2:

@@ -16,6 +16,7 @@ from pymc_cauchyconv.model.kernels import Gaussian
 from pymc_cauchyconv.model.parameters import FRACTION, parameter
 from pymc_cauchyconv.model.process import draw_seed
 from pymc_cauchyconv.numerics import layout, simulation
+from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 _USE_LEAST_SQUARES = "Use fit_least_squares, which needs no density, or another kernel."
@@ -95,6 +96,16 @@ class MaxStableProcess(KernelProcess):
 
     def _constant_slots(self) -> dict[int, float]:
         return {layout.FAMILY: layout.MAX_STABLE}
+
+    def _conditional_code(self) -> Array:
+        raise ValueError(
+            "The max-stable process has no conditional simulation: block maxima at different "
+            "sites come from different days. Fit a CauchyProcess or a MixtureProcess with the "
+            "same kernel to daily values, and condition that on one day."
+        )
+
+    def _margin_quantile(self, u: Array) -> Array:
+        return -1 / np.log(u)
 
     def _has_closed_density(self) -> bool:
         return isinstance(self.kernel, Gaussian)

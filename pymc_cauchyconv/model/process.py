@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import FEWER_SITES, Sites, as_sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
+from pymc_cauchyconv.model.conditioning import CHAINS, WARM_UP, Conditioning, checked_scores
 from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.fields import simulate_fields
 from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.model.lattice import find_lattice
 from pymc_cauchyconv.numerics import cells, layout, pair_functions, simulation
 from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.ops import cauchy_normal
 from pymc_cauchyconv.ops.native import Value, is_symbolic
 from pymc_cauchyconv.ops.process import Encoding, pointwise, run
 
@@ -96,6 +99,55 @@ class Process(Component):
         simulated by Fourier transforms, except by the max-stable process.
         """
         return self._simulate(as_sites(sites), whole_number(n, "n", 1), draw_seed(rng))
+
+    def simulate_conditional(
+        self,
+        sites: Sites | ArrayLike,
+        u: ArrayLike,
+        new_sites: Sites | ArrayLike,
+        n: int,
+        rng: RandomState = None,
+        *,
+        chains: int = CHAINS,
+        warm_up: int = WARM_UP,
+    ) -> Array:
+        """Draw joint scores at new sites, given one day's scores. Parameters must be numbers.
+
+        The baselines are drawn exactly, and the Cauchy and mixture processes by Markov chains.
+
+        Parameters
+        ----------
+        sites : Sites or array_like
+        u : array_like, shape (d,)
+            Uniform scores at ``sites``. NaN is missing; list such a site in ``new_sites`` to
+            predict it.
+        new_sites : Sites or array_like
+            Coordinates of the same kind as those of ``sites``. With a nugget, a new site at an
+            observed one is another station at that place; without, it is a copy.
+        n : int
+        rng : int or numpy.random.Generator, optional
+        chains : int, default 4
+            Consecutive draws come from these in turn. A chain's own are mildly correlated.
+        warm_up : int, default 40
+            The sweeps that a chain discards. Extreme scores add to them.
+
+        Returns
+        -------
+        ndarray, shape (n, m)
+            Uniform scores.
+
+        Warns
+        -----
+        CauchyConvWarning
+            If the chains disagree.
+        """
+        sites = as_sites(sites)
+        scores, n = checked_scores(u, sites), whole_number(n, "n", 1)
+        conditioning = Conditioning(self, sites, ~np.isnan(scores), sites._alike(new_sites))
+        draws, notes = conditioning.draw(scores, n, chains, warm_up, np.random.default_rng(rng))
+        for note in notes:
+            warn(note)
+        return draws
 
     def tail_dependence(self, distance: Value) -> Value:
         """The limiting chance that one site is extreme, given that the other is.
@@ -203,6 +255,20 @@ class Process(Component):
         if self.anisotropy is None:
             return distance
         return self.anisotropy.distance(distance * np.cos(direction), distance * np.sin(direction))
+
+    def _conditional_code(self) -> Array:
+        """The code, if the process can be simulated conditionally."""
+        code: Array = self._pair_encoding().code
+        if is_symbolic(code):
+            raise ValueError(
+                "Conditional simulation needs parameters that are numbers. Use a fit's .process, "
+                "or pass the posterior to predict."
+            )
+        return code
+
+    def _margin_quantile(self, u: Array) -> Array:
+        """The inverse of `margin_cdf`, for parameters that are numbers."""
+        return np.asarray(cauchy_normal.quantile(u, 1.0, getattr(self, "beta", 0.0)))
 
     def _pair_encoding(self) -> Encoding:
         """The encoding, if pairs are described by their distance."""

@@ -14,7 +14,7 @@ _SHELLS = 256
 
 
 @jit
-def _radial_envelope(code: Array) -> Array:
+def radial_envelope(code: Array) -> Array:
     """Rows: the shells' radii, the log profile there, and the mass of a step function above it."""
     envelope, core, dim = np.zeros((3, _SHELLS + 1)), core_radius(code), code[layout.DIM]
     growth = math.log1p(reach(code, 36.0) / core) / _SHELLS
@@ -48,27 +48,35 @@ def _draw_offset(code: Array, envelope: Array, key: np.uint64) -> tuple[float, f
 
 
 @jit
+def draw_near(
+    code: Array, envelope: Array, coords: Array, metrics: Array, j: int, key: np.uint64
+) -> tuple[float, float, float, float]:
+    """A point of the map drawn from the kernel of site ``j``, and the log profile at it."""
+    east, north, z, level = _draw_offset(code, envelope, key)
+    a, b, c, d = metrics[j, 0], metrics[j, 1], metrics[j, 3], metrics[j, 4]
+    x, y = (d * east - b * north) / (a * d - b * c), (a * north - c * east) / (a * d - b * c)
+    return coords[j, 0] + x, coords[j, 1] + y, coords[j, 2] + z, level
+
+
+@jit
 def exact_maxima(code: Array, coords: Array, local_maps: Array, seed: float, out: Array) -> None:
     """Dombry, Engelke and Oesting's method: draw just the storms that are the largest somewhere."""
     n, d = out.shape
     metrics = site_metrics(local_maps, code[layout.RATIO], code[layout.ANGLE])
-    envelope, storm = _radial_envelope(code), np.empty(d)
+    envelope, storm = radial_envelope(code), np.empty(d)
     for i in range(n):
         for j in range(d):
             key = stream_key(seed, FIRST_FREE_STREAM + i * d + j)
             arrival, number = -math.log(uniform(key, 0)), 0
             while 1 / arrival > out[i, j]:
                 number += 1
-                east, north, z, level = _draw_offset(code, envelope, stream_key(key, -number))
-                m = metrics[j]
-                determinant = m[0] * m[4] - m[1] * m[3]
-                x = coords[j, 0] + (m[4] * east - m[1] * north) / determinant
-                y = coords[j, 1] + (m[0] * north - m[3] * east) / determinant
+                storm_key = stream_key(key, -number)
+                x, y, z, level = draw_near(code, envelope, coords, metrics, j, storm_key)
                 is_new = True
                 # Nearby earlier sites come first: they are the likeliest to rule the storm out.
                 for step in range(1, d):
                     k = (j - step) % d
-                    distance = math.sqrt(squared_offset(coords, metrics, k, x, y, coords[j, 2] + z))
+                    distance = math.sqrt(squared_offset(coords, metrics, k, x, y, z))
                     storm[k] = math.exp(log_profile(code, distance) - level) / arrival
                     if k < j and storm[k] >= out[i, k] * (1 - 1e-12):
                         is_new = False

@@ -30,5 +30,7 @@ def test_without_a_gaussian_part_they_are_powers():
 @pytest.mark.parametrize("start", [0.1 + 0j, 0.5 + 3j, 1 + 12j])
 def test_antiderivative_across_the_switch_to_the_series(start):
     expected = complex(mp.quad(lambda t: exact_r0(start + t, mp.mpf(2)), [0, 5, 30]))
-    change = r0_antiderivative(start + 30, 2.0, FULL_RULE) - r0_antiderivative(start, 2.0, FULL_RULE)
+    change = r0_antiderivative(start + 30, 2.0, FULL_RULE) - r0_antiderivative(
+        start, 2.0, FULL_RULE
+    )
     assert change == pytest.approx(expected, abs=1e-10)

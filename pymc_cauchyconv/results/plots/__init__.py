@@ -21,7 +21,14 @@ from pymc_cauchyconv.results.plots.exploration import (
     tail_symmetry,
     tail_symmetry_table,
 )
-from pymc_cauchyconv.results.plots.maps import field, field_table, station_map, station_map_table
+from pymc_cauchyconv.results.plots.maps import (
+    field,
+    field_table,
+    prediction_map,
+    prediction_map_table,
+    station_map,
+    station_map_table,
+)
 from pymc_cauchyconv.results.plots.predictive import (
     exceedance_counts,
     exceedance_counts_table,
@@ -43,6 +50,8 @@ __all__ = [
     "kernel_profile_table",
     "normal_scores",
     "normal_scores_table",
+    "prediction_map",
+    "prediction_map_table",
     "predictive_summary",
     "predictive_summary_table",
     "spearman",

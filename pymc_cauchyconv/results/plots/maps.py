@@ -1,10 +1,11 @@
-"""Maps of the stations and of simulated fields."""
+"""Maps of the stations, of simulated fields and of predictions."""
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv._checks import RandomState, whole_number
+from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.stations import SiteTable
 from pymc_cauchyconv.results.plots import shared
@@ -23,7 +24,9 @@ def station_map_table(data: Located, max_distance: float | None = None) -> pd.Da
         of ``neighbours`` within ``max_distance``.
     """
     sites = _sites(data)
-    table = pd.DataFrame(sites.coords, sites._labels(), _axis_names(sites)[: sites.coords.shape[1]])
+    table = pd.DataFrame(
+        sites.coords, sites._labels(), sites._axis_names()[: sites.coords.shape[1]]
+    )
     missing = (
         np.isnan(data._frame.to_numpy()).mean(axis=0) if isinstance(data, SiteTable) else np.nan
     )
@@ -78,15 +81,11 @@ def field_table(
     """
     sites, generator = _sites(data), np.random.default_rng(rng)
     (draws,) = shared.labelled_draws({"model": model}).values()
-    if sites.coords.shape[1] != 2 or not np.ptp(sites.coords, axis=0).all():
-        raise ValueError("A field is drawn over sites that span a plane.")
-    axes = np.linspace(
-        sites.coords.min(axis=0), sites.coords.max(axis=0), whole_number(size, "size", 2)
-    ).T
+    axes = sites._grid_axes(whole_number(size, "size", 2))
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     process = draws[generator.integers(len(draws))]
     score = process.margin_cdf(process.simulate(sites._rebuilt(points, None), 1, generator)[0])
-    return pd.DataFrame(points, columns=_axis_names(sites)[:2]).assign(score=score)
+    return pd.DataFrame(points, columns=sites._axis_names()[:2]).assign(score=score)
 
 
 def field(
@@ -126,12 +125,71 @@ def field(
     return ax
 
 
+def prediction_map_table(prediction: xr.Dataset) -> pd.DataFrame:
+    """The numbers behind `prediction_map`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        One row per place: its two coordinates, the ``median`` and the interval's ``width``.
+    """
+    if not isinstance(prediction, xr.Dataset) or "median" not in prediction:
+        raise TypeError(f"Expected the result of predict, got {type(prediction).__name__}.")
+    if prediction.sizes.get("time", 1) > 1:
+        raise ValueError("A map shows one time. Choose it with prediction.sel(time=...).")
+    names = ["lon", "lat"] if "lon" in prediction.coords else ["x", "y"]
+    if names[1] not in prediction.coords:
+        raise ValueError("A map is drawn of sites in a plane.")
+    columns = prediction[["median"]].assign(width=prediction["upper"] - prediction["lower"])
+    return columns.to_dataframe().reset_index()[[*names, "median", "width"]]
+
+
+def prediction_map(
+    prediction: xr.Dataset,
+    data: Located | None = None,
+    *,
+    show: str = "median",
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """The predictive median, or the width of the predictive interval.
+
+    Parameters
+    ----------
+    prediction : xarray.Dataset
+        From `predict`, for one time.
+    data : StationData, UniformScores, Sites or array_like, optional
+        Stations to mark.
+    show : {"median", "width"}, default "median"
+    unit : str, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    one_of(show, "show", ["median", "width"])
+    table, ax = prediction_map_table(prediction), shared.axes_or_new(ax)
+    x, y = table.columns[:2]
+    colours = "cividis" if show == "median" else "magma"
+    if "site" in prediction.dims or "site" in prediction.coords:
+        image = ax.scatter(table[x], table[y], c=table[show], cmap=colours, edgecolors="k", lw=0.3)
+    else:
+        mesh = table.pivot(index=y, columns=x, values=show)
+        image = ax.pcolormesh(mesh.columns, mesh.index, mesh, cmap=colours)
+    what = (
+        "Median" if show == "median" else f"Width of the {prediction.attrs['level']:.0%} interval"
+    )
+    ax.figure.colorbar(image, ax=ax, label=f"{what}, {prediction.attrs['scale']} scale", shrink=0.8)
+    if data is not None:
+        ax.plot(*_plane(_sites(data)).T, "ko", mfc="white", ms=3)
+    points = table[[x, y]].to_numpy()
+    _label_map(ax, Sites.from_lonlat(*points.T) if x == "lon" else Sites(points), unit)
+    return ax
+
+
 def _sites(data: Located) -> Sites:
     return data.sites if isinstance(data, SiteTable) else as_sites(data)
-
-
-def _axis_names(sites: Sites) -> list[str]:
-    return ["lon", "lat"] if sites.lonlat else ["x", "y", "z"]
 
 
 def _plane(sites: Sites) -> np.ndarray:

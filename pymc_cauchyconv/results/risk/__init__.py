@@ -1,0 +1,1 @@
+"""Prediction at new sites, and the chances of rare events."""

@@ -1,0 +1,93 @@
+"""Importance sampling of an event from a mixture of laws, whose shares a pilot run tunes."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_cauchyconv._threads import slices, thread_map
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.results.risk.proposals import REPEATS, Proposal
+
+# From rows of fields to whether each is in the event.
+Event = Callable[[Array], np.ndarray]
+
+_PILOT_SHARE, _LEAST_PILOT = 0.25, 2000
+# Spread evenly over the groups whatever the pilot says, in case it missed a way to the event.
+_DEFENSIVE = 0.2
+_TUNING_STEPS = 30
+_BATCH_VALUES, _LARGEST_BATCH = 1_000_000, 250
+
+
+class Sample(NamedTuple):
+    """The fields in the event, their weights, which sum to its chance, and that chance's error."""
+
+    fields: Array
+    weights: Array
+    error: float
+
+    @property
+    def effective_size(self) -> float:
+        """The number of independent fields that would give the same precision."""
+        scaled = self.weights / self.weights.max() if self.weights.any() else np.zeros(1)
+        return float(scaled.sum() ** 2 / max(scaled @ scaled, 1.0))
+
+
+def sample_event(
+    proposal: Proposal, event: Event, n: int, rng: np.random.Generator, *, keep: bool = True
+) -> Sample:
+    """An unbiased sample from about ``n`` fields; without their values unless ``keep``.
+
+    The pilot's fields are not among them.
+    """
+    groups = np.append(proposal.groups, proposal.groups.max(initial=-1) + 1)
+    members = (groups[:, None] == np.unique(groups)) * np.append(proposal.preferences, 1.0)[:, None]
+    members /= members.sum(axis=0)
+
+    def run(shares: Array, count: int) -> tuple[np.ndarray, Array, Array]:
+        """The row of noise, the field and the groups' log density ratios of each hit."""
+
+        def batch(job: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, Array, Array]:
+            rows, generator = job
+            chosen = generator.choice(
+                len(groups), (rows.stop - rows.start, REPEATS), p=members @ shares
+            )
+            fields, ratios = proposal.draw(
+                np.where(chosen == len(groups) - 1, -1, chosen), generator
+            )
+            hits = np.flatnonzero(event(fields))
+            ratios = np.pad(ratios[hits], ((0, 0), (0, 1)))
+            top = ratios.max(axis=1, keepdims=True)
+            with np.errstate(divide="ignore"):
+                return (
+                    rows.start + hits // REPEATS,
+                    fields[hits, : None if keep else 0],
+                    top + np.log(np.exp(ratios - top) @ members),
+                )
+
+        runs = slices(count, min(_BATCH_VALUES // proposal.width, _LARGEST_BATCH))
+        parts = zip(*thread_map(batch, zip(runs, rng.spawn(len(runs)), strict=True)), strict=True)
+        rows, fields, ratios = (np.concatenate(part) for part in parts)
+        return rows, fields, ratios
+
+    even, count = np.full(members.shape[1], 1 / members.shape[1]), max(-(-n // REPEATS), 2)
+    shares = _tuned(even, run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // REPEATS)[2])
+    rows, fields, ratios = run(shares, count)
+    weights = np.exp(-np.logaddexp.reduce(ratios + np.log(shares), axis=1)) / (count * REPEATS)
+    # Fields that share a row of noise are dependent, so the error comes from the rows' totals.
+    scale = weights.max(initial=1e-300)
+    spread = np.bincount(rows, weights / scale, count).std(ddof=1) * scale
+    return Sample(fields, weights, float(spread * np.sqrt(count)))
+
+
+def _tuned(even: Array, log_ratios: Array) -> Array:
+    """Shares that lower the estimate's variance, as the pilot's hits measure it."""
+    if not len(log_ratios):
+        return even
+    top = log_ratios.max(axis=1)
+    ratios, shares = np.exp(log_ratios - top[:, None]), even
+    weights = np.exp(2 * (top.min() - top)) / (ratios @ even)
+    for _ in range(_TUNING_STEPS):
+        gains = np.sqrt((weights / (ratios @ shares) ** 2) @ ratios) * shares
+        shares = (1 - _DEFENSIVE) * gains / gains.sum() + _DEFENSIVE * even
+    return shares

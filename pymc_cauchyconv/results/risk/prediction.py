@@ -1,0 +1,180 @@
+"""Prediction at places without a value."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import RandomState, listing, probability, whole_number
+from pymc_cauchyconv._jobs import run_all
+from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.station_margins import StationMargins
+from pymc_cauchyconv.model.conditioning import CHAINS, WARM_UP, Conditioning
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.results.risk.labels import site_coordinates, with_quantiles
+from pymc_cauchyconv.results.risk.uncertainty import process_draws
+
+
+def predict(
+    model: Any,
+    scores: UniformScores,
+    time: Any,
+    new_sites: Sites | ArrayLike | None = None,
+    *,
+    grid: int | tuple[ArrayLike, ArrayLike] | None = None,
+    process: Process | None = None,
+    n: int = 200,
+    n_parameters: int = 10,
+    level: float = 0.9,
+    chains: int | None = None,
+    warm_up: int = WARM_UP,
+    rng: RandomState = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Draw the field at new sites, on a grid or at missing stations, given the observed ones.
+
+    Parameters
+    ----------
+    model : Fit, posterior, process or list of processes
+        A fit's uncertainty comes from its bootstrap, or else from its standard errors.
+    scores : UniformScores
+    time : label or list of labels
+        The rows of ``scores`` to condition on, each by itself.
+    new_sites : Sites or array_like, optional
+        The default is the stations themselves, of which the observed ones keep their values.
+    grid : int or pair of array_like, optional
+        Instead, the points along a side of the rectangle that holds the stations, or the
+        grid's x and y, which are longitudes and latitudes if the stations' are.
+    process : process, optional
+        With a posterior, the one that was given to the likelihood.
+    n : int, default 200
+    n_parameters : int, default 10
+        The draws of the parameters, which share the ``n`` fields. With 1, a fit's estimate is
+        taken as known.
+    level : float, default 0.9
+        The probability of the central intervals.
+    chains : int, optional
+        For each draw of the parameters: by default 4 if there is one, and else 2.
+    warm_up : int, default 40
+        See ``simulate_conditional``.
+    rng : int or numpy.random.Generator, optional
+    executor : concurrent.futures.Executor, optional
+    progressbar : bool, default True
+
+    Returns
+    -------
+    xarray.Dataset
+        ``draws``, by draw and site or by draw, y and x, and first by time if that is a list; their
+        ``median``, ``lower`` and ``upper``; and the same draws as uniform ``scores``. The attribute
+        ``scale`` is ``"data"``, for that of the data given to `to_uniform`, at the stations or if
+        the margins are pooled. A new site has no margin otherwise, and the scale is ``"uniform"``.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the chains disagree, or ranks had to cut draws off at the data's extremes.
+    """
+    probability(level, "level")
+    frame, sites, generator = (
+        require_scores(scores)._frame,
+        scores.sites,
+        np.random.default_rng(rng),
+    )
+    rows, n = _rows(frame.index, time), whole_number(n, "n", 1)
+    if grid is not None and new_sites is not None:
+        raise TypeError("Give new_sites or grid, not both.")
+    axes = None if grid is None else sites._grid_axes(grid)
+    new_sites = new_sites if axes is None else np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    new = None if new_sites is None else sites._alike(new_sites)
+    size = len(rows) * n * len(new or sites)
+    require_memory(48.0 * size, f"A prediction of {size:,} values", "Use fewer times or draws.")
+    count = min(whole_number(n_parameters, "n_parameters", 1), n)
+    draws = process_draws(model, process, count, sites, generator)
+    chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
+    days = frame.to_numpy()[rows]
+    jobs = [(draw, int(generator.integers(2**63))) for draw in draws]
+    job = partial(_draw_days, sites, days, new, -(-n // len(draws)), chains, warm_up)
+    results = run_all(job, jobs, executor, progressbar and len(jobs) > 1, "Prediction")
+    if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
+        (day, note), runs = notes[0], len(rows) * len(draws)
+        warn(f"In {len(notes)} of {runs} runs, first at {day}: {note}")
+
+    fields = np.stack([values for values, _ in results], axis=2)
+    fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
+    if new is None:
+        margins = StationMargins(scores.margins, np.arange(len(sites)))
+    else:
+        margins = StationMargins(
+            scores.margins if scores.margins._pooled else None, np.zeros(len(new), int)
+        )
+    values = margins.quantile(fields, quiet=False)
+    if new is None:
+        values = np.where(np.isnan(days)[:, None], values, scores.margins._data[rows][:, None])
+    coordinates = (
+        site_coordinates(new or sites)
+        if axes is None
+        else dict(zip(sites._axis_names()[1::-1], axes[::-1], strict=True))
+    )
+    space = ["site"] if axes is None else list(coordinates)
+    shape = len(rows), n, *(len(coordinates[name]) for name in space)
+    dims = ("time", "draw", *space)
+    variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
+    attributes = {"scale": margins.scale, "n_parameters": len(draws)}
+    result = xr.Dataset(variables, {"time": frame.index[rows], **coordinates}, attributes)
+    return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
+
+
+def _rows(index: pd.Index, time: Any) -> np.ndarray:
+    labels = list(time) if np.ndim(time) else [time]
+    rows = []
+    for label in labels:
+        try:
+            found = np.atleast_1d(np.arange(len(index))[index.get_loc(label)])
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            found = np.empty(0, int)
+        if len(found) != 1:
+            raise ValueError(
+                f"time must name single rows of the scores, but {label!r} names {len(found)}. "
+                f"Their labels are {listing(map(str, index), 3)}."
+            )
+        rows.append(found[0])
+    if not rows:
+        raise ValueError("time is empty. Name at least one row of the scores.")
+    return np.array(rows)
+
+
+def _draw_days(
+    sites: Sites,
+    days: Array,
+    new: Sites | None,
+    n: int,
+    chains: int,
+    warm_up: int,
+    job: tuple[Process, int],
+) -> tuple[Array, list[tuple[int, str]]]:
+    """Scores as (day, draw, site) under one process, and each day's notes."""
+    process, rng = job[0], np.random.default_rng(job[1])
+    process._conditional_code()
+    fields, notes = np.empty((len(days), n, len(new or sites))), []
+    patterns, pattern_of = np.unique(np.isfinite(days), axis=0, return_inverse=True)
+    for number, seen in enumerate(patterns):
+        wanted = ~seen if new is None else np.ones(len(new), bool)
+        conditioning = (
+            Conditioning(process, sites, seen, new or sites[wanted]) if wanted.any() else None
+        )
+        for day in np.flatnonzero(pattern_of.ravel() == number):
+            if new is None:
+                fields[day] = days[day]
+            if conditioning is not None:
+                fields[day][:, wanted], own = conditioning.draw(days[day], n, chains, warm_up, rng)
+                notes += [(int(day), note) for note in own]
+    return fields, notes
