@@ -29,7 +29,7 @@ def one_data_set(objective, kind, name, index):
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
     scores, plan, rng = data_set(kind, name, index)
     sampler = PosteriorSampler(make_process(kind, plan.truth.get), priors(kind, plan.truth))
-    options = {} if objective == "simulator" else {"block_size": plan.block_size}
+    options = {"chains": 1} if objective == "simulator" else {"block_size": plan.block_size}
     start = time.process_time()
     draws, extra = getattr(sampler, objective)(scores, plan.max_distance, rng, **options)
     seconds, paths = time.process_time() - start, [p.path for p in sampler.parameters]

@@ -103,10 +103,10 @@ def test_chains_that_disagree_are_reported():
     assert disagreement_notes(draws) == []
     draws[0, :, 7] += 30
     assert "disagree at 1 of 300" in disagreement_notes(draws)[0]
-    # Values that no single jump explains, and next to no time to find the others.
-    u = np.where(np.arange(25) % 2, 1e-5, 1 - 1e-5)
+    # A vast jump, and next to no time to find where it lies.
+    z = CAUCHY.simulate(grid(6), 1, rng=0)[0] + 1e6 * CAUCHY.kernel(np.hypot(*(grid(6) - 0.46).T))
     with pytest.warns(cc.CauchyConvWarning, match="chains disagree"):
-        CAUCHY.simulate_conditional(grid(5) / 3, u, grid(4) / 3, 100, rng=0, warm_up=1)
+        CAUCHY.simulate_conditional(grid(6), CAUCHY.margin_cdf(z), grid(5), 100, rng=0, warm_up=1)
 
 
 def test_scores_beyond_the_samplers_reach_warn():

@@ -48,7 +48,14 @@ def test_uncertain_parameters_are_mixed(data):
     posterior = {"posterior": xr.Dataset({"theta": (("chain", "draw"), [[1e-7, 1.0]])})}
     free = cc.GaussianCopula(Correlation(cc.Free()))
     result = cc.predict(
-        posterior, scores, "2020-01-01", [[10.0001, 50]], process=free, n=400, n_parameters=2, **QUIET
+        posterior,
+        scores,
+        "2020-01-01",
+        [[10.0001, 50]],
+        process=free,
+        n=400,
+        n_parameters=2,
+        **QUIET,
     )
     is_close = abs(result["draws"] - data.values.iloc[0, 0]) < 0.002
     assert float(is_close.mean()) == pytest.approx(0.5, abs=0.02)
