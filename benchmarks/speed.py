@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import baselines
@@ -16,11 +17,11 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from scipy import sparse, special
+from scipy import special
 from study import CUT_OFF, TRUTH, make_process, paper_grid
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.numerics.simulation import kernel_matrix
+from pymc_cauchyconv.model.conditional import noise_matrix
 
 SITES, RNG = paper_grid(100), np.random.default_rng(0)
 CAUCHY, MIXTURE = (make_process(kind, TRUTH.get) for kind in ("cauchy", "mixture"))
@@ -160,18 +161,30 @@ def simulation():
         "0.1 s",
     )
     j, k, distance = baselines.close_pairs(SITES, 0.5)
-    code = CAUCHY._encode().code
-    own = sparse.csr_array(kernel_matrix(code, code, cc.Sites(SITES)._packed(False), 1.0)[::-1])
-    errors = [
-        np.abs(
-            [np.abs(w[a] - w[b]).sum() for a, b in zip(j, k, strict=True)]
-            - CAUCHY.difference_scale(distance)
+    code, sites, exact = CAUCHY._encode().code, cc.Sites(SITES), CAUCHY.difference_scale(distance)
+
+    def error(weights):
+        rows = weights.T.copy()
+        return np.abs(
+            [np.abs(rows[a] - rows[b]).sum() for a, b in zip(j, k, strict=True)] - exact
         ).max()
-        for w in (own.toarray().T.copy(), baselines.dense_kernel(SITES, 0.25).T.copy())
-    ]
-    name = f"Cauchy simulation (error in c {errors[0]:.1e}; the baseline's {errors[1]:.1e})"
+
+    wanted = error(baselines.dense_kernel(SITES, 0.25))
     theirs = seconds(lambda: baselines.dense_simulation(SITES, 0.25, 500, RNG))
-    yield name, seconds(lambda: CAUCHY.simulate(SITES, 500)), theirs, "5 times"
+    # The usual grid, and then finer ones until one is as accurate as the baseline's.
+    for coarseness in 0.7 ** np.arange(10):
+        found = error(noise_matrix(code, sites, coarseness).toarray())
+        if coarseness == 1 or found <= wanted:
+            settings = np.array([1.0, coarseness])
+            ours = seconds(lambda s=settings: CAUCHY._simulate(cc.Sites(SITES), 500, s))
+            yield (
+                f"Cauchy simulation, error in c {found:.1e} against {wanted:.1e}",
+                ours,
+                theirs,
+                "5 times",
+            )
+        if found <= wanted:
+            break
     pixels = paper_grid(512**2)
     theirs = seconds(lambda: baselines.mixture_field(512, 0.25, 1.0, 2.0, RNG), 1)
     yield (
@@ -183,12 +196,16 @@ def simulation():
 
 
 def conditional():
-    sites, truth = cc.datasets.load_us_temperature().sites, make_process("mixture", REGIONAL.get)
-    scores, gaussian = scores_of(truth, sites, 365), cc.GaussianCopula(truth.correlation)
-    ours, theirs = (
-        seconds(lambda m=m: cc.predict(m, scores, 0, grid=50, rng=0), 1) for m in (truth, gaussian)
-    )
-    yield "200 draws on a 50 x 50 grid, given 93 stations", ours, theirs, "30 s"
+    data = cc.datasets.load_us_temperature()
+    scores = cc.to_uniform(cc.remove_autocorrelation(cc.remove_season(data), order=2))
+    correlation = cc.correlations.PoweredExponential(cc.Free(), tau=cc.Free())
+    mixture = cc.MixtureProcess(cc.kernels.Gaussian(cc.Free()), correlation, cc.Free(), cc.Free())
+    fits = [cc.fit_pairwise(p, scores, 500) for p in (mixture, cc.GaussianCopula(correlation))]
+    day = scores.values.mean(axis=1).idxmin()
+    for count in (1, 10):
+        options = {"grid": 50, "n_parameters": count, "rng": 0, "progressbar": False}
+        times = [seconds(partial(cc.predict, fit, scores, day, **options), 1) for fit in fits]
+        yield f"200 draws on a 50 x 50 grid, {count} parameter draw(s)", *times, "30 s"
 
 
 GROUPS = [

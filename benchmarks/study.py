@@ -1,10 +1,12 @@
 """What the simulation studies share: the paper's design, and resumable result files."""
 
 import json
+import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -52,7 +54,7 @@ def chosen_executor(options):
     from distributed import Client
 
     with Client(options.scheduler) as client:
-        for module in ("study.py", "designs.py", "table1.py"):
+        for module in ("study.py", "designs.py", "table1.py", Path(sys.argv[0]).name):
             client.upload_file(str(Path(__file__).with_name(module)))
         yield client.get_executor(pure=False)
 
@@ -66,6 +68,9 @@ def run_cases(name, function, cases, executor):
 
     A case that fails is recorded with its message, in the column ``failure``.
     """
+    if function.__module__ == "__main__":
+        # Under its module's own name, a worker can import it.
+        function = getattr(import_module(Path(sys.argv[0]).stem), function.__name__)
     path = RESULTS / f"{name}.jsonl"
     RESULTS.mkdir(exist_ok=True)
     rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []

@@ -74,7 +74,10 @@ def run_jobs(
 ) -> list[Any]:
     """The results of `completed_jobs`, in order."""
     ended, console = completed_jobs(function, items, executor), Console(stderr=True)
-    results = dict(track(ended, description, len(items), console=console, disable=not progressbar))
+    # A pool of threads shares this process's linear algebra.
+    with single_threaded_blas():
+        shown = track(ended, description, len(items), console=console, disable=not progressbar)
+        results = dict(shown)
     return [results[position] for position in range(len(items))]
 
 

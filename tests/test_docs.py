@@ -39,3 +39,11 @@ def test_tutorial(run_page, tmp_path):
     assert len(names["ranking"]) == 3
     written = {path.name for path in tmp_path.iterdir()}
     assert written == {"tutorial_data.png", "tutorial_checks.png", "fit.json", "posterior.nc"}
+
+
+def test_risk_tutorial(run_page, tmp_path):
+    names = run_page("docs/risk.md")
+    for answer in names["answers"].values():
+        assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * 0.01 / 10
+    assert (names["cold_days"]["draws"].mean("site") < -3).all()
+    assert [path.name for path in tmp_path.iterdir()] == ["risk_maps.png"]

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -210,10 +210,8 @@ class Ranks(Margins):
 
     def _maps(self, station: int) -> StationMaps:
         values, scores = self._kept_tables[station]
-        cdf, quantile = (
-            partial(np.interp, xp=values, fp=scores),
-            partial(np.interp, xp=scores, fp=values),
-        )
+        cdf: Any = partial(np.interp, xp=values, fp=scores)
+        quantile: Any = partial(np.interp, xp=scores, fp=values)
         return StationMaps(cdf, quantile, values[0], values[-1])
 
     def _cdf(self, values: Array) -> Array:

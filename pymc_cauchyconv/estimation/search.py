@@ -108,4 +108,5 @@ def _collapse_notes(objective: Objective, point: Array) -> list[str]:
 def _is_degenerate(objective: Objective, point: Array) -> bool:
     """Whether some parameter has next to no effect at a point."""
     slopes = objective.table_slopes(point)
-    return np.diag(objective.information(slopes)).min() < 10 or _is_collapsed(objective, point)
+    least = float(np.diag(objective.information(slopes)).min())
+    return least < 10 or _is_collapsed(objective, point)

@@ -199,7 +199,7 @@ class SummaryProblem:
 
     def _require_identified(self) -> None:
         """Refuse if, wherever it is tried, some move of the parameters changes no summary."""
-        worst = np.empty(0)
+        worst: np.ndarray = np.empty(0, bool)
         for point in self._candidates[:: -max(len(self._candidates) // 4, 1)]:
             jacobian = self._linearised(point + 0.01 * (point < self.coordinates.upper - 0.01))[1]
             if not np.isfinite(jacobian).all():

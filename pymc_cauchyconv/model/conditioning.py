@@ -77,7 +77,8 @@ class Conditioning:
     ) -> tuple[Array, list[str]]:
         """(n, m) scores, with the chains taking turns, and reasons to doubt them."""
         chains, warm_up = whole_number(chains, "chains", 1), whole_number(warm_up, "warm_up", 1)
-        process, u, notes = self._process, u[self._seen], []
+        process, u = self._process, u[self._seen]
+        notes: list[str] = []
         scores = np.empty((n, self._count))
         scores[:, ~self._drawn] = u[self._source[~self._drawn]]
         if not self._drawn.any():

@@ -63,9 +63,17 @@ def exact_maxima(code: Array, coords: Array, local_maps: Array, seed: float, out
     """Dombry, Engelke and Oesting's method: draw just the storms that are the largest somewhere."""
     n, d = out.shape
     metrics = site_metrics(local_maps, code[layout.RATIO], code[layout.ANGLE])
-    envelope, storm = radial_envelope(code), np.empty(d)
-    for i in range(n):
-        for j in range(d):
+    envelope, storm, near = radial_envelope(code), np.empty(d), np.empty(d, np.int64)
+    # The slack covers the difference between two sites' maps of the Earth.
+    farthest = 2.2 * envelope[0, -1]
+    for j in range(d):
+        # Nearby earlier sites come first: they are the likeliest to rule a storm out.
+        count = 0
+        for step in range(1, d):
+            near[count] = k = (j - step) % d
+            offset = squared_offset(coords, metrics, j, coords[k, 0], coords[k, 1], coords[k, 2])
+            count += offset < farthest * farthest
+        for i in range(n):
             key = stream_key(seed, FIRST_FREE_STREAM + i * d + j)
             arrival, number = -math.log(uniform(key, 0)), 0
             while 1 / arrival > out[i, j]:
@@ -73,17 +81,15 @@ def exact_maxima(code: Array, coords: Array, local_maps: Array, seed: float, out
                 storm_key = stream_key(key, -number)
                 x, y, z, level = draw_near(code, envelope, coords, metrics, j, storm_key)
                 is_new = True
-                # Nearby earlier sites come first: they are the likeliest to rule the storm out.
-                for step in range(1, d):
-                    k = (j - step) % d
+                for k in near[:count]:
                     distance = math.sqrt(squared_offset(coords, metrics, k, x, y, z))
                     storm[k] = math.exp(log_profile(code, distance) - level) / arrival
                     if k < j and storm[k] >= out[i, k] * (1 - 1e-12):
                         is_new = False
                         break
                 if is_new:
-                    storm[j] = 1 / arrival
-                    for k in range(j, d):
+                    out[i, j] = 1 / arrival
+                    for k in near[:count]:
                         out[i, k] = max(out[i, k], storm[k])
                 arrival -= math.log(uniform(key, number))
 

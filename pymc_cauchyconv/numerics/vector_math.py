@@ -17,8 +17,7 @@ from pymc_cauchyconv.numerics.jit import Array, jit_inline_exact
 def _fitted(function: Any, degree: int) -> Array:
     """Coefficients in x^2 of an even function on [-1/2, 1/2]."""
     fit = Chebyshev.interpolate(lambda z: function(np.sqrt(z)), degree, [0, 0.25])
-    coefficients: Array = fit.convert(kind=Polynomial).coef
-    return coefficients
+    return np.asarray(fit.convert(kind=Polynomial).coef, dtype=float)
 
 
 _EXPM1 = np.array([1 / math.factorial(k) for k in range(1, 14)])

@@ -23,7 +23,7 @@ from pymc_cauchyconv.ops.native import (
 
 RELATIVE_STEP = 1e-5
 # The points that one thread takes at a time.
-_RUNS = {"curve": 32_768, "logpdf": 16_384, "probability": 512}
+_RUNS = {"curve": 32_768, "logpdf": 8192, "probability": 512}
 
 
 class Encoding(NamedTuple):

@@ -103,7 +103,8 @@ def joint_exceedance(
     jobs = [(draw, k, int(generator.integers(2**63))) for k in counts for draw in draws]
     job = partial(_estimate, places.sites, chances, tail, n)
     results = run_all(job, jobs, executor, progressbar and len(jobs) > 1, "Exceedance")
-    rows = [_pooled(*row.T, level) for row in np.reshape(results, (len(counts), len(draws), 2))]
+    table = np.reshape(results, (len(counts), len(draws), 2))
+    rows = [_pooled(row[:, 0], row[:, 1], level) for row in table]
     value, error, lower, upper = np.transpose(rows)
     if (rough := ~(error < _ROUGH * value)).any():
         warn(

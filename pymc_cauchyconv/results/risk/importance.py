@@ -30,7 +30,7 @@ class Sample(NamedTuple):
     def effective_size(self) -> float:
         """The number of independent fields that would give the same precision."""
         scaled = self.weights / self.weights.max() if self.weights.any() else np.zeros(1)
-        return float(scaled.sum() ** 2 / max(scaled @ scaled, 1.0))
+        return float(scaled.sum() ** 2) / max(float(scaled @ scaled), 1.0)
 
 
 def sample_event(
