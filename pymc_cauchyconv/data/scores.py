@@ -44,11 +44,8 @@ class UniformScores(SiteTable):
 
     def _autocorrelation_notes(self) -> list[str]:
         """A sentence if consecutive rows are strongly alike at a typical station."""
-        z = np.nan_to_num(ndtri(self._frame.to_numpy()))
-        seen = np.isfinite(self._frame.to_numpy())
-        z = np.where(seen, z - z.sum(axis=0) / seen.sum(axis=0), 0.0)
-        spread = (z[1:] ** 2 * seen[:-1] + z[:-1] ** 2 * seen[1:]).sum(axis=0) / 2
-        typical = np.median((z[1:] * z[:-1]).sum(axis=0) / np.maximum(spread, 1e-300))
+        z = ndtri(self._frame.to_numpy())
+        typical = lag_one_correlation(z)
         if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
             return []
         return [
@@ -61,6 +58,14 @@ class UniformScores(SiteTable):
         """The scores of some rows of the data, with the margin step done afresh."""
         margins = self._margins._refitted(self._margins._data[rows])
         return UniformScores(margins, pd.RangeIndex(len(rows)), self.sites)
+
+
+def lag_one_correlation(table: np.ndarray) -> float:
+    """The median over the columns of the correlation between consecutive rows."""
+    seen, z = np.isfinite(table), np.nan_to_num(table)
+    z = np.where(seen, z - z.sum(axis=0) / seen.sum(axis=0), 0.0)
+    spread = (z[1:] ** 2 * seen[:-1] + z[:-1] ** 2 * seen[1:]).sum(axis=0) / 2
+    return float(np.median((z[1:] * z[:-1]).sum(axis=0) / np.maximum(spread, 1e-300)))
 
 
 def to_uniform(

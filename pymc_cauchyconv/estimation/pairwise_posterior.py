@@ -38,7 +38,11 @@ def adjust_likelihood(
     """Find the maximum, measure the bias of ranks, and fit the spline."""
     analysis = problem.analyse(prior)
     objective, maximum, sandwich = analysis.objective, analysis.maximum, analysis.sandwich
-    bias = score_bias(analysis, problem.scores, rng) if adjust == "sandwich" else None
+    bias = (
+        score_bias(analysis, problem.scores, problem.block_size, rng)
+        if adjust == "sandwich"
+        else None
+    )
     exact = AdjustedLikelihood(analysis, sandwich.adjustment(adjust, bias), None)
     if not emulate:
         return exact

@@ -6,6 +6,8 @@ dependence. It also makes the maximum respond less than fully to the true parame
 removing the bias has to widen the intervals.
 """
 
+from functools import partial
+
 import numpy as np
 
 from pymc_cauchyconv._threads import thread_map
@@ -13,7 +15,7 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise import Analysis
 from pymc_cauchyconv.estimation.reduction import Reduction
-from pymc_cauchyconv.estimation.replication import anchor_code, replicate_scores
+from pymc_cauchyconv.estimation.replication import anchor_code, matching_memory, replicate_scores
 from pymc_cauchyconv.estimation.sandwich import ScoreBias
 from pymc_cauchyconv.model.process import SEED_LIMIT
 from pymc_cauchyconv.numerics.jit import Array
@@ -25,7 +27,9 @@ _MOVES = 2
 _RESPONSE = (0.3, 1.5)
 
 
-def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generator) -> ScoreBias:
+def score_bias(
+    analysis: Analysis, scores: UniformScores, block_size: int, rng: np.random.Generator
+) -> ScoreBias:
     """The mean total score of rank-transformed data, as a linear function of the truth."""
     objective, sandwich, estimate = analysis.objective, analysis.sandwich, analysis.maximum.point
     coordinates, p = objective.coordinates, len(estimate)
@@ -34,22 +38,22 @@ def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generat
     size = len(objective.reduction.shares) * len(scores._frame)
     seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / size, _FEWEST, _MOST)))
     errors = np.sqrt(np.diag(sandwich.covariance))
+    memory = matching_memory(coordinates.process(estimate), scores, block_size)
+    mean_score = partial(_mean_score, objective, scores, seeds, memory)
 
     # Linearise near the corrected estimate, which can be several standard errors away.
     point = estimate
-    bias, information = _mean_score(objective, point, point, scores, seeds)
+    bias, information = mean_score(point, point)
     for _ in range(_MOVES):
         corrected = estimate + objective.newton_step(estimate, -bias, sandwich.sensitivity, 0.5)
         if (np.abs(corrected - point) < errors).all():
             break
         point = corrected
-        bias, information = _mean_score(objective, point, point, scores, seeds)
+        bias, information = mean_score(point, point)
 
     steps = np.minimum(errors, 0.05 * np.minimum(coordinates.upper - coordinates.lower, 2))
     steps *= np.where(point + steps < coordinates.upper, 1, -1)
-    moved = [
-        _mean_score(objective, point + step, point, scores, seeds)[0] for step in np.diag(steps)
-    ]
+    moved = [mean_score(point + step, point)[0] for step in np.diag(steps)]
     derivative = (np.array(moved) - bias).T / steps
 
     # Carry the derivative over as a share of the curvature, which differs if the model is wrong.
@@ -62,14 +66,19 @@ def score_bias(analysis: Analysis, scores: UniformScores, rng: np.random.Generat
 
 
 def _mean_score(
-    objective: Objective, point: Array, anchor: Array, scores: UniformScores, seeds: np.ndarray
+    objective: Objective,
+    scores: UniformScores,
+    seeds: np.ndarray,
+    memory: float,
+    point: Array,
+    anchor: Array,
 ) -> tuple[Array, Array]:
     """The mean score and information at a point. Equal anchors give equal random numbers."""
     coordinates = objective.coordinates
     process, grid_code = coordinates.process(point), anchor_code(coordinates, anchor)
 
     def ranked(seed: int) -> Array:
-        return replicate_scores(process, scores, seed, grid_code)
+        return replicate_scores(process, scores, seed, grid_code, memory=memory)
 
     pairs, resolution = objective.reduction.pairs, min(objective.reduction.resolution, 1.5)
     stacked = np.vstack(thread_map(ranked, seeds))

@@ -41,7 +41,10 @@ class SummaryBias(NamedTuple):
 class BiasSimulator:
     """Simulates the data afresh, with the same random numbers at every point."""
 
-    def __init__(self, pooling: Pooling, coordinates: Coordinates, scores: UniformScores) -> None:
+    def __init__(
+        self, pooling: Pooling, coordinates: Coordinates, scores: UniformScores, memory: float
+    ) -> None:
+        self.memory = memory
         self.pooling, self.coordinates, self.scores = pooling, coordinates, scores
 
     def constant(self, point: Array, seeds: np.ndarray) -> SummaryBias:
@@ -68,7 +71,9 @@ class BiasSimulator:
         return thread_map(lambda seed: self._table(process, seed, None), seeds)
 
     def _table(self, process: Process, seed: int, anchor: Array | None) -> Array:
-        return replicate_scores(process, self.scores, seed, anchor, self.pooling.coarseness)
+        return replicate_scores(
+            process, self.scores, seed, anchor, self.pooling.coarseness, self.memory
+        )
 
     def _gaps(self, point: Array, anchor: Array, seeds: np.ndarray) -> Array:
         process, code = self.coordinates.process(point), anchor_code(self.coordinates, anchor)

@@ -17,6 +17,7 @@ from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.pooling import Pooling
+from pymc_cauchyconv.estimation.replication import matching_memory
 from pymc_cauchyconv.estimation.starts import candidate_starts, dependence_range
 from pymc_cauchyconv.estimation.statistics import require_curves
 from pymc_cauchyconv.estimation.summary_bias import BiasSimulator, SummaryBias
@@ -112,8 +113,9 @@ class SummaryProblem:
         """Measure the bias around the corrected fit, and fit the spline of the curves."""
         points = len(self.pooling.pairs.first) * len(self.scores._frame)
         seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
-        simulator = BiasSimulator(self.pooling, self.coordinates, self.scores)
         point, covariance = self.search(plain, prior)
+        memory = matching_memory(self.coordinates.process(point), self.scores, self.block_size)
+        simulator = BiasSimulator(self.pooling, self.coordinates, self.scores, memory)
         tables = simulator.tables(point, rng.integers(SEED_LIMIT, size=_MODEL_TABLES))
         law = replace(plain, root=self._model_root(plain.root, tables, rng))
         for _ in range(_MOVES):
@@ -149,7 +151,7 @@ class SummaryProblem:
         """A root of the covariance in simulated tables, scaled to the size of the data's."""
         pooling, margins = self.pooling, self.scores.margins
         model = summary_covariance.half_sample_covariance(
-            pooling, len(pooling), tables, margins, 1, rng
+            pooling, len(pooling), tables, margins, self.block_size, rng
         )[0]
         # A little of the data's keeps it regular, however degenerate the fit.
         mixed = np.linalg.cholesky(model + 0.02 * root @ root.T)

@@ -63,7 +63,7 @@ class KernelProcess(Process):
         draws, geometry = np.zeros((n, len(sites))), self._geometry(sites)
         code, matrix = self._numeric_code(), self.kernel._matrix(sites, False, *seed[1:])
         simulation.draw_on_grid(code, matrix, geometry, float(seed[0]), draws)
-        return self.margin_cdf(draws) if mode == simulation.UNIFORM else draws
+        return draws
 
     def _numeric_code(self, *arguments: Value) -> Array:
         code: Array = self._encode().code
