@@ -21,8 +21,8 @@ _LARGEST_KEPT = 500_000
 # The memory that two sites take, as a lag in a table of all, and as a pair in a fit.
 _BYTES_PER_LAG, _BYTES_PER_PAIR = 64.0, 500.0
 FEWER_SITES = (
-    "Use fewer sites, or an evenly spaced grid in the plane, which takes memory in proportion to "
-    "its size."
+    "Use fewer sites at a time. For simulate, an evenly spaced grid in the plane also needs far "
+    "less."
 )
 
 

@@ -1,18 +1,16 @@
-"""Conditional simulation on the uniform scale: the checks, and the sites that need no draw."""
+"""Conditional simulation on the uniform scale: its checks, before and after the draws."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.conditional import (
-    EllipticalConditioner,
-    JumpConditioner,
-    disagreement_notes,
-)
+from pymc_cauchyconv.model.conditioners import EllipticalConditioner, JumpConditioner
 from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.jit import Array
 
@@ -21,7 +19,8 @@ if TYPE_CHECKING:
 
 CHAINS, WARM_UP = 4, 40
 # A chain needs this many draws to be compared with another.
-_FEWEST_DRAWS = 15
+_FEWEST_DRAWS = 16
+_DISAGREEMENT = 1.1
 # Beyond this the rest of a field is lost in the rounding of its one large jump.
 _SMALLEST_TAIL = 1e-8
 
@@ -95,3 +94,26 @@ class Conditioning:
         kept = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])[:n]
         scores[:, self._drawn] = np.clip(process.margin_cdf(kept), 1e-300, 1 - 2**-53)
         return scores, notes
+
+
+def disagreement_notes(draws: Array) -> list[str]:
+    """A sentence if chains, given as (chain, draw, site), differ by more than chance allows."""
+    # Halves are compared, so that a chain that still drifts disagrees with itself.
+    n, m = draws.shape[1] // 2, draws.shape[2]
+    draws, chains = np.concatenate([draws[:, :n], draws[:, -n:]]), 2 * len(draws)
+    ranks = stats.rankdata(draws.reshape(-1, m), axis=0).reshape(draws.shape)
+    z = ndtri(ranks / (chains * n + 1))
+    ratio = (
+        n * z.mean(axis=1).var(axis=0, ddof=1) / np.maximum(z.var(axis=1, ddof=1).mean(0), 1e-12)
+    )
+    rhat = np.sqrt((n - 1 + ratio) / n)
+    # Mild autocorrelation doubles the ratio, and many sites give chance many tries.
+    chance = 2 * stats.f.isf(0.002 / m, chains - 1, chains * (n - 1))
+    bad = (rhat > _DISAGREEMENT) & (ratio > chance)
+    if not bad.any():
+        return []
+    return [
+        f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to {rhat.max():.2f}: "
+        "they explain the observed values by different jumps. The draws pool these explanations, "
+        "but may weigh them wrongly. Raise warm_up or chains, or give the process a nugget."
+    ]

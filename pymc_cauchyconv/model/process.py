@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import warn
-from pymc_cauchyconv.data.sites import FEWER_SITES, Sites, as_sites
+from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
@@ -18,7 +18,8 @@ from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.fields import simulate_fields
 from pymc_cauchyconv.model.kernel import Kernel
 from pymc_cauchyconv.model.lattice import find_lattice
-from pymc_cauchyconv.numerics import cells, layout, pair_functions, simulation
+from pymc_cauchyconv.model.matrices import require_kernel_room
+from pymc_cauchyconv.numerics import layout, pair_functions, simulation
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.ops import cauchy_normal
 from pymc_cauchyconv.ops.native import Value, is_symbolic
@@ -28,8 +29,6 @@ from pymc_cauchyconv.ops.process import Encoding, pointwise, run
 SEED_LIMIT = 2**53
 # A full grid with more sites than this is simulated by Fourier transforms.
 _LARGEST_DIRECT = 4096
-_BYTES_PER_ENTRY = 64.0
-_FEWER_ROWS = "Simulate fewer replicates at a time."
 _PARTS: dict[str, tuple[Any, str]] = {
     "kernel": (Kernel, "a kernel, such as kernels.Power(r, eta)"),
     "correlation": (Correlation, "a correlation, such as correlations.PoweredExponential(theta)"),
@@ -317,20 +316,6 @@ class Process(Component):
             return False
         return bool(code[layout.FAMILY] != layout.MAX_STABLE and code[layout.DIM] in (0, 2))
 
-    def _require_room(self, code: Value, sites: Sites, n: int) -> None:
-        """Refuse a simulation at scattered sites that cannot fit in memory."""
-        d = len(sites)
-        require_memory(24.0 * n * d, f"{n} replicates at {d} sites", _FEWER_ROWS)
-        if (
-            d > _LARGEST_DIRECT
-            and not is_symbolic(code)
-            and code[layout.FAMILY] == layout.CONVOLUTION
-        ):
-            alone = cells.lay_cells(code, np.zeros((1, 3)), np.eye(3).reshape(1, 9), 1.0)[0]
-            require_memory(
-                _BYTES_PER_ENTRY * d * len(alone), f"The kernel at {d} sites", FEWER_SITES
-            )
-
     def _simulate(
         self,
         sites: Sites,
@@ -339,14 +324,15 @@ class Process(Component):
         anchor: Array | None = None,
         mode: int = simulation.OWN_MARGINS,
     ) -> Value:
-        encoding = self._encode()
+        encoding, what = self._encode(), f"Simulating {n} replicates at {len(sites)} sites"
+        require_memory(24.0 * n * len(sites), what, "Simulate fewer replicates at a time.")
         if len(sites) > _LARGEST_DIRECT and mode == simulation.OWN_MARGINS and anchor is None:
             lattice = find_lattice(sites) if self._suits_transforms(encoding.code) else None
             if lattice is not None:
-                require_memory(24.0 * n * len(sites), f"{n} fields on this grid", _FEWER_ROWS)
                 return simulate_fields(
                     encoding.code, lattice, n, np.random.default_rng(int(seed[0]))
                 )
-        self._require_room(encoding.code, sites, n)
+        if not is_symbolic(encoding.code) and encoding.code[layout.FAMILY] == layout.CONVOLUTION:
+            require_kernel_room(encoding.code, len(sites))
         vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed
         return run("simulate", mode, encoding, vectors, n * len(sites)).reshape((n, len(sites)))

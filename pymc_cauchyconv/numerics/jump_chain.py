@@ -29,6 +29,8 @@ from pymc_cauchyconv.numerics.vectors import add_scaled
 _NOTICED = 1.0
 # Taking a term away amplifies rounding by the reciprocal of what is left.
 _LEAST_LEFT = 1e-5
+# For a variance above this, what is left is itself lost in rounding.
+_MOST_REMOVABLE = 1e7
 
 
 class Problem(NamedTuple):
@@ -58,6 +60,12 @@ def _gain(ratio: float, weight: float, signal: float) -> float:
 
 
 @jit
+def _is_removable(variance: float, left: float) -> bool:
+    """Whether a term can leave the state by an update, where ``left`` is 1 - v a' P a."""
+    return left > _LEAST_LEFT and variance < _MOST_REMOVABLE
+
+
+@jit
 def _least_variance(problem: Problem) -> float:
     return 2 / (math.pi * problem.rate**2)
 
@@ -79,7 +87,7 @@ def _put(jumps: Jumps, k: int, place: Place, shape: Array) -> None:
 def _take_out(problem: Problem, jumps: Jumps, k: int, z: Array, pull: Array) -> None:
     variance, jumps.variances[k] = jumps.variances[k], 0.0
     weight, signal = probe(jumps.state, jumps.shapes[k], pull)
-    if 1 - variance * weight > _LEAST_LEFT:
+    if _is_removable(variance, 1 - variance * weight):
         add_term(jumps.state, -variance, weight, signal, pull)
     else:
         rebuild(jumps.state, problem.base, jumps.shapes, jumps.variances, z)
@@ -110,7 +118,7 @@ def _relocate(
     weight, signal = probe(jumps.state, shape, pull)
     ratio = variance * weight
     value = _gain(ratio, weight, signal) + math.log(weight) / 2
-    for _ in range(2 + int(2 * math.log1p(ratio))):
+    for _ in range(2 + int(2 * math.log1p(ratio)) if ratio >= _NOTICED else 0):
         walks = rng.random() < 0.7
         if walks and place[3] >= 0:
             continue
@@ -139,7 +147,7 @@ def _update(problem: Problem, jumps: Jumps, k: int, z: Array, rng: np.random.Gen
     variance, pull, shape = jumps.variances[k], jumps.work[3], jumps.shapes[k]
     weight, signal = probe(jumps.state, shape, pull)
     left, least = 1 - variance * weight, _least_variance(problem)
-    if left > 1 / (1 + _NOTICED):
+    if left > 1 / (1 + _NOTICED) and variance < _MOST_REMOVABLE:
         new = _draw_variance(_draw_size(variance, weight / left, signal / left, rng), least, rng)
         add_term(jumps.state, new - variance, weight, signal, pull)
     else:
@@ -168,7 +176,7 @@ def _give_birth(problem: Problem, jumps: Jumps, count: int, rng: np.random.Gener
     variance = _least_variance(problem) / (1 - rng.random()) ** 2
     odds = problem.rate * len(shape) / (count + 1)
     # A death is refused where it would lose digits, so the matching birth must be too.
-    if count == len(jumps.variances) or not 1 / (1 + variance * weight) > _LEAST_LEFT:
+    if count == len(jumps.variances) or not _is_removable(variance, 1 / (1 + variance * weight)):
         return False
     if not math.log(rng.random() / odds) < _gain(variance * weight, weight, signal):
         return False
@@ -188,7 +196,7 @@ def _kill(problem: Problem, jumps: Jumps, count: int, rng: np.random.Generator) 
     weight, signal = probe(jumps.state, jumps.shapes[k], pull)
     variance, odds = jumps.variances[k], count / (problem.rate * len(pull))
     left = 1 - variance * weight
-    if count == 0 or not left > _LEAST_LEFT:
+    if count == 0 or not _is_removable(variance, left):
         return False
     if not math.log(rng.random() / odds) < -_gain(1 / left - 1, weight / left, signal / left):
         return False

@@ -118,7 +118,7 @@ def _assess(folds: int, problem: Problem) -> tuple[Process, float, Array, Array,
         list(analysis.notes),
     )
     table = analysis.objective.tables(point[None])
-    fitted = reduction.by_replicate(table)[0][:, 0] + analysis.corrections
+    fitted = reduction.by_replicate(table)[:, 0] + analysis.corrections
     values, held_out = reduction.scores.T, np.empty(len(fitted))
     for fold, rows in enumerate(np.array_split(np.arange(len(values)), folds), start=1):
         training = np.delete(values, rows, axis=0)

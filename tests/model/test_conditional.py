@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.model.conditional import disagreement_notes
+from pymc_cauchyconv.model.conditioning import disagreement_notes
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
 
 NOISY = cc.MixtureProcess(K.Gaussian(0.12), Correlation(2, tau=0.1), 1, nugget=0.3)
@@ -107,6 +107,14 @@ def test_chains_that_disagree_are_reported():
     z = CAUCHY.simulate(grid(6), 1, rng=0)[0] + 1e6 * CAUCHY.kernel(np.hypot(*(grid(6) - 0.46).T))
     with pytest.warns(cc.CauchyConvWarning, match="chains disagree"):
         CAUCHY.simulate_conditional(grid(6), CAUCHY.margin_cdf(z), grid(5), 100, rng=0, warm_up=1)
+
+
+@pytest.mark.filterwarnings("ignore:The chains disagree")
+def test_a_vast_jump_is_found_and_loses_no_digits():
+    sites = np.vstack([grid(6), [0.5, 0.5]])
+    z = CAUCHY.simulate(sites, 1, rng=0)[0] + 1e5 * CAUCHY.kernel(np.hypot(*(sites - 0.46).T))
+    draws = CAUCHY.simulate_conditional(sites[:-1], CAUCHY.margin_cdf(z[:-1]), sites[-1:], 200, 0)
+    np.testing.assert_allclose(stats.cauchy.ppf(draws), z[-1], rtol=2e-3)
 
 
 def test_scores_beyond_the_samplers_reach_warn():

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.conditional import correlation_root, noise_matrix
 from pymc_cauchyconv.model.general_kernel import GeneralKernel
+from pymc_cauchyconv.model.matrices import correlation_root, noise_matrix
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics import layout, noise, planting
 from pymc_cauchyconv.numerics.jit import Array

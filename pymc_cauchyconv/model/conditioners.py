@@ -1,14 +1,15 @@
-"""Draws at new sites, given the values at observed ones."""
+"""Draws at new sites on a process's own margins, given its values at observed ones."""
 
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse, stats
+from scipy import linalg
 from scipy.special import erfcx, ndtr, ndtri
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.matrices import correlation_root, noise_matrix
 from pymc_cauchyconv.numerics import cells, jump_chain, layout, simulation
 from pymc_cauchyconv.numerics.jit import Array
 from pymc_cauchyconv.numerics.vectors import unpack
@@ -17,16 +18,6 @@ from pymc_cauchyconv.numerics.vectors import unpack
 _RATE, _EXTRA_JUMPS = 7.0, 30.0
 _SPACING = 2
 _BATCH_VALUES = 2_000_000
-_DISAGREEMENT = 1.1
-
-
-def correlation_root(code: Array, sites: Sites) -> Array:
-    """A lower triangular root of the sites' correlation matrix."""
-    geometry = sites._packed(True)
-    try:
-        return np.linalg.cholesky(simulation.correlation_matrix(code, geometry)).astype(float)
-    except np.linalg.LinAlgError:
-        return simulation.correlation_factor(code, geometry)
 
 
 class EllipticalConditioner:
@@ -115,38 +106,3 @@ class JumpConditioner:
         return (
             draws if self._root is None else draws + rng.standard_normal((n, size)) @ self._root.T
         )
-
-
-def noise_matrix(code: Array, sites: Sites, coarseness: float) -> sparse.csr_array:
-    """The weights of independent noise as (source, site): the cells, then each site's nugget."""
-    starts, columns, weights = simulation.kernel_matrix(
-        code, code, sites._packed(False), coarseness
-    )
-    nugget, d = code[layout.NUGGET] if len(columns) else 1.0, len(sites)
-    shared = sparse.csr_array(((1 - nugget) * weights, columns, starts), (len(starts) - 1, d))
-    matrix = sparse.vstack([shared, nugget * sparse.eye_array(d)], format="csr")
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def disagreement_notes(draws: Array) -> list[str]:
-    """A sentence if chains, given as (chain, draw, site), differ by more than chance allows."""
-    chains, n, m = draws.shape
-    if chains < 2 or m == 0:
-        return []
-    ranks = stats.rankdata(draws.reshape(-1, m), axis=0).reshape(draws.shape)
-    z = ndtri(ranks / (chains * n + 1))
-    ratio = (
-        n * z.mean(axis=1).var(axis=0, ddof=1) / np.maximum(z.var(axis=1, ddof=1).mean(0), 1e-12)
-    )
-    rhat = np.sqrt((n - 1 + ratio) / n)
-    # Mild autocorrelation doubles the ratio, and many sites give chance many tries.
-    chance = 2 * stats.f.isf(0.002 / m, chains - 1, chains * (n - 1))
-    bad = (rhat > _DISAGREEMENT) & (ratio > chance)
-    if not bad.any():
-        return []
-    return [
-        f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to {rhat.max():.2f}: "
-        "they explain the observed values by different jumps. The draws pool these explanations, "
-        "but may weigh them wrongly. Raise warm_up or chains, or give the process a nugget."
-    ]
