@@ -16,12 +16,6 @@ LEVELS = np.array([0.05, 0.5, 0.95])
 DESIGNS = ("small", "large", "stations", "serial")
 CELLS = [(kind, name) for name in DESIGNS for kind in ("cauchy", "mixture")]
 CELLS.append(("max_stable", "small"))
-# Within 400 km the difference scale is nearly a straight line, which cannot tell r from eta.
-CHOSEN = {
-    "pairwise": CELLS,
-    "summary": [*CELLS, ("cauchy", "stations_far")],
-    "simulator": CELLS[:1],
-}
 
 
 def normal_quantiles(coordinates, point, covariance, rng):
@@ -78,7 +72,7 @@ def report(table):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("objective", choices=CHOSEN)
+    parser.add_argument("objective", choices=["pairwise", "summary", "simulator"])
     parser.add_argument("--data-sets", type=int, help="default: 100, or 30 for the simulator")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     add_worker_options(parser)
@@ -87,8 +81,8 @@ if __name__ == "__main__":
     cases = [
         {"objective": options.objective, "kind": kind, "name": name, "index": index}
         for index in range(options.data_sets or (30 if simulator else 100))
-        for kind, name in CHOSEN[options.objective]
-        if name.removesuffix("_far") in options.designs
+        for kind, name in (CELLS[:1] if simulator else CELLS)
+        if name in options.designs
     ]
     with chosen_executor(options) as executor:
         report(run_cases(f"calibration_{options.objective}", one_data_set, cases, executor))

@@ -24,8 +24,6 @@ class Design(NamedTuple):
 
 
 def design(name):
-    if name == "stations_far":
-        return design("stations")._replace(max_distance=1000)
     if name == "stations":
         # Tail dependence is about 0.9 at 100 km and 0.5 at 500 km.
         truth = TRUTH | {"kernel.r": 1000.0, "correlation.theta": 1e-3}
@@ -50,8 +48,7 @@ def draw_values(kind, plan, rng):
 
 def data_set(kind, name, index):
     """The same scores for every objective, with their design."""
-    plan, seed = design(name), seed_of("calibration", kind, name.removesuffix("_far"), index)
-    rng = np.random.default_rng(seed)
+    plan, rng = design(name), np.random.default_rng(seed_of("calibration", kind, name, index))
     values = draw_values(kind, plan, rng)
     values[rng.random(values.shape) < plan.missing] = np.nan
     return cc.to_uniform(cc.StationData(values, plan.sites)), plan, rng
