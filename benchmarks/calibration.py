@@ -66,6 +66,8 @@ def report(table):
                     "warned": group["notes"].map(bool).sum(),
                     "seconds": group["seconds"].mean(),
                 }
+                if key[0] == "simulator":
+                    rows[*key, path]["unadjusted"] = np.nan
     print(pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format))
     print(f"failed: {table['failure'].notna().sum()}", *table["failure"].dropna().unique()[:3])
 

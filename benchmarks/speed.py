@@ -208,6 +208,21 @@ def conditional():
         yield f"200 draws on a 50 x 50 grid, {count} parameter draw(s)", *times, "30 s"
 
 
+def simulator():
+    scores = scores_of(CAUCHY, paper_grid(25), 200)
+
+    def fit(likelihood, sample):
+        start = time.perf_counter()
+        with pm.Model():
+            process = make_process("cauchy", lambda k: pm.LogNormal(k, np.log(1.5 * TRUTH[k]), 1))
+            likelihood("s", process, scores, CUT_OFF[25])
+            sample(chains=2, cores=2, random_seed=0, progressbar=False)
+        return time.perf_counter() - start
+
+    ours = fit(cc.SimulatorLikelihood, partial(pm.sample_smc, 300))
+    yield "A SimulatorLikelihood fit", ours, fit(cc.SummaryLikelihood, pm.sample), "180 s"
+
+
 GROUPS = [
     cauchy_normal,
     pair_density,
@@ -217,6 +232,7 @@ GROUPS = [
     pairwise_fits,
     simulation,
     conditional,
+    simulator,
 ]
 
 if __name__ == "__main__":
