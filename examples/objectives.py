@@ -24,7 +24,10 @@ def main():
     samplers = {
         "pairwise": (cc.PairwiseLikelihood, lambda: pm.sample(random_seed=0)),
         "summary": (cc.SummaryLikelihood, lambda: pm.sample(random_seed=0)),
-        "simulator": (cc.SimulatorLikelihood, lambda: pm.sample_smc(300, chains=2, random_seed=0)),
+        "simulator": (
+            cc.SimulatorLikelihood,
+            lambda: pm.sample_smc(300, chains=2, cores=2, random_seed=0),
+        ),
     }
     free = cc.CauchyProcess(cc.kernels.Gaussian(cc.Free()), nugget=cc.Free())
     fit = cc.fit_least_squares(free, scores, CUT_OFF).bootstrap(200, rng=0)

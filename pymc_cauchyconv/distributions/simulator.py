@@ -36,8 +36,8 @@ class SimulatorLikelihood:
 
     Each simulated data set has the data's sites, missing values and margin step. Pilot
     simulations, run when the variable is created, find where the posterior lies, whiten the
-    summaries there, and choose the tolerance. Sample with ``pm.sample_smc(draws=300)``; its
-    ``cores`` and ``random_seed`` work as usual.
+    summaries there, and choose the tolerance. Sample with ``pm.sample_smc(300, cores=2)``,
+    whose ``random_seed`` makes the result reproducible.
 
     Parameters
     ----------
