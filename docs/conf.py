@@ -9,4 +9,3 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 html_theme_options = {"page_width": "1100px"}
-myst_heading_anchors = 2

@@ -42,11 +42,15 @@ def completed_jobs(
 def _remote_jobs(
     job: Callable[[Any], Any], items: Sequence[Any], executor: Executor
 ) -> Iterator[tuple[int, Any]]:
-    if not isinstance(executor, Executor):
+    if hasattr(executor, "get_executor") or not hasattr(executor, "map"):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, got {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
+    if not isinstance(executor, Executor):
+        # Such as a multiprocessing.Pool, which has no futures to watch.
+        yield from enumerate(executor.map(job, items))
+        return
     futures: dict[Future[Any], int] = {}
     try:
         for position, item in enumerate(items):

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import pandas as pd
@@ -85,3 +86,8 @@ def test_workers_start_no_threads_of_their_own(cluster):
 def test_a_client_is_not_an_executor(cluster):
     with pytest.raises(TypeError, match=r"client\.get_executor"):
         run_jobs(np.square, [1], cluster, False, "")
+
+
+def test_any_pool_with_a_map_serves():
+    with ThreadPool(1) as threads:
+        assert run_jobs(np.square, [1, 2], threads, False, "") == [1, 4]

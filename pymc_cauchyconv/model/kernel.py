@@ -117,7 +117,7 @@ class UserKernel(Kernel):
 
     _options: tuple[str, ...]
     _domain: Domain
-    _names: tuple[str, ...]
+    _names: tuple[str, ...] = ()
 
     def _set(self, parameters: Mapping[str, Value], **options: object) -> None:
         for name in parameters:
