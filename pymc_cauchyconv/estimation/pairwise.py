@@ -39,6 +39,8 @@ class Analysis:
     # What the exact log-likelihood of each replicate adds to the interpolated one.
     corrections: Array
     notes: tuple[str, ...]
+    # Whether the point is the posterior's mode, because the likelihood's own is irregular.
+    at_mode: bool = False
 
 
 def fit_pairwise(
@@ -236,7 +238,7 @@ class Problem:
                 " A smoother kernel, or fit_least_squares, avoids that."
             )
         corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
-        return Analysis(objective, maximum, sandwich, corrections, tuple(notes))
+        return Analysis(objective, maximum, sandwich, corrections, tuple(notes), bonus is not None)
 
     def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
         slopes = objective.table_slopes(point)

@@ -22,6 +22,8 @@ from pymc_cauchyconv.numerics.jit import Array
 
 # The number of simulated data sets, which shrinks towards the lower end for large data.
 _FEWEST, _MOST, _POINTS = 8, 40, 4e6
+# Off a regular maximum, the noise of the bias visibly moves and widens the posterior.
+_IRREGULAR = 3
 _MOVES = 2
 # The believable range of the estimate's response to the truth, where 1 is full response.
 _RESPONSE = (0.3, 1.5)
@@ -36,7 +38,8 @@ def score_bias(
     if not scores.margins._rank_based:
         return ScoreBias(np.zeros(p), np.zeros((p, p)), 0.0)
     size = len(objective.reduction.shares) * len(scores._frame)
-    seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / size, _FEWEST, _MOST)))
+    count = np.clip(_POINTS / size, _FEWEST, _MOST) * (_IRREGULAR if analysis.at_mode else 1)
+    seeds = rng.integers(SEED_LIMIT, size=int(count))
     errors = np.sqrt(np.diag(sandwich.covariance))
     memory = matching_memory(coordinates.process(estimate), scores, block_size)
     mean_score = partial(_mean_score, objective, scores, seeds, memory)
