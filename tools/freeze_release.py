@@ -1,0 +1,71 @@
+"""Record a release's signatures, saved fits and a posterior, for `tests/released` to hold.
+
+Run it from the root of the release, as `python -m tools.freeze_release tests/released/NAME`, once
+with each PyMC generation. Files that exist are left as they are.
+"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+
+import pymc as pm
+
+import pymc_cauchyconv as cc
+from tests.released.contents import SITES, answers, bell, posterior_process, public_names
+
+K, C, FREE = cc.kernels, cc.correlations, cc.Free()
+MODELS = {
+    "cauchy_power": cc.CauchyProcess(K.Power(FREE, FREE, 2), FREE),
+    "cauchy_indicator": cc.CauchyProcess(K.Indicator(FREE)),
+    "cauchy_custom": cc.CauchyProcess(K.Custom(bell, width=FREE)),
+    "cauchy_exponential": cc.CauchyProcess(K.Exponential(FREE, dim=3)),
+    "mixture_gaussian": cc.MixtureProcess(K.Gaussian(FREE), C.PoweredExponential(FREE), FREE),
+    "mixture_powered": cc.MixtureProcess(K.PoweredExponential(FREE, 1.5), C.Matern(FREE, 1), 2),
+    "max_stable_truncated": cc.MaxStableProcess(K.TruncatedGaussian(FREE, 0.5), 0.1),
+    "max_stable_gaussian": cc.MaxStableProcess(K.Gaussian(FREE), 0, cc.Anisotropy(FREE, FREE)),
+    "gaussian_matern": cc.GaussianCopula(C.Matern(FREE, 0.8, FREE)),
+    "student_powered": cc.StudentTCopula(C.PoweredExponential(FREE, 1.2, 0.1), FREE),
+}
+
+
+def write_json(path, entries):
+    rows = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    path.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+
+
+def freeze_fits(folder, scores):
+    records = {}
+    for number, (name, process) in enumerate(MODELS.items()):
+        estimator = cc.fit_least_squares if number % 3 == 1 else cc.fit_pairwise
+        fit = estimator(process, scores, 0.5)
+        fit = fit.bootstrap(4, rng=0, progressbar=False) if number % 4 == 0 else fit
+        fit.save(folder / f"fit_{name}.json")
+        records[name] = {
+            "process": repr(fit.process),
+            "interval": fit.interval().fillna(-1).to_numpy().tolist(),
+            "answers": answers(fit.process),
+        }
+    write_json(folder / "fits.json", records)
+
+
+def freeze_posterior(path, scores):
+    with pm.Model():
+        cc.PairwiseLikelihood("u", process := posterior_process(), scores, 0.5)
+        idata = pm.sample(20, tune=200, chains=2, random_seed=0, progressbar=False)
+    idata.to_netcdf(str(path))
+    table = cc.compare_estimates(idata, process=process)
+    write_json(path.with_suffix(".json"), dict(zip(table.index, table.values.tolist(), strict=True)))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", cc.CauchyConvWarning)
+    folder = Path(sys.argv[1])
+    folder.mkdir(exist_ok=True)
+    truth = cc.MixtureProcess(K.Power(0.4, 1), C.PoweredExponential(2), 1)
+    scores = cc.to_uniform(cc.StationData(truth.simulate(SITES, 100, 0), SITES))
+    if not (folder / "signatures.json").exists():
+        write_json(folder / "signatures.json", public_names())
+        freeze_fits(folder, scores)
+    if not (posterior := folder / f"posterior_pymc{pm.__version__[0]}.nc").exists():
+        freeze_posterior(posterior, scores)
