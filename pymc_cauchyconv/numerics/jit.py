@@ -1,9 +1,10 @@
 """The Numba options that every compiled function shares."""
 
+import ast
 import hashlib
-import re
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,23 +16,31 @@ Array = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_SIBLING_IMPORT = re.compile(
-    r"^from pymc_cauchyconv\.numerics(?:\.| import )(\w+(?:, \w+)*)", re.MULTILINE
-)
+# The folder that holds the package.
+_ROOT = Path(__file__).parents[__name__.count(".")]
 
 
 @cache
-def source_digest(module: str) -> str:
-    """Hash a module of this folder together with the siblings it imports."""
-    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = ", ".join(_SIBLING_IMPORT.findall(source)).split(", ")
-    siblings = "".join(source_digest(name) for name in imported if name)
-    return hashlib.sha256((source + siblings).encode()).hexdigest()[:10]
+def source_digest(module: str, root: Path = _ROOT) -> str:
+    """Hash a module under ``root`` together with all that it imports from the same package."""
+    path = root.joinpath(*module.split(".")).with_suffix(".py")
+    if not path.is_file():
+        return ""
+    source, imported = path.read_text(encoding="utf-8"), []
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.Import):
+            imported += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            imported += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    own = [name for name in imported if name.split(".")[0] == module.split(".")[0]]
+    digests = "".join(source_digest(name, root) for name in own)
+    return hashlib.sha256((source + digests).encode()).hexdigest()[:10]
 
 
 def stamp(function: _Function) -> _Function:
     """Put the source digest into the cache file's name: Numba does not watch callees' files."""
-    function.__qualname__ += "_" + source_digest(function.__module__.rpartition(".")[2])
+    function.__qualname__ += "_" + source_digest(function.__module__)
     return function
 
 
