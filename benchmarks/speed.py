@@ -21,7 +21,7 @@ from scipy import special
 from study import CUT_OFF, TRUTH, make_process, paper_grid
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.model.matrices import noise_matrix
+from pymc_cauchyconv.model.simulation.matrices import noise_matrix
 
 SITES, RNG = paper_grid(100), np.random.default_rng(0)
 CAUCHY, MIXTURE = (make_process(kind, TRUTH.get) for kind in ("cauchy", "mixture"))

@@ -13,15 +13,15 @@ from pymc_cauchyconv.distributions.cauchy_normal import CauchyNormal
 from pymc_cauchyconv.distributions.pairwise import PairwiseLikelihood
 from pymc_cauchyconv.distributions.simulator import SimulatorLikelihood
 from pymc_cauchyconv.distributions.summary import SummaryLikelihood
-from pymc_cauchyconv.estimation import summaries
 from pymc_cauchyconv.estimation.fit import Fit, load_fit
-from pymc_cauchyconv.estimation.least_squares import fit_least_squares
-from pymc_cauchyconv.estimation.pairwise import fit_pairwise
+from pymc_cauchyconv.estimation.least_squares.fitting import fit_least_squares
+from pymc_cauchyconv.estimation.pairwise.fitting import fit_pairwise
+from pymc_cauchyconv.estimation.statistics import summaries
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
-from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
-from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
-from pymc_cauchyconv.model.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.calibration import Calibration, check_calibration

@@ -1,4 +1,4 @@
-"""Print the rational approximation that ``numerics/radial.py`` holds.
+"""Print the rational approximation that ``numerics/copulas/faddeeva.py`` holds.
 
 With r_k(z) the integral of b^k exp(-b z - b^2/2) over b > 0, the function
 (z + SHIFT) r_3(z) / r_2(z) is fitted by P(t) / Q(t), t = (SHIFT - z) / (SHIFT + z).

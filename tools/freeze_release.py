@@ -55,7 +55,9 @@ def freeze_posterior(path, scores):
         idata = pm.sample(20, tune=200, chains=2, random_seed=0, progressbar=False)
     idata.to_netcdf(str(path))
     table = cc.compare_estimates(idata, process=process)
-    write_json(path.with_suffix(".json"), dict(zip(table.index, table.values.tolist(), strict=True)))
+    write_json(
+        path.with_suffix(".json"), dict(zip(table.index, table.values.tolist(), strict=True))
+    )
 
 
 if __name__ == "__main__":

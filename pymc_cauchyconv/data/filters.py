@@ -5,7 +5,7 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv.data.stations import StationData, require_station_data
-from pymc_cauchyconv.numerics.jit import Array, IntArray
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 
 _SCALE_ROUNDS = 5
 

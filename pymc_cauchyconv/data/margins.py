@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
-from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.numerics.ranks import rank_scores
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 
 SMALLEST_SCORE = 1e-12
 

@@ -10,7 +10,7 @@ from scipy.special import logit
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.families import Axis, Family
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _STEP = 1e-4
 # What a value outside the support costs: enough to repel the search, but finite.

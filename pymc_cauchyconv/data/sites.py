@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import warn
-from pymc_cauchyconv.numerics.jit import Array, IntArray
-from pymc_cauchyconv.numerics.vectors import pack
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
+from pymc_cauchyconv.numerics.runtime.vectors import pack
 
 EARTH_RADIUS_KM = 6371.0088
 # At this width the map that simulation uses distorts the edge by about 2%.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_cauchyconv.data.margins import IDENTITY, Margins, warn_if_beyond
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 
 class StationMargins:

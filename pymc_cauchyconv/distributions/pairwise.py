@@ -15,13 +15,13 @@ from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
-from pymc_cauchyconv.estimation.pairwise import Problem
-from pymc_cauchyconv.estimation.pairwise_posterior import adjust_likelihood
-from pymc_cauchyconv.estimation.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.sandwich import ADJUSTMENTS
+from pymc_cauchyconv.estimation.pairwise.fitting import Problem
+from pymc_cauchyconv.estimation.pairwise.posterior import adjust_likelihood
+from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
+from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.surface import pack_surface
 from pymc_cauchyconv.model.process import SEED_LIMIT, Process
-from pymc_cauchyconv.numerics import simulation
+from pymc_cauchyconv.numerics.sampling import simulation
 from pymc_cauchyconv.ops.likelihood import replicate_logp
 from pymc_cauchyconv.ops.native import Value, as_float
 from pymc_cauchyconv.ops.process import Encoding, run

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, as_float
 
 _PRIOR_DRAWS = 600

@@ -15,13 +15,13 @@ from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
-from pymc_cauchyconv.estimation.coordinates import require_estimated
-from pymc_cauchyconv.estimation.distance_classes import Classes
-from pymc_cauchyconv.estimation.pairs import check_process, select_pairs
-from pymc_cauchyconv.estimation.pooling import Pooling
-from pymc_cauchyconv.estimation.simulator_pilot import Pilot, SummarySimulator
+from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
+from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
+from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
+from pymc_cauchyconv.estimation.statistics.pooling import Pooling
+from pymc_cauchyconv.estimation.summary.simulator_pilot import Pilot, SummarySimulator
 from pymc_cauchyconv.model.process import SEED_LIMIT, Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float
 
 Statistics = str | Sequence[str] | Callable[[Array], ArrayLike] | None

@@ -14,9 +14,9 @@ from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
-from pymc_cauchyconv.estimation.distance_classes import Classes
-from pymc_cauchyconv.estimation.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.summary_posterior import SummaryLaw, SummaryProblem
+from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
+from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
+from pymc_cauchyconv.estimation.summary.posterior import SummaryLaw, SummaryProblem
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import Value, as_float
 from pymc_cauchyconv.ops.spline import blended_spline

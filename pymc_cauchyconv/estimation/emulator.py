@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_cauchyconv.estimation.coordinates import Coordinates
-from pymc_cauchyconv.estimation.maximise import LogDensity
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.numerics.posterior import spline_design
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Root mean square errors allowed in the log posterior: on its draws, and on flattened ones.
 _TOLERANCE, _OUTER_TOLERANCE = 0.03, 0.5

@@ -15,7 +15,7 @@ from pymc_cauchyconv._checks import RandomState, probability
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit, resample
-from pymc_cauchyconv.estimation.coordinates import wrapped
+from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
 from pymc_cauchyconv.estimation.storage import read_fit, write_fit
 from pymc_cauchyconv.model.process import Process
 

@@ -15,9 +15,9 @@ import pytensor.tensor as pt
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.convolution import CauchyProcess, MixtureProcess
-from pymc_cauchyconv.model.elliptical import GaussianCopula, StudentTCopula
-from pymc_cauchyconv.model.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cauchyconv.estimation.maximise import Objective
-from pymc_cauchyconv.estimation.pairwise_posterior import AdjustedLikelihood
-from pymc_cauchyconv.estimation.reduction import Reduction
-from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.numerics.vectors import pack
+from pymc_cauchyconv.estimation.pairwise.interpolation import Reduction
+from pymc_cauchyconv.estimation.pairwise.maximise import Objective
+from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import pack
 
 # Past this many (replicate, pair, centre) triples, replicates are computed draw by draw.
 _MAX_EMULATED_TERMS = 5e8

@@ -13,14 +13,20 @@ from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.conditioning import CHAINS, WARM_UP, Conditioning, checked_scores
 from pymc_cauchyconv.model.correlations import Correlation
-from pymc_cauchyconv.model.fields import simulate_fields
-from pymc_cauchyconv.model.kernel import Kernel
-from pymc_cauchyconv.model.lattice import find_lattice
-from pymc_cauchyconv.model.matrices import require_kernel_room
-from pymc_cauchyconv.numerics import layout, pair_functions, simulation
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.model.kernels.base import Kernel
+from pymc_cauchyconv.model.simulation.conditioning import (
+    CHAINS,
+    WARM_UP,
+    Conditioning,
+    checked_scores,
+)
+from pymc_cauchyconv.model.simulation.fields import simulate_fields
+from pymc_cauchyconv.model.simulation.lattice import find_lattice
+from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
+from pymc_cauchyconv.numerics import layout, pair_functions
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.sampling import simulation
 from pymc_cauchyconv.ops import cauchy_normal
 from pymc_cauchyconv.ops.native import Value, is_symbolic
 from pymc_cauchyconv.ops.process import Encoding, pointwise, run

@@ -4,22 +4,29 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import cauchy_normal, elliptical, layout
-from pymc_cauchyconv.numerics.closed_forms import is_gaussian
-from pymc_cauchyconv.numerics.correlation import pair_correlation, stretch
-from pymc_cauchyconv.numerics.extreme_pair import (
+from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics.copulas import cauchy_normal
+from pymc_cauchyconv.numerics.copulas.extreme_value import (
     extreme_logpdf,
     extreme_spearman,
     husler_reiss_logpdf,
 )
-from pymc_cauchyconv.numerics.jit import Array, IntArray, jit
-from pymc_cauchyconv.numerics.overlap import pair_stdf, separation, short_distance_slope, total_mass
-from pymc_cauchyconv.numerics.pair_density import pair_density, rotate
-from pymc_cauchyconv.numerics.pair_probability import copula_excess, spearman
-from pymc_cauchyconv.numerics.panels import node_buffer
-from pymc_cauchyconv.numerics.profile import log_profile
-from pymc_cauchyconv.numerics.psi import build_psi
-from pymc_cauchyconv.numerics.simulation import margin_cdf
+from pymc_cauchyconv.numerics.copulas.pair_density import pair_density, rotate
+from pymc_cauchyconv.numerics.copulas.pair_probability import copula_excess, spearman
+from pymc_cauchyconv.numerics.families import elliptical
+from pymc_cauchyconv.numerics.kernels.closed_forms import is_gaussian
+from pymc_cauchyconv.numerics.kernels.overlap import (
+    pair_stdf,
+    separation,
+    short_distance_slope,
+    total_mass,
+)
+from pymc_cauchyconv.numerics.kernels.panels import node_buffer
+from pymc_cauchyconv.numerics.kernels.profile import log_profile
+from pymc_cauchyconv.numerics.kernels.psi import build_psi
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
+from pymc_cauchyconv.numerics.sampling.simulation import margin_cdf
+from pymc_cauchyconv.numerics.space.correlation import pair_correlation, stretch
 
 # Selectors of `evaluate_curve`.
 MARGIN, STRETCH, PROFILE, CORRELATION, SLOPE, SEPARATION, STDF = range(7)

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from pymc_cauchyconv.numerics import layout
-from pymc_cauchyconv.numerics.jit import Array, jit, jit_fast
-from pymc_cauchyconv.numerics.node_table import POSITIONS, node_table, table_loglik
-from pymc_cauchyconv.numerics.score_grid import replicate_sums
-from pymc_cauchyconv.numerics.vectors import unpack
+from pymc_cauchyconv.numerics.likelihood.node_table import POSITIONS, node_table, table_loglik
+from pymc_cauchyconv.numerics.likelihood.score_grid import replicate_sums
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast
+from pymc_cauchyconv.numerics.runtime.vectors import unpack
 
 # The matrices of a packed surface. ADJUSTMENT has the rows: the maximum, the slope, a tilt
 # that makes the node table agree with the likelihood there, and then the curvature.

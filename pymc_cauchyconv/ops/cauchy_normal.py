@@ -6,8 +6,8 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from pymc_cauchyconv.numerics import cauchy_normal as selectors
-from pymc_cauchyconv.numerics import entries
+from pymc_cauchyconv.numerics.copulas import cauchy_normal as selectors
+from pymc_cauchyconv.numerics.runtime import routines
 from pymc_cauchyconv.ops.native import NativeOp, Value, in_threads, is_symbolic, map_points
 
 _RUN = 32_768
@@ -48,9 +48,9 @@ class CauchyNormalOp(NativeOp):
 def _flat(selector: int, x: Value, gamma: Value, beta: Value) -> Value:
     if is_symbolic(x):
         op = CauchyNormalOp("cauchy_normal", selector)
-        out = op(x, gamma, beta, entries.UNUSED, x.shape[0])
+        out = op(x, gamma, beta, routines.UNUSED, x.shape[0])
         return pt.specify_shape(out, x.type.shape)
-    return entries.call("cauchy_normal", selector, x, gamma, beta, entries.UNUSED, size=len(x))
+    return routines.call("cauchy_normal", selector, x, gamma, beta, routines.UNUSED, size=len(x))
 
 
 def _apply(selector: int, *arguments: Value) -> Value:

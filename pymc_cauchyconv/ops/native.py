@@ -14,8 +14,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from pymc_cauchyconv._compat import PortableOp
 from pymc_cauchyconv._threads import slices, thread_map
-from pymc_cauchyconv.numerics import entries
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime import routines
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # A number, a NumPy array or a PyTensor variable.
 Value = Any
@@ -57,7 +57,7 @@ class NativeOp(PortableOp):
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         """Run the routine from Python, as PyTensor's C backend does."""
         size = int(inputs[4])
-        output_storage[0][0] = entries.call(self.routine, self.selector, *inputs[:4], size=size)
+        output_storage[0][0] = routines.call(self.routine, self.selector, *inputs[:4], size=size)
 
     def output_shapes(self, node: Apply) -> list[tuple[Any, ...]]:
         """The size is an input."""
@@ -84,7 +84,7 @@ class NativeOp(PortableOp):
 
 
 def _numba_implementation(op: NativeOp) -> Callable[..., Any]:
-    routine, selector = entries.external_function(op.routine), op.selector
+    routine, selector = routines.external_function(op.routine), op.selector
 
     def run(a: Any, b: Any, c: Any, d: Any, size: Any, *extras: Any) -> Any:
         a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_cauchyconv.numerics import entries
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime import routines
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import (
     NativeOp,
     Value,
@@ -114,7 +114,7 @@ def run(
 ) -> Value:
     """Call a routine on a code and three vectors, as a graph if anything is a tensor."""
     if not is_symbolic(encoding.code, *vectors):
-        return entries.call(routine, selector, encoding.code, *vectors, size=size)
+        return routines.call(routine, selector, encoding.code, *vectors, size=size)
     count = 0 if encoding.parameters is None else encoding.parameters.type.shape[0]
     op = ProcessOp(routine, selector, kinds, count)
     return op(as_float(encoding.code), *vectors, size, *encoding.extras())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 
 _BLEND = 0.05

@@ -21,7 +21,7 @@ from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
 

@@ -11,12 +11,12 @@ from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.maximise import Objective
-from pymc_cauchyconv.estimation.pairwise import Problem
-from pymc_cauchyconv.estimation.reduction import Reduction
-from pymc_cauchyconv.estimation.sandwich import score_variance
+from pymc_cauchyconv.estimation.pairwise.fitting import Problem
+from pymc_cauchyconv.estimation.pairwise.interpolation import Reduction
+from pymc_cauchyconv.estimation.pairwise.maximise import Objective
+from pymc_cauchyconv.estimation.pairwise.sandwich import score_variance
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 
 def compare_models(

@@ -16,16 +16,16 @@ from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import prior_draws
 from pymc_cauchyconv.distributions.simulator import add_simulator
-from pymc_cauchyconv.estimation.coordinates import Coordinates, wrapped
 from pymc_cauchyconv.estimation.emulator import Spline
-from pymc_cauchyconv.estimation.pairwise import Problem
-from pymc_cauchyconv.estimation.pairwise_posterior import AdjustedLikelihood, adjust_likelihood
-from pymc_cauchyconv.estimation.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.sandwich import ADJUSTMENTS
-from pymc_cauchyconv.estimation.summary_posterior import SummaryLaw, SummaryProblem
-from pymc_cauchyconv.estimation.unbounded import Unbounded
+from pymc_cauchyconv.estimation.pairwise.fitting import Problem
+from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood, adjust_likelihood
+from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates, wrapped
+from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
+from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
+from pymc_cauchyconv.estimation.summary.posterior import SummaryLaw, SummaryProblem
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, Value
 from pymc_cauchyconv.results.posterior import parameter_draws
 

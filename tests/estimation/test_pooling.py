@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.estimation.distance_classes import classify
-from pymc_cauchyconv.estimation.pairs import select_pairs
-from pymc_cauchyconv.estimation.pooling import Pooling
-from pymc_cauchyconv.estimation.replication import replicate_scores
-from pymc_cauchyconv.estimation.summary_covariance import half_sample_covariance, separated_root
+from pymc_cauchyconv.estimation.statistics.distance_classes import classify
+from pymc_cauchyconv.estimation.statistics.pairs import select_pairs
+from pymc_cauchyconv.estimation.statistics.pooling import Pooling
+from pymc_cauchyconv.estimation.summary.covariance import half_sample_covariance, separated_root
+from pymc_cauchyconv.estimation.synthetic import replicate_scores
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
 
 MAXIMA = cc.MaxStableProcess(K.Gaussian(0.15))

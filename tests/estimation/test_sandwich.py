@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pymc_cauchyconv.estimation.sandwich import Sandwich, ScoreBias, score_variance
+from pymc_cauchyconv.estimation.pairwise.sandwich import Sandwich, ScoreBias, score_variance
 
 H, J = np.array([[4.0, 1], [1, 2]]), np.array([[30.0, -4], [-4, 9]])
 

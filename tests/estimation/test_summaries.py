@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.estimation import tail_estimators
+from pymc_cauchyconv.estimation.statistics import tail_estimators
 from pymc_cauchyconv.ops import cauchy_normal
 from tests.helpers import CAUCHY, MIXTURE, simulated_scores
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.numerics.overlap import FINE_RULE, integrated_leading_mass, total_mass
+from pymc_cauchyconv.numerics.kernels.overlap import FINE_RULE, integrated_leading_mass, total_mass
 from tests.helpers import K
 
 Phi = stats.norm.cdf

@@ -4,9 +4,9 @@ from scipy import fft, signal, stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv import _memory
-from pymc_cauchyconv.model.embedding import Embedding
-from pymc_cauchyconv.model.fields import simulate_fields, smooth
-from pymc_cauchyconv.model.lattice import find_lattice
+from pymc_cauchyconv.model.simulation.embedding import Embedding
+from pymc_cauchyconv.model.simulation.fields import simulate_fields, smooth
+from pymc_cauchyconv.model.simulation.lattice import find_lattice
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
 
 

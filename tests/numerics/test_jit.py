@@ -1,7 +1,7 @@
 import pytest
 
-from pymc_cauchyconv.numerics.jit import source_digest
-from pymc_cauchyconv.numerics.psi import build_psi
+from pymc_cauchyconv.numerics.kernels.psi import build_psi
+from pymc_cauchyconv.numerics.runtime.jit import source_digest
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.numerics.overlap import total_mass
-from pymc_cauchyconv.numerics.panels import psi_at
-from pymc_cauchyconv.numerics.psi import build_psi
+from pymc_cauchyconv.numerics.kernels.overlap import total_mass
+from pymc_cauchyconv.numerics.kernels.panels import psi_at
+from pymc_cauchyconv.numerics.kernels.psi import build_psi
 from tests.helpers import kernels, log_uniform
 
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.numerics.noise import fill_cauchy, stream_key
-from pymc_cauchyconv.numerics.simulation import kernel_matrix
+from pymc_cauchyconv.numerics.sampling.noise import fill_cauchy, stream_key
+from pymc_cauchyconv.numerics.sampling.simulation import kernel_matrix
 from tests.helpers import K, grid, kernels
 
 

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pymc_cauchyconv.numerics import profile, vector_math
-from pymc_cauchyconv.numerics.ranks import rank_scores
+from pymc_cauchyconv.numerics.kernels import profile
+from pymc_cauchyconv.numerics.runtime import vector_math
+from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 from tests.helpers import kernels
 
 TINY = np.geomspace(1e-300, 0.4, 40)

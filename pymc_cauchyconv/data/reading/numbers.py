@@ -9,7 +9,7 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.reading.table import Table
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 MissingCodes = Collection[float | str]
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation import pair_statistics
-from pymc_cauchyconv.estimation.distance_classes import equal_classes
-from pymc_cauchyconv.estimation.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics import pair_statistics
+from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation import pair_statistics
-from pymc_cauchyconv.estimation.distance_classes import equal_classes
-from pymc_cauchyconv.estimation.pairs import pair_table
+from pymc_cauchyconv.estimation.statistics import pair_statistics
+from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
+from pymc_cauchyconv.estimation.statistics.pairs import pair_table
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import Axes
 

@@ -9,10 +9,10 @@ from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.estimation import pair_statistics
-from pymc_cauchyconv.estimation.distance_classes import equal_classes
+from pymc_cauchyconv.estimation.statistics import pair_statistics
+from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 

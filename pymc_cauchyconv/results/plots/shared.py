@@ -11,9 +11,9 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
-from pymc_cauchyconv.estimation.pairs import Pairs, select_pairs, well_observed
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, select_pairs, well_observed
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 Axes = Any
 Model = Fit | Process | Sequence[Process]

@@ -17,10 +17,10 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.model.rare_events.jumps import own_levels, proposal_for
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.importance import Sample, sample_event
 from pymc_cauchyconv.results.risk.labels import Places, site_coordinates
-from pymc_cauchyconv.results.risk.proposals import own_levels, proposal_for
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 
 _PROPOSALS_PER_DRAW, _LEAST_PROPOSALS = 50, 20_000

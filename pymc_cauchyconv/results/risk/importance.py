@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv._threads import slices, thread_map
-from pymc_cauchyconv.numerics.jit import Array
-from pymc_cauchyconv.results.risk.proposals import REPEATS, Proposal
+from pymc_cauchyconv.model.rare_events.jumps import REPEATS, Proposal
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # From rows of fields to whether each is in the event.
 Event = Callable[[Array], np.ndarray]

@@ -11,7 +11,7 @@ from pymc_cauchyconv.data.margins import Margins
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.stations import SiteTable
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 
 class Places:

@@ -16,9 +16,9 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
-from pymc_cauchyconv.model.conditioning import CHAINS, WARM_UP, Conditioning
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.jit import Array
+from pymc_cauchyconv.model.simulation.conditioning import CHAINS, WARM_UP, Conditioning
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import site_coordinates, with_quantiles
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 

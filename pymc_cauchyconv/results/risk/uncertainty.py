@@ -8,8 +8,8 @@ import numpy as np
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.estimation.coordinates import Coordinates
 from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.results.posterior import posterior_processes
 

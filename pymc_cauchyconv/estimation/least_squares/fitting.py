@@ -1,0 +1,142 @@
+"""The paper's least-squares estimators, Sections 3.2 to 3.4."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.least_squares.steps import Estimator
+from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
+from pymc_cauchyconv.estimation.statistics import pair_statistics
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
+from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
+from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+Weights = ArrayLike | Callable[[Array], ArrayLike] | None
+
+# The statistics that each process accepts; the first is its default.
+_METHODS: dict[type, tuple[str, ...]] = {
+    CauchyProcess: (*pair_statistics.SCALE_METHODS, *pair_statistics.EXCEEDANCE_METHODS),
+    MixtureProcess: pair_statistics.EXCEEDANCE_METHODS,
+    MaxStableProcess: ("pickands",),
+    GaussianCopula: ("kendall",),
+    StudentTCopula: pair_statistics.EXCEEDANCE_METHODS,
+}
+
+
+def fit_least_squares(
+    process: Process,
+    scores: UniformScores,
+    max_distance: float | None = None,
+    *,
+    weights: Weights = None,
+    method: str | None = None,
+    tail: str = "upper",
+    level: float = 0.95,
+    bounds: Bounds | None = None,
+) -> Fit:
+    """Estimate a process by matching summaries of pairs, as the paper does.
+
+    The Cauchy process matches difference scales, and the max-stable one tail coefficients from
+    Pickands' function. The mixture takes its kernel from tail coefficients, and then its
+    correlation and beta from the Gaussian scales of sums and differences. The baselines match
+    Kendall's tau, and a Student-t copula takes its nu from tail coefficients.
+
+    Parameters
+    ----------
+    process : process
+        Numbers are held fixed; each `Free` or PyTensor variable is estimated.
+    scores : UniformScores
+    max_distance : float, optional
+        Use the pairs of sites at most this far apart. The default is all pairs.
+    weights : array_like of shape (d, d), or callable, optional
+        A symmetric matrix of non-negative weights, or a function of an array of distances.
+    method : str, optional
+        For difference scales, ``"ml"`` (the default) or ``"median"``. For tail coefficients,
+        ``"lee_joe_krupskii"`` (the default), ``"lee_joe_krupskii_linear"`` or ``"threshold"``,
+        as in `summaries.tail_dependence`; these also make the Cauchy process match those instead.
+    tail : {"upper", "lower", "both"}, default "upper"
+    level : float, default 0.95
+        The threshold estimator's level.
+    bounds : mapping, optional
+        Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``. Beta is searched
+        from 0.5 to 20 unless it is given here.
+
+    Returns
+    -------
+    Fit
+        Its standard errors are NaN until `Fit.bootstrap` supplies them.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the fit ends on a bound or a ridge, or does not converge.
+    """
+    pairs = select_pairs(require_scores(scores), max_distance)
+    pair_weights = _pair_weights(weights, scores, pairs)
+    pairs, pair_weights = pairs.subset(pair_weights > 0), pair_weights[pair_weights > 0]
+    check_process(process, scores, pairs)
+    method = _METHODS[type(process)][0] if method is None else method
+    one_of(method, f"For a {type(process).__name__}, method", _METHODS[type(process)])
+    one_of(
+        tail, "tail", ["upper"] if isinstance(process, MaxStableProcess) else pair_statistics.TAILS
+    )
+    paths = Coordinates(process, pairs.unit, bounds).paths
+    estimator = Estimator(
+        process._with_free_parameters(),
+        pairs,
+        pair_weights,
+        method,
+        tail,
+        level,
+        dict(bounds or {}),
+    )
+    values, converged, notes = estimator.run(scores)
+    for note in notes:
+        warn(note)
+    return Fit(
+        process=process._with(values),
+        method="least_squares",
+        covariance=pd.DataFrame(np.nan, paths, paths),
+        n_replicates=len(scores._frame),
+        n_pairs=len(pairs.first),
+        max_distance=max_distance,
+        converged=converged,
+        notes=tuple(notes),
+        _template=process,
+        _scores=scores,
+        _refit=estimator.refit,
+    )
+
+
+def _pair_weights(weights: Weights, scores: UniformScores, pairs: Pairs) -> Array:
+    if weights is None:
+        return np.ones(len(pairs.first))
+    if callable(weights):
+        values = np.asarray(weights(pairs.distance), dtype=float) * np.ones(len(pairs.first))
+    else:
+        names, d = scores.sites._labels(), len(scores.sites)
+        if isinstance(weights, pd.DataFrame) and set(weights.columns) == set(weights.index) == set(
+            names
+        ):
+            weights = weights.loc[names, names]
+        matrix = np.asarray(weights, dtype=float)
+        if matrix.shape != (d, d) or not np.allclose(matrix, matrix.T, equal_nan=True):
+            raise ValueError(
+                f"weights must be a symmetric matrix of shape ({d}, {d}), or a function."
+            )
+        values = matrix[pairs.first, pairs.second]
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise ValueError(
+            "weights must be finite and non-negative, and positive for some pair in range."
+        )
+    scaled: Array = values / values.mean()
+    return scaled

@@ -1,0 +1,182 @@
+"""The steps of the paper's least-squares estimators."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
+from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.estimation.parameters.starts import dependence_range
+from pymc_cauchyconv.estimation.statistics import pair_statistics
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, well_observed
+from pymc_cauchyconv.estimation.statistics.summaries import zero_scale_notes
+from pymc_cauchyconv.model.families.convolution import MixtureProcess
+from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# The sum of squares shrinks with beta whatever the truth, so a lower start invites a false minimum.
+_BETA_RANGE = (0.5, 20.0)
+_BETA_GRID, _BETA_REFINEMENTS = 12, 4
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The estimator with all its options, ready for any scores at the same sites."""
+
+    process: Process
+    pairs: Pairs
+    weights: Array
+    method: str
+    tail: str
+    level: float
+    bounds: Mapping[str, tuple[float, float]]
+
+    def refit(self, scores: UniformScores) -> tuple[dict[str, float], bool]:
+        """`run` without the notes."""
+        return self.run(scores)[:2]
+
+    def run(self, scores: UniformScores) -> tuple[dict[str, float], bool, list[str]]:
+        """The estimates by path, whether they converged, and notes."""
+        values = scores._frame.to_numpy()
+        kept, notes = well_observed(values, self.pairs)
+        steps = _Steps(self, values, self.pairs.subset(kept), np.sqrt(self.weights[kept]), notes)
+        if isinstance(self.process, MixtureProcess):
+            steps.fit_kernel()
+            steps.fit_gaussian_part()
+        elif isinstance(self.process, GaussianCopula | StudentTCopula):
+            steps.fit_elliptical()
+        else:
+            steps.fit_kernel()
+        converged = all(stage.converged for stage in steps.stages)
+        notes += [] if converged else [NOT_CONVERGED]
+        for stage in steps.stages:
+            notes += stage.coordinates.notes(stage.point, stage.spread, near=False)
+        return steps.estimates, converged, notes
+
+
+class _Steps:
+    """The steps of one run, each of which fixes some parameters for the next."""
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        scores: Array,
+        pairs: Pairs,
+        root_weights: Array,
+        notes: list[str],
+    ) -> None:
+        self.estimator, self.scores, self.pairs, self.notes = estimator, scores, pairs, notes
+        self.root_weights, self.reach = root_weights, dependence_range(scores, pairs)
+        self.stages: list[Stage] = []
+        self.estimates: dict[str, float] = {}
+        # Curves are evaluated once for each distinct lag.
+        directed = estimator.process.anisotropy is not None
+        keys = np.round([pairs.distance / pairs.unit, pairs.direction * directed], 10)
+        _, first, self._lag_of = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+        self._lags = pairs.distance[first], pairs.direction[first]
+
+    def fit_kernel(self) -> None:
+        """Match difference scales or tail coefficients, which are 1 - c / 2."""
+        method = self.estimator.method
+        coordinates = self._coordinates(lambda path: not path.startswith(("correlation.", "beta")))
+        if len(coordinates) == 0:
+            return
+        target = None
+        if method in pair_statistics.SCALE_METHODS:
+            scales = pair_statistics.difference_scale(self.scores, self.pairs, method)
+            self.notes += zero_scale_notes(scales)
+            target = 1 - scales / 2
+        self._match_tails(coordinates, target)
+
+    def fit_elliptical(self) -> None:
+        """Match the correlation that Kendall's tau implies, then any nu to the tails."""
+        target = pair_statistics.elliptical_correlation(self.scores, self.pairs)
+        coordinates = self._coordinates(lambda path: path != "nu")
+
+        def residuals(process: Process) -> Array:
+            return self.root_weights * (self._correlation(process) - target)
+
+        self._keep(fit_curves(coordinates, residuals, self.reach))
+        if len(last := self._coordinates(lambda path: True)):
+            self._match_tails(last, None)
+
+    def fit_gaussian_part(self) -> None:
+        """For each beta of a refined grid, match the Gaussian scales; keep the best beta."""
+        remaining = self._coordinates(lambda path: True)
+        if len(remaining) == 0:
+            return
+        coordinates = self._coordinates(lambda path: path != "beta")
+        filled: Any = coordinates.process((coordinates.lower + coordinates.upper) / 2)
+        scales = 2 - 2 * self._tail_curve(filled)
+        tried: dict[float, Stage] = {}
+
+        def attempt(beta: float) -> None:
+            plus, minus = pair_statistics.gaussian_scales(self.scores, self.pairs, beta, scales)
+
+            def residuals(process: Process) -> Array:
+                rho = self._correlation(process)
+                gaps = beta * np.sqrt(2 + 2 * rho) - plus, beta * np.sqrt(2 - 2 * rho) - minus
+                return np.ravel(self.root_weights * np.array(gaps))
+
+            tried[beta] = fit_curves(coordinates, residuals, self.reach, quick=True)
+
+        def best() -> float:
+            return min(tried, key=lambda beta: tried[beta].cost)
+
+        if "beta" not in remaining.paths:
+            attempt(filled.beta)
+        else:
+            low, high = self.estimator.bounds.get("beta", _BETA_RANGE)
+            grid = np.geomspace(max(low, 1e-3), min(high, 1e3), _BETA_GRID)
+            for beta in grid:
+                attempt(beta)
+            for level in range(1, _BETA_REFINEMENTS + 1):
+                for beta in best() * (grid[1] / grid[0]) ** (np.array([-1, 1]) / 2**level):
+                    if grid[0] < beta < grid[-1]:
+                        attempt(beta)
+            self.estimates["beta"] = best()
+            if best() in grid[[0, -1]]:
+                self.notes.append(
+                    f"beta is on a boundary of its search, at {best():.3g}. This estimator of beta "
+                    "is weak; fit_pairwise is far more accurate."
+                )
+        self._keep(tried[best()])
+
+    def _match_tails(self, coordinates: Coordinates, target: Array | None) -> None:
+        if target is None:
+            options = self.estimator.method, self.estimator.tail, self.estimator.level
+            target = pair_statistics.tail_dependence(self.scores, self.pairs, *options)
+
+        def residuals(process: Process) -> Array:
+            return self.root_weights * (self._tail_curve(process) - target)
+
+        self._keep(fit_curves(coordinates, residuals, self.reach))
+
+    def _coordinates(self, wanted: Callable[[str], bool]) -> Coordinates:
+        """Coordinates of the wanted parameters. Others still to come get a value without effect."""
+        process = self.estimator.process._with(self.estimates)
+        later = {p.path: 0.5 for p in process._estimated() if not wanted(p.path)}
+        open_paths = {p.path for p in process._estimated()} - set(later)
+        bounds = {path: ends for path, ends in self.estimator.bounds.items() if path in open_paths}
+        return Coordinates(process._with(later), self.pairs.unit, bounds, allow_none=True)
+
+    def _keep(self, stage: Stage) -> None:
+        self.stages.append(stage)
+        self.estimates |= stage.coordinates.values(stage.point)
+
+    def _tail_curve(self, process: Process) -> Array:
+        curve: Array = process.tail_dependence(process._isotropic(*self._lags))[
+            self._lag_of.ravel()
+        ]
+        return curve
+
+    def _correlation(self, process: Any) -> Array:
+        # Two stations at one place are still two stations, so they feel the nugget.
+        distance = np.maximum(process._isotropic(*self._lags), 1e-300)
+        curve: Array = process.correlation(distance)[self._lag_of.ravel()]
+        return curve

@@ -1,0 +1,1 @@
+"""The pairwise likelihood: its maximum, its errors and its posterior."""

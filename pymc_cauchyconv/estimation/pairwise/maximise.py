@@ -1,0 +1,169 @@
+"""The maximum of a reduced pairwise likelihood, and its derivatives there."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import cholesky
+from scipy.optimize import lsq_linear
+
+from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv.estimation.pairwise.interpolation import Reduction
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+LogDensity = Callable[[Array], Array]
+
+_GRADIENT_STEP = 1e-6
+_MAX_ITERATIONS = 150
+_POLISHED_POINTS = 500_000
+_HESSIAN_SPAN, _LONGEST_STEP = 2.0, 0.05
+# Added to every curvature, so that a parameter without effect stays where it is.
+FLAT_CURVATURE = 1e-3
+
+
+class Maximum(NamedTuple):
+    """Where an ascent ended."""
+
+    point: Array
+    value: float
+    converged: bool
+
+
+class Objective:
+    """A reduced likelihood as a function of working coordinates."""
+
+    def __init__(self, reduction: Reduction, coordinates: Coordinates) -> None:
+        self.reduction, self.coordinates = reduction, coordinates
+
+    def tables(self, points: Array) -> Array:
+        """The node table at each row of ``points``."""
+        return np.array(
+            thread_map(lambda x: self.reduction.table(self.coordinates.code(x)), points)
+        )
+
+    def total(self, tables: Array) -> Array:
+        """Weighted sums over the last two axes."""
+        total: Array = np.einsum("...ln,ln->...", tables, self.reduction.weights)
+        return total
+
+    def table_slopes(self, point: Array, table: Array | None = None) -> Array:
+        """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
+        table = self.tables(point[None])[0] if table is None else table
+        room = self.coordinates.upper - point
+        steps = np.where(room > _GRADIENT_STEP, _GRADIENT_STEP, -_GRADIENT_STEP)
+        slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
+        return slopes
+
+    def gradient(self, point: Array) -> Array:
+        """The total score."""
+        return self.total(self.table_slopes(point))
+
+    def information(self, slopes: Array) -> Array:
+        """The sum of squared scores over all pairs, which the Hessian equals under the model."""
+        flat = slopes.reshape(len(slopes), -1)
+        weighted = flat * np.maximum(self.reduction.weights, 0).ravel()
+        information: Array = weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
+        return information
+
+    def newton_step(self, point: Array, gradient: Array, curvature: Array, radius: float) -> Array:
+        """The best step of a quadratic model, inside the bounds and a box of this radius."""
+        lower, upper = self.coordinates.lower - point, self.coordinates.upper - point
+        box, root = (np.maximum(lower, -radius), np.minimum(upper, radius)), cholesky(curvature)
+        step: Array = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
+        return step
+
+    def ascend(self, start: Array, tolerance: float, bonus: LogDensity | None = None) -> Maximum:
+        """BFGS from the information matrix, in a trust region, until the gain is negligible.
+
+        ``bonus`` is a function of rows of points that is added to the log-likelihood.
+        """
+        lower, upper = self.coordinates.lower, self.coordinates.upper
+        added = bonus or (lambda points: np.zeros(len(points)))
+
+        def derivatives(point: Array, table: Array) -> tuple[Array, Array]:
+            slopes, steps = self.table_slopes(point, table), 1e-5 * np.eye(len(point))
+            added_slope = (added(point + steps) - added(point - steps)) / 2e-5
+            return self.total(slopes) + added_slope, self.information(slopes)
+
+        point, table = start, self.tables(start[None])[0]
+        gradient, information = derivatives(point, table)
+        curvature, radius, fresh = information, 0.5, True
+        for _ in range(_MAX_ITERATIONS):
+            step = self.newton_step(point, gradient, curvature, radius)
+            promised = gradient @ step - step @ curvature @ step / 2
+            if promised < tolerance:
+                if fresh:
+                    return Maximum(point, float(self.total(table)), True)
+                # An update can leave the curvature too large, so confirm with a fresh one.
+                curvature, radius, fresh = information, max(radius, 0.01), True
+                continue
+            trial = np.clip(point + step, lower, upper)
+            trial_table = self.tables(trial[None])[0]
+            gained = self.total(trial_table - table) + np.diff(added(np.array([point, trial])))[0]
+            if not gained > 0.05 * promised:
+                radius = np.abs(step).max() / 3
+                continue
+            radius = min(max(radius, 2 * np.abs(step).max()), 1.5)
+            point, table, previous = trial, trial_table, gradient
+            gradient, information = derivatives(point, table)
+            # Far from the maximum the information changes faster than updates can follow.
+            fresh = gained > 30
+            curvature = information if fresh else _bfgs(curvature, step, previous - gradient)
+        return Maximum(point, float(self.total(table)), False)
+
+    def polish(self, maximum: Maximum, curvature: Array) -> Maximum:
+        """Newton steps on the direct sum, which remove the last of the interpolation error."""
+        if len(self.reduction.shares) * self.reduction.scores.shape[1] > _POLISHED_POINTS:
+            return maximum
+
+        def direct(point: Array) -> float:
+            return float(self.reduction.exact(self.coordinates.code(point)).sum())
+
+        point, value = maximum.point, direct(maximum.point)
+        for _ in range(3):
+            steps = _GRADIENT_STEP * np.where(
+                point < self.coordinates.upper - _GRADIENT_STEP, 1, -1
+            )
+            gradient = (np.array([direct(x) for x in point + np.diag(steps)]) - value) / steps
+            step = self.newton_step(point, gradient, curvature, 0.1)
+            if gradient @ step < 1e-7 or not (trial := direct(point + step)) > value:
+                break
+            point, value = point + step, trial
+        return Maximum(point, float(self.total(self.tables(point[None])[0])), maximum.converged)
+
+    def hessian(self, point: Array, information: Array) -> Array:
+        """Minus the observed second derivatives, taken just inside any bound.
+
+        Steps run along the axes of the information, over about a standard error: the
+        curvature at that scale is what matters, and it ignores ripples from the extreme ranks.
+        """
+        lower, upper, p = self.coordinates.lower, self.coordinates.upper, len(point)
+        sizes, axes = np.linalg.eigh(information)
+        basis = (axes * np.minimum(_HESSIAN_SPAN / np.sqrt(sizes), _LONGEST_STEP)).T
+        couples = list(itertools.combinations(range(p), 2))
+        moves = np.array([*basis, *((basis[j] + basis[k]) / 2 for j, k in couples)])
+        room = np.abs(moves).max(axis=0)
+        centre = np.clip(point, lower + room, upper - room)
+        values = self.total(self.tables(np.vstack([centre, centre + moves, centre - moves])))
+        drops = 2 * values[0] - values[1 : 1 + len(moves)] - values[1 + len(moves) :]
+        hessian = np.diag(drops[:p])
+        for drop, (j, k) in zip(drops[p:], couples, strict=True):
+            hessian[j, k] = hessian[k, j] = (4 * drop - drops[j] - drops[k]) / 2
+        inverse = np.linalg.inv(basis)
+        scaled: Array = inverse @ hessian @ inverse.T
+        return scaled
+
+
+def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
+    """Powell's damped update, which keeps the curvature positive definite."""
+    expected = curvature @ step
+    along = step @ expected
+    if step @ change < 0.2 * along:
+        share = 0.8 * along / (along - step @ change)
+        change = share * change + (1 - share) * expected
+    updated = curvature + np.outer(change, change) / (step @ change)
+    updated -= np.outer(expected, expected) / along
+    result: Array = updated + 1e-12 * np.diag(np.diag(updated))
+    return result

@@ -1,0 +1,1 @@
+"""Where a search starts, and the coordinates that it works in."""

@@ -1,0 +1,201 @@
+"""Working coordinates, in which the likelihood is nearly quadratic and its limits are finite.
+
+They carry no unit, and the ridge along which r and eta grow together becomes a straight line
+that ends, at the exponential kernel, on an ordinary bound.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv.model.component import Parameter
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.model.roles import ROLES, Role, log
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
+
+Bounds = Mapping[str, tuple[float, float]]
+
+_ON_BOUND = 1e-5
+_LONGEST_AXIS = 3.0
+# The power of distance in the unit of each role that has one.
+_UNIT_POWERS = {"length": 1, "range": 1, "rate": -1}
+
+
+class Coordinates:
+    """The map between a process's estimated parameters and working coordinates.
+
+    Vectors of either kind have the parameters along their first axis.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        unit: float,
+        bounds: Bounds | None = None,
+        *,
+        allow_none: bool = False,
+    ) -> None:
+        self.template, self.unit = process, unit
+        self.parameters = process._estimated() if allow_none else require_estimated(process)
+        self.paths = [parameter.path for parameter in self.parameters]
+        self.role_names = np.array([parameter.declaration.role for parameter in self.parameters])
+        self._bounds = _checked_bounds(bounds or {}, self.parameters)
+        self._fixed = {p.path: p.value for p in process._parameters() if not p.estimated}
+        self.roles = [self._role(parameter) for parameter in self.parameters]
+        ends = np.array([[role.forward(role.low), role.forward(role.high)] for role in self.roles])
+        self.lower, self.upper = np.sort(ends.reshape(-1, 2), axis=1).T.copy()
+        # A free ratio and angle are polar coordinates, singular at isotropy; use Cartesian ones.
+        self.polar = [j for j, name in enumerate(self.role_names) if name in ("ratio", "angle")]
+        if len(self.polar) < 2 or any(self.paths[j] in self._bounds for j in self.polar):
+            self.polar = []
+        self.lower[self.polar], self.upper[self.polar] = -_LONGEST_AXIS, _LONGEST_AXIS
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    def forward(self, values: Sequence[Value] | Array) -> Value:
+        """Working coordinates of numbers or of tensors."""
+        symbolic = is_symbolic(*values)
+        values = [as_float(value) if symbolic else value for value in values]
+        known = self._fixed | dict(zip(self.paths, values, strict=True))
+        rows = [
+            role.forward(value) + self._shift(j, known)
+            for j, (role, value) in enumerate(zip(self.roles, values, strict=True))
+        ]
+        xp = pt if symbolic else np
+        if self.polar:
+            j, k = self.polar
+            rows[j], rows[k] = rows[j] * xp.cos(2 * rows[k]), rows[j] * xp.sin(2 * rows[k])
+        return xp.stack(rows)
+
+    def backward(self, point: Array) -> Array:
+        """Parameter values. A shift depends only on parameters that have none themselves."""
+        point = np.array(point, dtype=float)
+        if self.polar:
+            x, y = point[self.polar]
+            point[self.polar] = np.hypot(x, y), np.arctan2(y, x) / 2 % np.pi
+        unshifted = [role.backward(c) for role, c in zip(self.roles, point, strict=True)]
+        known = self._fixed | dict(zip(self.paths, unshifted, strict=True))
+        return np.array(
+            [role.backward(point[j] - self._shift(j, known)) for j, role in enumerate(self.roles)]
+        )
+
+    def values(self, point: Array) -> dict[str, float]:
+        """`backward` by path, moved inside the search range if rounding left it outside."""
+        upper = [parameter.declaration.domain.upper for parameter in self.parameters]
+        values = np.minimum(self.backward(np.clip(point, self.lower, self.upper)), upper)
+        return dict(zip(self.paths, values, strict=True))
+
+    def process(self, point: Array) -> Process:
+        """The process at a point."""
+        return self.template._with(self.values(point))
+
+    def code(self, point: Array) -> Array:
+        """The encoded process at a point."""
+        code: Array = self.process(point)._encode().code
+        return code
+
+    def jacobian(self, point: Array) -> Array:
+        """Derivatives of the parameters (rows) in the coordinates (columns)."""
+        steps = np.where(point > (self.lower + self.upper) / 2, -1e-9, 1e-9)
+        changes = self.backward(point[:, None] + np.diag(steps)) - self.backward(point)[:, None]
+        changes[self.role_names == "angle"] = wrapped(changes[self.role_names == "angle"])
+        jacobian: Array = changes / steps
+        return jacobian
+
+    def notes(self, point: Array, covariance: Array, *, near: bool = True) -> list[str]:
+        """A sentence for each parameter on a boundary, or ``near`` one, and one for any ridge."""
+        notes, errors = [], np.sqrt(np.diag(covariance))
+        loose = errors > 0.3 * np.clip(self.upper - self.lower, 1.0, 4.0)
+        for j, (role, value) in enumerate(zip(self.roles, self.backward(point), strict=True)):
+            ends = (role.low, "lower", role.at_low), (role.high, "upper", role.at_high)
+            for end, side, meaning in ends:
+                edge = (
+                    np.sign(role.forward(end)) * _LONGEST_AXIS
+                    if j in self.polar
+                    else role.forward(end)
+                )
+                gap = abs(point[j] - edge)
+                is_near = near and gap < 2 * errors[j] and not loose[j]
+                if gap < _ON_BOUND:
+                    note = f"{self.paths[j]} is on its {side} boundary, at {value:.4g}"
+                    notes.append(f"{note}: {meaning}." if meaning else f"{note}.")
+                elif meaning and (is_near or (side == "upper" and value > role.large)):
+                    notes.append(
+                        f"{self.paths[j]} = {value:.4g} is near its {side} boundary, "
+                        f"where {meaning}."
+                    )
+        if loose.any():
+            notes.append(
+                "The fit lies on a ridge: the data hardly determine "
+                f"{', '.join(np.array(self.paths)[loose])}. Standard errors mean little there. "
+                "Fix a parameter, use more distances, or rely on a prior."
+            )
+        return notes
+
+    def describe(self, point: Array) -> str:
+        """The parameter values at a point, for a message."""
+        values = zip(self.paths, self.backward(point), strict=True)
+        return ", ".join(f"{path} = {value:.3g}" for path, value in values)
+
+    def coordinate_of(self, j: int, relative_value: float) -> float:
+        """One coordinate, from a value in which lengths are multiples of the typical distance."""
+        forward, name = self.roles[j].forward, self.role_names[j]
+        if self.paths[j] in self._bounds and name in _UNIT_POWERS:
+            relative_value *= self.unit ** _UNIT_POWERS[name] * (3 if name == "length" else 1)
+        return float(forward(relative_value))
+
+    def _role(self, parameter: Parameter) -> Role:
+        role = ROLES[parameter.declaration.role]
+        if parameter.path not in self._bounds:
+            return role
+        low, high = self._bounds[parameter.path]
+        scale = self.unit ** _UNIT_POWERS.get(parameter.declaration.role, 0)
+        domain = parameter.declaration.domain
+        # An end at the edge of the domain, such as 0 or infinity, leaves the default in place.
+        low = role.low * scale if low == domain.lower else low
+        high = role.high * scale if high == domain.upper else high
+        return Role(role.forward, role.backward, low, high)
+
+    def _shift(self, j: int, known: dict[str, Any]) -> Value:
+        role, owner = self.role_names[j], self.paths[j].rpartition(".")[0]
+        if role not in _UNIT_POWERS or self.paths[j] in self._bounds:
+            return 0.0
+        alpha = known.get(f"{owner}.alpha", 1.0)
+        if role == "rate":
+            return alpha * np.log(self.unit)
+        eta = known.get(f"{owner}.eta")
+        return -np.log(self.unit) - (0.0 if eta is None else log(eta + 2) / alpha)
+
+
+def require_estimated(process: Process) -> list[Parameter]:
+    """The estimated parameters, of which there must be one."""
+    if not (parameters := process._estimated()):
+        raise ValueError(
+            "Every parameter of the process is a fixed number, so there is nothing to "
+            "estimate. Replace at least one by Free() or by a PyMC variable."
+        )
+    return parameters
+
+
+def wrapped(angle: Value) -> Value:
+    """An axis's angle, brought into [-pi / 2, pi / 2)."""
+    return (angle + np.pi / 2) % np.pi - np.pi / 2
+
+
+def _checked_bounds(bounds: Bounds, parameters: list[Parameter]) -> Bounds:
+    domains = {parameter.path: parameter.declaration.domain for parameter in parameters}
+    for path, ends in bounds.items():
+        one_of(path, "Each key of bounds", domains)
+        if (
+            np.shape(ends) != (2,)
+            or not domains[path].lower <= ends[0] < ends[1] <= domains[path].upper
+        ):
+            raise ValueError(
+                f"The bounds of {path} must be (low, high), both {domains[path]}; got {ends}."
+            )
+    return {path: (float(low), float(high)) for path, (low, high) in bounds.items()}

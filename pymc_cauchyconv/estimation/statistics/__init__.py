@@ -1,0 +1,1 @@
+"""Pairs of sites and their empirical summaries."""

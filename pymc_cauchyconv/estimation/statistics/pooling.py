@@ -1,0 +1,115 @@
+"""Statistics of pairs, averaged in classes of distance."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.pairwise.interpolation import choose_lags
+from pymc_cauchyconv.estimation.statistics.distance_classes import SECTORS, Classes, classify
+from pymc_cauchyconv.estimation.statistics.pairs import (
+    Pairs,
+    filled_columns,
+    shared_rows,
+    well_observed,
+)
+from pymc_cauchyconv.estimation.statistics.poolable import choose_statistics, model_curves
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value
+
+# By default there are at least this many independent blocks of rows for each summary.
+_BLOCKS_PER_SUMMARY = 8
+
+
+class Pooling:
+    """The map from scores to a vector of summaries: every class of each statistic in turn."""
+
+    def __init__(
+        self,
+        process: Process,
+        scores: UniformScores,
+        pairs: Pairs,
+        statistics: str | Sequence[str] | None,
+        classes: Classes,
+        blocks: int,
+    ) -> None:
+        self.statistics = choose_statistics(statistics, process)
+        self._symmetric, self._directional = process._tail_symmetric, process.anisotropy is not None
+        values = scores._frame.to_numpy()
+        kept, self.notes = well_observed(values, pairs)
+        if classes is None:
+            sectors, fewest, most = (SECTORS, 2, 3) if self._directional else (1, 3, 6)
+            affordable = blocks // (_BLOCKS_PER_SUMMARY * len(self.statistics) * sectors)
+            classes = min(max(affordable, fewest), most)
+        pairs = pairs.subset(kept)
+        number = classify(pairs, classes, self._directional)
+        self.pairs, self._class_of = pairs.subset(number >= 0), number[number >= 0]
+        self._weights = shared_rows(values, self.pairs).astype(float)
+
+    @property
+    def coarseness(self) -> float:
+        """How much coarser a simulation's grid may be, since its errors average out in a class."""
+        return float(np.clip(np.bincount(self._class_of).min() / 5, 1.0, 4.0))
+
+    def __len__(self) -> int:
+        return len(self.statistics) * (int(self._class_of.max()) + 1)
+
+    def __call__(self, scores: Array) -> Array:
+        """The summaries of a (replicate, site) table. A pair counts by its rows in the data."""
+        columns, seen = filled_columns(scores)
+        estimates = [
+            s.estimate(columns, seen, self.pairs, self._symmetric) for s in self.statistics
+        ]
+        return np.concatenate([self._class_means(values) for values in estimates])
+
+    def curves(self, process: Process) -> list[Value]:
+        """The process's own value of each statistic in each class, as numbers or as tensors."""
+        lags, shares = self._lags
+        distance = process._isotropic(lags[:, 0], lags[:, 1])
+        curves = model_curves(self.statistics, process, distance)
+        return [(curve * shares).sum(axis=1) for curve in curves]
+
+    def curve_vector(self, process: Process) -> Array:
+        """`curves` of a process whose parameters are numbers, in the order of the summaries."""
+        return np.concatenate(self.curves(process))
+
+    def axes(self) -> dict[str, pd.Index]:
+        """The statistics' names, and each class's mean distance, with any direction."""
+        distance = pd.Index(self._class_means(self.pairs.distance))
+        if self._directional:
+            doubled = [self._class_means(f(2 * self.pairs.direction)) for f in (np.sin, np.cos)]
+            angles = np.round(np.degrees(np.arctan2(*doubled) / 2)).astype(int) % 180
+            distance = pd.Index(
+                [f"{h:.6g}, {a} deg" for h, a in zip(distance, angles, strict=True)]
+            )
+        return {"statistic": pd.Index([s.name for s in self.statistics]), "distance": distance}
+
+    def labels(self) -> list[str]:
+        """A name for each summary, for a message."""
+        names, distances = self.axes().values()
+        return [
+            f"{s} at {h if self._directional else f'{h:.4g}'}" for s in names for h in distances
+        ]
+
+    def describe(self) -> str:
+        """The statistics and the number of classes, for a message."""
+        names, distances = self.axes().values()
+        return f"{', '.join(names)} in {len(distances)} distance class(es)"
+
+    @cached_property
+    def _lags(self) -> tuple[Array, Array]:
+        """The few lags at which curves are computed, and each class's shares of them."""
+        lags, shares, _ = choose_lags(
+            self.pairs, 0.6 if self._directional else 1, self._directional
+        )
+        return lags, np.column_stack([self._class_means(column) for column in shares.T])
+
+    def _class_means(self, values: Array) -> Array:
+        weights = np.where(np.isnan(values), 0.0, self._weights)
+        totals = np.bincount(self._class_of, weights * np.where(weights > 0, values, 0.0))
+        with np.errstate(invalid="ignore"):
+            means: Array = totals / np.bincount(self._class_of, weights)
+        return means

@@ -1,0 +1,1 @@
+"""Inference from pooled summaries."""

@@ -1,0 +1,225 @@
+"""The Student-t likelihood of pooled summaries, up to the point where a sampler takes over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import least_squares
+
+from pymc_cauchyconv._checks import whole_number
+from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.estimation import emulator
+from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
+from pymc_cauchyconv.estimation.parameters.starts import candidate_starts, dependence_range
+from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
+from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
+from pymc_cauchyconv.estimation.statistics.poolable import require_curves
+from pymc_cauchyconv.estimation.statistics.pooling import Pooling
+from pymc_cauchyconv.estimation.summary.bias import BiasSimulator, SummaryBias
+from pymc_cauchyconv.estimation.summary.covariance import (
+    check_replicates,
+    covariance_root,
+    half_sample_covariance,
+    separated_root,
+)
+from pymc_cauchyconv.estimation.synthetic import matching_memory
+from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# The number of simulated data sets, which shrinks towards the lower end for large data.
+_FEWEST, _MOST, _POINTS = 24, 60, 6e6
+_MOVES, _MODEL_TABLES = 3, 8
+_STEP = 1e-5
+_MISFIT = 1e-3
+
+
+@dataclass(frozen=True)
+class SummaryLaw:
+    """The summaries are the curves plus a bias, with Student-t errors of scale root root'."""
+
+    observed: Array
+    root: Array
+    degrees: float
+    bias: SummaryBias
+    emulation: emulator.Emulation | None = None
+    notes: tuple[str, ...] = ()
+
+    def residuals(self, points: Array, curves: Array) -> Array:
+        """Whitened errors, for a point or for rows of points."""
+        whitened: Array = (self.observed - curves - self.bias(points)) @ np.linalg.inv(self.root).T
+        return whitened
+
+    def log_likelihood(self, points: Array, curves: Array) -> Array:
+        """The log density up to a constant, at rows of points."""
+        squares = (self.residuals(points, curves) ** 2).sum(axis=1)
+        value: Array = -(self.degrees + len(self.observed)) / 2 * np.log1p(squares / self.degrees)
+        return value
+
+
+class SummaryProblem:
+    """A process, scores and summaries that have passed every check."""
+
+    def __init__(
+        self,
+        process: Process,
+        scores: UniformScores,
+        max_distance: float | None,
+        statistics: str | Sequence[str] | None = None,
+        classes: Classes = None,
+        block_size: int = 1,
+    ) -> None:
+        self.scores, self.block_size = require_scores(scores), block_size
+        pairs, n = select_pairs(scores, max_distance), len(scores._frame)
+        check_process(process, scores, pairs)
+        blocks = n // whole_number(block_size, "block_size", 1)
+        self.pooling = pooling = Pooling(process, scores, pairs, statistics, classes, blocks)
+        require_curves(pooling.statistics, process)
+        self.coordinates = Coordinates(process, pooling.pairs.unit)
+        reach = dependence_range(scores._frame.to_numpy(), pooling.pairs)
+        self._candidates = candidate_starts(self.coordinates, reach)
+        self._require_identified()
+        self._notes = pooling.notes + check_replicates(n, block_size, len(pooling))
+        self._notes += scores._autocorrelation_notes() if block_size == 1 else []
+
+    def curves(self, points: Array) -> Array:
+        """The process's curves at each row."""
+        return np.array(
+            thread_map(lambda x: self.pooling.curve_vector(self.coordinates.process(x)), points)
+        )
+
+    def plain_law(self, rng: np.random.Generator) -> SummaryLaw:
+        """The law without a bias. Its tails allow for the error of the covariance."""
+        pooling, size, values = self.pooling, len(self.pooling), self.scores._frame.to_numpy()
+        covariance, freedom = half_sample_covariance(
+            pooling, size, [values], self.scores.margins, self.block_size, rng
+        )
+        root = covariance_root(covariance, pooling.labels())
+        degrees, bias = (
+            freedom - size + 1,
+            SummaryBias.constant(self._candidates[0], np.zeros(size)),
+        )
+        return SummaryLaw(pooling(values), root * np.sqrt(freedom / degrees), degrees, bias)
+
+    def search(self, law: SummaryLaw, prior: PilotPrior) -> tuple[Array, Array]:
+        """The best fit from the two best starts, and its covariance."""
+        # Correlations make distant starts hard to rank, so the first look ignores them.
+        gaps = (law.observed - self.curves(self._candidates)) / np.linalg.norm(law.root, axis=1)
+        starts = self._candidates[np.argsort(np.nan_to_num(gaps**2, nan=np.inf).sum(axis=1))[:2]]
+        return min((self._descend(law, prior, x) for x in starts), key=lambda end: end[2])[:2]
+
+    def final_law(
+        self, plain: SummaryLaw, prior: PilotPrior, emulate: bool, rng: np.random.Generator
+    ) -> SummaryLaw:
+        """Measure the bias around the corrected fit, and fit the spline of the curves."""
+        points = len(self.pooling.pairs.first) * len(self.scores._frame)
+        seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
+        point, covariance = self.search(plain, prior)
+        memory = matching_memory(self.coordinates.process(point), self.scores, self.block_size)
+        simulator = BiasSimulator(self.pooling, self.coordinates, self.scores, memory)
+        tables = simulator.tables(point, rng.integers(SEED_LIMIT, size=_MODEL_TABLES))
+        law = replace(plain, root=self._model_root(plain.root, tables, rng))
+        for _ in range(_MOVES):
+            law = replace(law, bias=simulator.constant(point, seeds[: len(seeds) // 3]))
+            moved, covariance, *_ = self._descend(law, prior, point)
+            shift, point = moved - point, moved
+            if shift @ np.linalg.solve(covariance, shift) < 4 * len(point):
+                break
+        law = replace(law, bias=simulator.linear(point, covariance, seeds))
+        point = self._descend(law, prior, point)[0]
+        jacobian = self._linearised(point)[1] + law.bias.whitening.T @ law.bias.slopes
+        root = separated_root(plain.root, law.root, jacobian)
+        law = replace(law, root=root * np.sqrt(1 + 1 / len(seeds)))
+        point, covariance, _, converged = self._descend(law, prior, point)
+        curve, jacobian = self._linearised(point)
+        notes = [*self._notes, *self._fit_notes(law, point, curve, jacobian)]
+        notes += [] if converged else [NOT_CONVERGED]
+        if not emulate:
+            return replace(law, notes=tuple(notes))
+        target = emulator.Target(
+            self.coordinates,
+            point,
+            covariance,
+            compute=self.curves,
+            values=lambda curves: curves,
+            guess=lambda points: curve + (points - point) @ jacobian,
+            log_likelihood=law.log_likelihood,
+        )
+        emulation = emulator.emulate(target, prior, rng)
+        return replace(law, emulation=emulation, notes=(*notes, *emulation.notes()))
+
+    def _model_root(self, root: Array, tables: list[Array], rng: np.random.Generator) -> Array:
+        """A root of the covariance in simulated tables, scaled to the size of the data's."""
+        pooling, margins = self.pooling, self.scores.margins
+        model = half_sample_covariance(
+            pooling, len(pooling), tables, margins, self.block_size, rng
+        )[0]
+        # A little of the data's keeps it regular, however degenerate the fit.
+        mixed = np.linalg.cholesky(model + 0.02 * root @ root.T)
+        scaled: Array = mixed * np.linalg.norm(np.linalg.solve(mixed, root)) / np.sqrt(len(root))
+        return scaled
+
+    def _descend(
+        self, law: SummaryLaw, prior: PilotPrior, start: Array
+    ) -> tuple[Array, Array, float, bool]:
+        """The nearest mode, its covariance, its cost, and whether it was reached."""
+        size, lower, upper = len(law.observed), self.coordinates.lower, self.coordinates.upper
+
+        def residuals(point: Array) -> Array:
+            # A custom profile can be invalid at a trial point, which then just looks very bad.
+            errors = np.nan_to_num(law.residuals(point, self.curves(point[None])[0]), nan=1e3)
+            # Scaled so that the sum of squares is minus twice the Student-t log density.
+            ratio = errors @ errors / law.degrees + 1e-12
+            scale = np.sqrt((1 + size / law.degrees) * np.log1p(ratio) / ratio)
+            return np.concatenate([scale * errors, prior.residuals(point)])
+
+        result = least_squares(
+            residuals, start, bounds=(lower, upper), ftol=1e-3, xtol=1e-5, max_nfev=80
+        )
+        jacobian = np.asarray(result.jac)
+        covariance = np.linalg.inv(jacobian.T @ jacobian + 0.1 * np.eye(len(start)))
+        return result.x, covariance, result.cost, result.status > 0
+
+    def _linearised(self, point: Array) -> tuple[Array, Array]:
+        """The curves at a point, and their derivatives as (coordinate, summary)."""
+        steps = np.where(point + _STEP < self.coordinates.upper, _STEP, -_STEP)
+        curves = self.curves(np.vstack([point, point + np.diag(steps)]))
+        return curves[0], (curves[1:] - curves[0]) / steps[:, None]
+
+    def _fit_notes(self, law: SummaryLaw, point: Array, curve: Array, jacobian: Array) -> list[str]:
+        slopes = np.linalg.solve(law.root, jacobian.T)
+        covariance = np.linalg.inv(slopes.T @ slopes + 1e-3 * np.eye(len(point)))
+        notes = self.coordinates.notes(point, covariance, near=False)
+        squares, spare = float(np.sum(law.residuals(point, curve) ** 2)), len(curve) - len(point)
+        if spare and stats.f.sf(squares / spare, spare, law.degrees) < _MISFIT:
+            notes.append(
+                f"No parameters of this process reproduce the summaries: the closest, at "
+                f"{self.coordinates.describe(point)}, misses by a chi-square of {squares:.0f} on "
+                f"{spare} degrees of freedom. The posterior describes that closest fit. Try a "
+                "free nugget or another kernel, and compare predictive draws with the data."
+            )
+        return notes
+
+    def _require_identified(self) -> None:
+        """Refuse if, wherever it is tried, some move of the parameters changes no summary."""
+        worst: np.ndarray = np.empty(0, bool)
+        for point in self._candidates[:: -max(len(self._candidates) // 4, 1)]:
+            jacobian = self._linearised(point + 0.01 * (point < self.coordinates.upper - 0.01))[1]
+            if not np.isfinite(jacobian).all():
+                continue
+            sizes, axes = np.linalg.eigh(jacobian @ jacobian.T)
+            # An indicator's curves are flat once the sites are apart, so all points must agree.
+            idle = (np.abs(axes[:, sizes <= 1e-14 * max(sizes[-1], 1e-3)]) > 0.05).any(axis=1)
+            if not idle.any():
+                return
+            worst = idle if not len(worst) or idle.sum() < worst.sum() else worst
+        if len(worst):
+            paths = ", ".join(np.array(self.coordinates.paths)[worst])
+            raise ValueError(
+                f"These summaries cannot identify {paths}: {self.pooling.describe()} can stay the "
+                "same while that changes. Add statistics or classes, raise max_distance, or fix a "
+                "parameter."
+            )

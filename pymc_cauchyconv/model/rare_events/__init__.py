@@ -1,0 +1,1 @@
+"""Proposals for the importance sampling of rare events."""

@@ -1,0 +1,109 @@
+"""Draws at new sites on a process's own margins, given its values at observed ones."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.special import erfcx, ndtr, ndtri
+
+from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._threads import slices, thread_map
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
+from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import unpack
+from pymc_cauchyconv.numerics.sampling import cells, jump_chain, simulation
+
+# The mean number of jumps per observed site that are followed singly: more if the sites are few.
+_RATE, _EXTRA_JUMPS = 7.0, 30.0
+_SPACING = 2
+_BATCH_VALUES = 2_000_000
+
+
+class EllipticalConditioner:
+    """Kriging. The first ``d`` sites are the observed ones."""
+
+    def __init__(self, code: Array, sites: Sites, d: int) -> None:
+        self._root, self._d, self._nu = correlation_root(code, sites), d, code[layout.DEGREES]
+
+    def draw(self, z: Array, shape: tuple[int, int], _: int, rng: np.random.Generator) -> Array:
+        """Exact, independent draws as (chain, draw, new site)."""
+        root, d, nu = self._root, self._d, self._nu
+        white = linalg.solve_triangular(root[:d, :d], z, lower=True)
+        noise = rng.standard_normal((*shape, len(root) - d)) @ root[d:, d:].T
+        if nu < np.inf:
+            noise *= np.sqrt((nu + white @ white) / rng.chisquare(nu + d, (*shape, 1)))
+        draws: Array = root[d:, :d] @ white + noise
+        return draws
+
+
+class JumpConditioner:
+    """For the Cauchy and mixture processes. The first ``d`` sites are the observed ones.
+
+    A chain follows the jumps that the observed sites feel much. The small ones, on a grid, and
+    any Gaussian part are drawn freely, and then corrected by kriging.
+    """
+
+    def __init__(self, code: Array, sites: Sites, d: int) -> None:
+        self._code, self._d, self._rate = code, d, _RATE + _EXTRA_JUMPS / d
+        require_memory(200.0 * d * d, f"Conditioning on {d} sites", "Keep the nearest ones.")
+        geometry, beta = sites._packed(False), code[layout.BETA]
+        coords, maps = unpack(geometry, simulation.COORDS), unpack(geometry, simulation.LOCAL_MAPS)
+        metrics = cells.site_metrics(maps, code[layout.RATIO], code[layout.ANGLE])
+        self._observed, self._new = (coords[:d], metrics[:d]), (coords[d:], metrics[d:])
+        # Sites that are dense against the kernel need finer cells, to be told apart.
+        self._kernel = noise_matrix(code, sites, 1.0)
+        crowding = self._rate * (self._kernel @ (np.arange(len(sites)) < d))[: -len(sites)]
+        if len(crowding) and crowding.max() > 1:
+            self._kernel = noise_matrix(code, sites, max(1 / crowding.max(), 0.05))
+        self._expected = self._rate * (self._kernel @ (np.arange(len(sites)) < d))
+        with np.errstate(divide="ignore"):
+            variances = np.where(self._expected > 0, 2 / (np.pi * self._expected), 0.0)
+        seen = self._kernel[:, :d].multiply(variances[:, None])
+        self._covariance = (self._kernel.T @ seen).toarray()
+        self._root = beta * correlation_root(code, sites) if beta else None
+        if self._root is not None:
+            self._covariance += self._root[:, :d] @ self._root[:d, :d].T
+
+    def draw(
+        self, z: Array, shape: tuple[int, int], warm_up: int, rng: np.random.Generator
+    ) -> Array:
+        """Draws as (chain, draw, new site)."""
+        d, base = self._d, self._covariance[: self._d]
+        base = (base + base.T) / 2 + 1e-10 * np.diag(np.diag(base))
+        problem = jump_chain.Problem(self._code, self._observed, base, self._rate)
+
+        def chain(generator: np.random.Generator) -> Array:
+            free = self._free_draws(shape[1], generator)
+            weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
+            jumps = jump_chain.run_chain(problem, self._new, z, schedule, weights, generator)
+            draws: Array = jumps + free[:, d:] + weights @ self._covariance[d:].T
+            return draws
+
+        return np.array(thread_map(chain, rng.spawn(shape[0])))
+
+    @cached_property
+    def _kept_shares(self) -> Array:
+        """For each cell, the chance that a normal variable is above its cut.
+
+        Noise is a normal variable over another's size. Keeping that size above a cut leaves
+        out the large jumps, and the cut is set so that the rest has its true variance.
+        """
+        cuts = np.geomspace(1e-12, 1e3, 400)
+        variances = np.sqrt(2 / np.pi) / (cuts * erfcx(cuts / np.sqrt(2))) - 1
+        levels = np.log(np.maximum(self._expected, 1e-300))
+        cut = np.exp(np.interp(levels, np.log(2 / (np.pi * variances)), np.log(cuts)))
+        shares: Array = ndtr(-np.minimum(cut, 30.0))
+        return shares
+
+    def _free_draws(self, n: int, rng: np.random.Generator) -> Array:
+        count, size = self._kernel.shape
+        draws = np.zeros((n, size))
+        for run in slices(n, _BATCH_VALUES // count):
+            shape = count, run.stop - run.start
+            divisor = ndtri((1 - rng.random(shape)) * self._kept_shares[:, None] * (1 - 1e-15))
+            draws[run] = (self._kernel.T @ (rng.standard_normal(shape) / divisor)).T
+        return (
+            draws if self._root is None else draws + rng.standard_normal((n, size)) @ self._root.T
+        )

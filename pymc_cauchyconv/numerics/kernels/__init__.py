@@ -1,0 +1,1 @@
+"""Kernel profiles, and how copies of one overlap."""

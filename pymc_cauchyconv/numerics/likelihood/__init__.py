@@ -1,0 +1,1 @@
+"""Interpolation of the pair density."""

@@ -1,0 +1,288 @@
+"""Interpolation of a pair's log density between fixed nodes in the plane of two scores.
+
+With l the logit of a score, nodes lie along |l1 + l2| / 2 and across |l1 - l2| / 2. The
+density is even in both for a tail-symmetric process; otherwise the first keeps its sign.
+Across, the nodes crowd near zero, where strong dependence makes a narrow ridge.
+
+``grid`` holds (along step, across step, ridge width, along origin, along count, across count);
+an origin of zero means that the grid is folded. Internally it has mirrored nodes below zero,
+so that every stencil is one block.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_cauchyconv.numerics.runtime import vector_math
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast, jit_inline
+from pymc_cauchyconv.numerics.runtime.vectors import add_scaled
+
+STENCIL = 6
+_MIRRORED = STENCIL // 2 - 1
+_BATCH = 256
+# Rows of a batch: the two logits, whether both are there, and what `_locate` finds.
+_FIRST, _SECOND, _SEEN, _CORNER, _ALONG, _ACROSS, _ALONG_RATE, _ACROSS_RATE = range(8)
+Six = tuple[float, float, float, float, float, float]
+
+
+@jit_inline
+def along_coordinate(half_sum: float) -> float:
+    """The coordinate in which nodes are evenly spaced along the diagonal."""
+    return half_sum / math.sqrt(math.sqrt(1 + half_sum * half_sum * (1 / 36)))
+
+
+@jit_inline
+def across_coordinate(half_difference: float, ridge_width: float) -> float:
+    """The coordinate in which nodes are evenly spaced across the diagonal; for arguments >= 0."""
+    x = half_difference / ridge_width
+    return vector_math.log(x + math.sqrt(1 + x * x)) + along_coordinate(half_difference)
+
+
+@jit_inline
+def _along_slope(half_sum: float) -> float:
+    base = 1 + half_sum * half_sum * (1 / 36)
+    return (1 + base) / (2 * base * math.sqrt(math.sqrt(base)))
+
+
+@jit_inline
+def _lagrange(t: float) -> Six:
+    """The weights of the nodes 0 to 5 at ``t``."""
+    low, middle, high = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5)
+    first, second, third = middle * high, low * high, low * middle
+    return (
+        first * (t - 1) * (-1 / 120),
+        first * t * (1 / 24),
+        second * (t - 3) * (-1 / 12),
+        second * (t - 2) * (1 / 12),
+        third * (t - 5) * (-1 / 24),
+        third * (t - 4) * (1 / 120),
+    )
+
+
+@jit_inline
+def _lagrange_slopes(t: float) -> Six:
+    high, low, scale = _lagrange(t + 1e-4), _lagrange(t - 1e-4), 5e3
+    return (
+        (high[0] - low[0]) * scale,
+        (high[1] - low[1]) * scale,
+        (high[2] - low[2]) * scale,
+        (high[3] - low[3]) * scale,
+        (high[4] - low[4]) * scale,
+        (high[5] - low[5]) * scale,
+    )
+
+
+@jit_inline
+def _dot(weights: Six, values: Array, start: int) -> float:
+    row = np.uint64(start)
+    total = weights[0] * values[row] + weights[1] * values[row + np.uint64(1)]
+    total += weights[2] * values[row + np.uint64(2)] + weights[3] * values[row + np.uint64(3)]
+    total += weights[4] * values[row + np.uint64(4)] + weights[5] * values[row + np.uint64(5)]
+    return float(total)
+
+
+@jit_inline
+def _row_dots(weights: Six, table: Array, corner: int, columns: int) -> Six:
+    return (
+        _dot(weights, table, corner),
+        _dot(weights, table, corner + columns),
+        _dot(weights, table, corner + 2 * columns),
+        _dot(weights, table, corner + 3 * columns),
+        _dot(weights, table, corner + 4 * columns),
+        _dot(weights, table, corner + 5 * columns),
+    )
+
+
+@jit_inline
+def _inner(a: Six, b: Six) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
+
+
+@jit
+def gap_range(logits: Array, first: IntArray, second: IntArray, rows: int) -> tuple[float, float]:
+    """The widest half difference, and the least of the pairs' medians over ``rows`` rows or so."""
+    widest, narrowest, gaps = 0.1, 1.0, np.empty(logits.shape[1] + 1)
+    for p in range(len(first)):
+        count, one, other = 0, logits[first[p]], logits[second[p]]
+        for i in range(len(one)):
+            gaps[count] = gap = abs(one[i] - other[i]) / 2
+            widest = gap if gap > widest else widest
+            count += not math.isnan(gap)
+        sample = gaps[: count : max(count // rows, 1)]
+        if count >= 5 and 2 * np.count_nonzero(sample < narrowest) >= len(sample):
+            narrowest = min(narrowest, np.median(sample))
+    return widest, narrowest
+
+
+@jit
+def _mirror(grid: Array) -> IntArray:
+    """The true node behind each one of the padded grid."""
+    rows, columns = int(grid[4]) + _MIRRORED, int(grid[5]) + _MIRRORED
+    nodes = np.empty(rows * columns, np.int64)
+    for k in range(len(nodes)):
+        nodes[k] = abs(k // columns - _MIRRORED) * int(grid[5]) + abs(k % columns - _MIRRORED)
+    return nodes
+
+
+@jit
+def _load(first: Array, second: Array, start: int, batch: Array) -> int:
+    """Copy a batch of two sites' logits, with zeros where either is missing."""
+    count = min(_BATCH, len(first) - start)
+    for i in range(count):
+        l1, l2 = first[start + i], second[start + i]
+        seen = not math.isnan(l1 + l2)
+        batch[_FIRST, i], batch[_SECOND, i] = l1 if seen else 0.0, l2 if seen else 0.0
+        batch[_SEEN, i] = 1.0 if seen else 0.0
+    return count
+
+
+@jit_fast
+def _locate(grid: Array, count: int, batch: Array) -> None:
+    """Each point's stencil, and its position in it."""
+    along_step, across_step, ridge, origin = grid[0], grid[1], grid[2], grid[3]
+    last_row, last_column, columns = grid[4] - STENCIL, grid[5] - STENCIL, grid[5] + _MIRRORED
+    first_row = 0.0 if origin > 0 else -_MIRRORED
+    for i in range(count):
+        l1, l2 = batch[_FIRST, i], batch[_SECOND, i]
+        along = along_coordinate((l1 + l2) / 2 if origin > 0 else abs(l1 + l2) / 2) / along_step
+        batch[_ALONG, i] = along + origin
+        batch[_ACROSS, i] = across_coordinate(abs(l1 - l2) / 2, ridge) / across_step
+    for i in range(count):
+        row = max(min(np.floor(batch[_ALONG, i]) - _MIRRORED, last_row), first_row)
+        column = max(min(np.floor(batch[_ACROSS, i]) - _MIRRORED, last_column), -_MIRRORED)
+        batch[_ALONG, i] -= row
+        batch[_ACROSS, i] -= column
+        batch[_CORNER, i] = (row + _MIRRORED) * columns + column + _MIRRORED
+
+
+@jit_fast
+def _fill_rates(grid: Array, count: int, batch: Array) -> None:
+    """The derivatives of the two positions in the first logit."""
+    along_step, across_step, ridge, folded = grid[0], grid[1], grid[2], grid[3] == 0
+    for i in range(count):
+        half_sum = (batch[_FIRST, i] + batch[_SECOND, i]) / 2
+        gap = (batch[_FIRST, i] - batch[_SECOND, i]) / 2
+        along = _along_slope(half_sum) / (2 * along_step)
+        across = (1 / math.sqrt(ridge * ridge + gap * gap) + _along_slope(gap)) / (2 * across_step)
+        # On a fold the two sides' slopes cancel.
+        batch[_ALONG_RATE, i] = along * (np.sign(half_sum) if folded else 1.0)
+        batch[_ACROSS_RATE, i] = across * np.sign(gap)
+
+
+@jit_fast
+def _scatter(batch: Array, count: int, columns: int, target: Array) -> None:
+    for i in range(count):
+        along, across = _lagrange(batch[_ALONG, i]), _lagrange(batch[_ACROSS, i])
+        for a in range(STENCIL):
+            row, weight = np.uint64(batch[_CORNER, i]) + np.uint64(a * columns), along[a]
+            for b in range(STENCIL):
+                target[row + np.uint64(b)] += batch[_SEEN, i] * weight * across[b]
+
+
+@jit
+def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array) -> Array:
+    """Weights (lag, node) such that the summed log density is their product with the table.
+
+    ``logits`` is (site, replicate), with NaN for missing values; ``shares`` is (pair, lag).
+    """
+    mirror, batch = _mirror(grid), np.empty((8, _BATCH + 8))
+    padded, own = np.zeros((shares.shape[1], len(mirror))), np.empty(len(mirror))
+    for p in range(len(pairs)):
+        own[:] = 0.0
+        for start in range(0, logits.shape[1], _BATCH):
+            count = _load(logits[int(pairs[p, 0])], logits[int(pairs[p, 1])], start, batch)
+            _locate(grid, count, batch)
+            _scatter(batch, count, int(grid[5]) + _MIRRORED, own)
+        for lag in range(len(padded)):
+            add_scaled(padded[lag], shares[p, lag], own)
+    result = np.zeros((len(padded), int(grid[4] * grid[5])))
+    for lag in range(len(padded)):
+        for k in range(len(mirror)):
+            result[lag, mirror[k]] += padded[lag, k]
+    return result
+
+
+@jit_fast
+def _gather(batch: Array, count: int, columns: int, table: Array, sums: Array) -> None:
+    for i in range(count):
+        rows = _row_dots(_lagrange(batch[_ACROSS, i]), table, int(batch[_CORNER, i]), columns)
+        sums[i] += batch[_SEEN, i] * _inner(_lagrange(batch[_ALONG, i]), rows)
+
+
+@jit_fast
+def _gather_with_slopes(
+    batch: Array,
+    count: int,
+    columns: int,
+    tables: Array,
+    start: int,
+    out: tuple[Array, Array, Array],
+) -> None:
+    sums, first, second = out
+    size = len(tables) // sums.shape[1]
+    for i in range(count):
+        if batch[_SEEN, i] == 0:
+            continue
+        along, along_slopes = _lagrange(batch[_ALONG, i]), _lagrange_slopes(batch[_ALONG, i])
+        across, across_slopes = _lagrange(batch[_ACROSS, i]), _lagrange_slopes(batch[_ACROSS, i])
+        for c in range(sums.shape[1]):
+            corner = int(batch[_CORNER, i]) + c * size
+            rows = _row_dots(across, tables, corner, columns)
+            common = _inner(along_slopes, rows) * batch[_ALONG_RATE, i]
+            opposite = _inner(along, _row_dots(across_slopes, tables, corner, columns))
+            sums[start + i, c] += _inner(along, rows)
+            first[start + i, c] += common + opposite * batch[_ACROSS_RATE, i]
+            second[start + i, c] += common - opposite * batch[_ACROSS_RATE, i]
+
+
+@jit
+def _padded_tables(tables: Array, grid: Array) -> Array:
+    mirror, nodes = _mirror(grid), int(grid[4] * grid[5])
+    padded = np.empty((len(tables), tables.shape[1] // nodes * len(mirror)))
+    for lag in range(len(tables)):
+        for k in range(padded.shape[1]):
+            padded[lag, k] = tables[lag, k // len(mirror) * nodes + mirror[k % len(mirror)]]
+    return padded
+
+
+@jit
+def _mix_lags(padded: Array, shares: Array, out: Array) -> None:
+    out[:] = 0.0
+    for lag in range(len(padded)):
+        add_scaled(out, shares[lag], padded[lag])
+
+
+@jit
+def replicate_sums(logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array) -> Array:
+    """Interpolate tables, given as (lag, table * node), and sum them as (table, replicate)."""
+    padded, batch = _padded_tables(tables, grid), np.empty((8, _BATCH + 8))
+    sums = np.zeros((tables.shape[1] // int(grid[4] * grid[5]), logits.shape[1]))
+    own, size = np.empty(padded.shape[1]), padded.shape[1] // len(sums)
+    for p in range(len(pairs)):
+        _mix_lags(padded, shares[p], own)
+        for start in range(0, logits.shape[1], _BATCH):
+            count = _load(logits[int(pairs[p, 0])], logits[int(pairs[p, 1])], start, batch)
+            _locate(grid, count, batch)
+            for c in range(len(sums)):
+                _gather(batch, count, int(grid[5]) + _MIRRORED, own[c * size :], sums[c, start:])
+    return sums
+
+
+@jit
+def replicate_slopes(
+    logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array
+) -> tuple[Array, Array]:
+    """The sums as (replicate, table), and their slope in each logit as (site, replicate, table)."""
+    (d, n), width = logits.shape, tables.shape[1] // int(grid[4] * grid[5])
+    padded, batch = _padded_tables(tables, grid), np.empty((8, _BATCH + 8))
+    sums, slopes, own = np.zeros((n, width)), np.zeros((d, n, width)), np.empty(padded.shape[1])
+    for p in range(len(pairs)):
+        j, k = int(pairs[p, 0]), int(pairs[p, 1])
+        _mix_lags(padded, shares[p], own)
+        for start in range(0, n, _BATCH):
+            count = _load(logits[j], logits[k], start, batch)
+            _locate(grid, count, batch)
+            _fill_rates(grid, count, batch)
+            out = sums, slopes[j], slopes[k]
+            _gather_with_slopes(batch, count, int(grid[5]) + _MIRRORED, own, start, out)
+    return sums, slopes

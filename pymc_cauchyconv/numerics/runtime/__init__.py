@@ -1,0 +1,1 @@
+"""What all compiled code stands on: compiler options, packing and elementary functions."""

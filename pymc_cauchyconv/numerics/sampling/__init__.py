@@ -1,0 +1,1 @@
+"""Random numbers, and the samplers that the families share."""

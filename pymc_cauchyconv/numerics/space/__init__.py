@@ -1,0 +1,1 @@
+"""Correlation functions, anisotropy and the geometry of sites."""
