@@ -4,8 +4,9 @@ PYTHON ?= python3
 VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 DEMO := .venv-demo-$(VERSION)
 DEV := .venv-dev-$(VERSION)
+QUICK_TESTS := tests/released tests/test_layout.py tests/numerics tests/data tests/model/test_contract.py
 
-.PHONY: demo test lint docs
+.PHONY: demo test quick lint docs
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/python examples/main_job.py
@@ -13,10 +14,14 @@ demo: $(DEMO)/installed
 test: $(DEV)/installed
 	$(DEV)/bin/python -m pytest -q $(PYTEST_ARGS)
 
+quick: $(DEV)/installed
+	$(DEV)/bin/python -m pytest -q -x $(QUICK_TESTS) $(PYTEST_ARGS)
+
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
 	$(DEV)/bin/mypy
+	$(DEV)/bin/lint-imports --no-cache
 
 docs: $(DEV)/installed
 	$(DEV)/bin/python -m sphinx --quiet --fail-on-warning docs site

@@ -89,20 +89,47 @@ def gaussian_scales(z, sites, cut_off, gammas):
     return np.exp(log_scale)
 
 
-def smith_pairwise(u, sites):
-    """Sigma of Smith's model by maximum pairwise likelihood, without standard errors."""
+def husler_reiss_rows(u, sites):
+    """A function from the semivariogram to each row's pairwise log-likelihood, up to a constant."""
     first, second, distance = close_pairs(sites, np.inf)
     w1, w2 = -np.log(u[:, first]), -np.log(u[:, second])
     log_ratio = np.log(w1 / w2)
 
-    def loss(log_sigma):
-        a = distance / np.exp(log_sigma)
+    def rows(semivariogram):
+        a = np.sqrt(2 * semivariogram(distance))
         up, down = a / 2 + log_ratio / a, a / 2 - log_ratio / a
         p, q = special.ndtr(up), special.ndtr(down)
         mixed = np.exp(-down * down / 2) / (np.sqrt(2 * np.pi) * a * w1)
-        return np.sum(w1 * p + w2 * q - np.log(p * q + mixed + 1e-300))
+        return np.sum(np.log(p * q + mixed + 1e-300) - w1 * p - w2 * q, axis=1)
+
+    return rows
+
+
+def smith_pairwise(u, sites):
+    """Sigma of Smith's model by maximum pairwise likelihood, without standard errors."""
+    rows = husler_reiss_rows(u, sites)
+
+    def loss(log_sigma):
+        return -rows(lambda h: (h / np.exp(log_sigma)) ** 2 / 2).sum()
 
     return np.exp(optimize.minimize_scalar(loss, bounds=(-4, 0), options={"xatol": 1e-4}).x)
+
+
+def brown_resnick_pairwise(u, sites):
+    """The scale and alpha, with sandwich errors that take the margins as known."""
+    of_semivariogram, steps = husler_reiss_rows(u, sites), 1e-3 * np.eye(2)
+
+    def rows(x):
+        return of_semivariogram(lambda h: (h / np.exp(x[0])) ** np.exp(x[1]))
+
+    def gradients(x):
+        return np.array([(rows(x + h) - rows(x - h)) / 2e-3 for h in steps])
+
+    start, bounds = [np.log(np.median(pdist(sites))), 0.0], [(-10, 10), (-2, np.log(2))]
+    x = optimize.minimize(lambda x: -rows(x).sum(), start, bounds=bounds).x
+    at = gradients(x)
+    inverse = np.linalg.inv([(at - gradients(x + h)).sum(axis=1) / 1e-3 for h in steps])
+    return np.exp(x), np.exp(x) * np.sqrt(np.diag(inverse @ np.cov(at) @ inverse.T * len(u)))
 
 
 def smith_simulation(sites, sigma, n, rng):

@@ -21,6 +21,7 @@ from scipy import special
 from study import CUT_OFF, TRUTH, make_process, paper_grid
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.model.family import NoiseGrid
 from pymc_cauchyconv.model.simulation.matrices import noise_matrix
 
 SITES, RNG = paper_grid(100), np.random.default_rng(0)
@@ -152,16 +153,28 @@ def pairwise_fits():
     yield "fit_pairwise, max-stable, all pairs", ours, theirs, "1 s"
 
 
+def brown_resnick():
+    scores = scores_of(cc.BrownResnickProcess(0.3, 1.2))
+    process, u = cc.BrownResnickProcess(cc.Free(), cc.Free()), scores.values.to_numpy()
+    ours = seconds(lambda: cc.fit_pairwise(process, scores), 5)
+    start = time.perf_counter()
+    estimate = baselines.brown_resnick_pairwise(u, SITES)[0]
+    theirs = time.perf_counter() - start
+    found = cc.fit_pairwise(process, scores).summary()["estimate"]
+    np.testing.assert_allclose(found, estimate, rtol=2e-3)
+    yield "fit_pairwise, Brown-Resnick, all pairs", ours, theirs, "20 times"
+
+
 def simulation():
     theirs = seconds(lambda: baselines.smith_simulation(SITES, 0.1, 500, RNG))
     yield (
         "Exact max-stable simulation",
         seconds(lambda: SMITH.simulate(SITES, 500)),
         theirs,
-        "0.1 s",
+        "4.3 times",
     )
     j, k, distance = baselines.close_pairs(SITES, 0.5)
-    code, sites, exact = CAUCHY._encode().code, cc.Sites(SITES), CAUCHY.difference_scale(distance)
+    parts, sites, exact = CAUCHY._parts(), cc.Sites(SITES), CAUCHY.difference_scale(distance)
 
     def error(weights):
         rows = weights.T.copy()
@@ -173,10 +186,10 @@ def simulation():
     theirs = seconds(lambda: baselines.dense_simulation(SITES, 0.25, 500, RNG))
     # The usual grid, and then finer ones until one is as accurate as the baseline's.
     for coarseness in 0.7 ** np.arange(10):
-        found = error(noise_matrix(code, sites, coarseness).toarray())
+        found = error(noise_matrix(parts, sites, coarseness).toarray())
         if coarseness == 1 or found <= wanted:
-            settings = np.array([1.0, coarseness])
-            ours = seconds(lambda s=settings: CAUCHY._simulate(cc.Sites(SITES), 500, s))
+            grid = NoiseGrid(coarseness)
+            ours = seconds(lambda g=grid: CAUCHY._simulate(cc.Sites(SITES), 500, np.ones(1), g))
             yield (
                 f"Cauchy simulation, error in c {found:.1e} against {wanted:.1e}",
                 ours,
@@ -230,6 +243,7 @@ GROUPS = [
     main_job,
     least_squares,
     pairwise_fits,
+    brown_resnick,
     simulation,
     conditional,
     simulator,

@@ -1,4 +1,4 @@
-"""Smith's model on the Swiss rainfall maxima of the R package SpatialExtremes (M. Ribatet).
+"""Max-stable models on the Swiss rainfall maxima of the R package SpatialExtremes (M. Ribatet).
 
 The data do not ship with this package. Give the folder that holds them as values.csv and
 stations.csv. Exits with an error unless the known answers are met.
@@ -15,6 +15,17 @@ import pymc_cauchyconv as cc
 
 # Estimates and sandwich standard errors, with the margins taken as known.
 ISOTROPIC, ANISOTROPIC = ([304.194], [45]), ([419.83, 58.28, 238.75], [67, 23, 36])
+FREE = cc.Free()
+# Each process with its estimates, their relative tolerances, and its log-likelihood.
+STANDARD = [
+    (cc.BrownResnickProcess(FREE, FREE), [35.917, 0.6229], [2e-3, 2e-3], 27986.64),
+    (
+        cc.ExtremalTProcess(cc.correlations.PoweredExponential(FREE, FREE), FREE),
+        [0.01585, 0.7122, 4.42],
+        [2e-3, 2e-3, 2e-2],
+        28659.80,
+    ),
+]
 
 
 def covariance_entries(values):
@@ -45,3 +56,7 @@ if __name__ == "__main__":
         print(covariance_entries(estimate).round(3), "se", se.round(1), f"loglik {fit.loglik:.2f}")
         np.testing.assert_allclose(covariance_entries(estimate), expected, rtol=1e-4)
         np.testing.assert_allclose(se, errors, rtol=0.1)
+    for process, expected, tolerances, loglik in STANDARD:
+        print(fit := cc.fit_pairwise(process, scores))
+        np.testing.assert_array_less(abs(fit.summary()["estimate"] / expected - 1), tolerances)
+        np.testing.assert_allclose(fit.loglik, loglik, rtol=0, atol=0.05)

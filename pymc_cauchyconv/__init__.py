@@ -2,6 +2,7 @@
 
 import sys
 
+from pymc_cauchyconv import _moved
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
 from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season
@@ -19,8 +20,10 @@ from pymc_cauchyconv.estimation.pairwise.fitting import fit_pairwise
 from pymc_cauchyconv.estimation.statistics import summaries
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
+from pymc_cauchyconv.model.families.brown_resnick import BrownResnickProcess
 from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
 from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.families.extremal_t import ExtremalTProcess
 from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.results import plots
@@ -34,10 +37,12 @@ from pymc_cauchyconv.results.risk.prediction import predict
 
 __all__ = [
     "Anisotropy",
+    "BrownResnickProcess",
     "Calibration",
     "CauchyConvWarning",
     "CauchyNormal",
     "CauchyProcess",
+    "ExtremalTProcess",
     "Fit",
     "Free",
     "GaussianCopula",
@@ -74,3 +79,4 @@ __all__ = [
 # Lets `from pymc_cauchyconv.kernels import Power` work, wherever the module really lives.
 for _module in (correlations, datasets, kernels, plots, summaries):
     sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module
+_moved.keep_old_paths()

@@ -5,6 +5,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from functools import partial
 from typing import Any
 
+import numpy as np
 from rich.console import Console
 from rich.progress import track
 
@@ -85,15 +86,17 @@ def run_jobs(
     return [results[position] for position in range(len(items))]
 
 
-def run_all(
+def run_seeded(
     function: Callable[[Any], Any],
     items: Sequence[Any],
+    rng: np.random.Generator,
     executor: Executor | None,
     progressbar: bool,
     description: str,
 ) -> list[Any]:
-    """`run_jobs` for parts of one result, none of which can be spared."""
-    results = run_jobs(function, items, executor, progressbar, description)
+    """`run_jobs` on each item with a seed, for parts of one result, none of which can be spared."""
+    jobs = [(item, int(rng.integers(2**63))) for item in items]
+    results = run_jobs(function, jobs, executor, progressbar and len(jobs) > 1, description)
     for result in results:
         if isinstance(result, Exception):
             raise result

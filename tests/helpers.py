@@ -74,3 +74,32 @@ def convolution_processes(largest_beta=1e3):
     beta = st.one_of(st.just(0.0), log_uniform(1e-3, largest_beta))
     correlation = st.builds(Correlation, log_uniform(1e-3, 100), tau=nugget)
     return st.builds(cc.MixtureProcess, kernels(), correlation, beta, nugget)
+
+
+# For each family: an example, and the parameters that the shared tests estimate.
+EXAMPLES = {
+    "CauchyProcess": (cc.CauchyProcess(K.Power(0.4, 1), 0.1), ["kernel.r", "nugget"]),
+    "MixtureProcess": (
+        cc.MixtureProcess(K.Gaussian(0.15), Correlation(2), 1.5),
+        ["kernel.sigma", "correlation.theta"],
+    ),
+    "MaxStableProcess": (cc.MaxStableProcess(K.Gaussian(0.2), 0.2), ["kernel.sigma", "nugget"]),
+    "BrownResnickProcess": (cc.BrownResnickProcess(0.3, 1.2), ["scale", "alpha"]),
+    "ExtremalTProcess": (
+        cc.ExtremalTProcess(Correlation(1.5, 1.2), 3),
+        ["correlation.theta", "correlation.alpha"],
+    ),
+    "GaussianCopula": (
+        cc.GaussianCopula(Correlation(3, tau=0.2)),
+        ["correlation.theta", "correlation.tau"],
+    ),
+    "StudentTCopula": (
+        cc.StudentTCopula(cc.correlations.Matern(0.3, 1.3), 3.5),
+        ["correlation.scale", "nu"],
+    ),
+}
+
+
+def values_of(process, paths):
+    known = {parameter.path: parameter.value for parameter in process._parameters()}
+    return np.array([known[path] for path in paths])

@@ -5,6 +5,7 @@ with each PyMC generation. Files that exist are left as they are.
 """
 
 import json
+import pickle
 import sys
 import warnings
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 import pymc as pm
 
 import pymc_cauchyconv as cc
-from tests.released.contents import SITES, answers, bell, posterior_process, public_names
+from tests.released.contents import SITES, answers, bell, posterior_process, public_names, tent
 
 K, C, FREE = cc.kernels, cc.correlations, cc.Free()
 MODELS = {
@@ -49,6 +50,13 @@ def freeze_fits(folder, scores):
     write_json(folder / "fits.json", records)
 
 
+def freeze_pickles(path, scores):
+    """Without pandas' objects, whose own pickles need not outlive a version of pandas."""
+    fits = [f(MODELS["cauchy_power"], scores, 0.5) for f in (cc.fit_pairwise, cc.fit_least_squares)]
+    general = cc.CauchyProcess(K.Custom.general(tent, 0.5))
+    path.write_bytes(pickle.dumps((MODELS, general, [fit._refit for fit in fits]), protocol=4))
+
+
 def freeze_posterior(path, scores):
     with pm.Model():
         cc.PairwiseLikelihood("u", process := posterior_process(), scores, 0.5)
@@ -69,5 +77,7 @@ if __name__ == "__main__":
     if not (folder / "signatures.json").exists():
         write_json(folder / "signatures.json", public_names())
         freeze_fits(folder, scores)
+    if not (folder / "models.pickle").exists():
+        freeze_pickles(folder / "models.pickle", scores)
     if not (posterior := folder / f"posterior_pymc{pm.__version__[0]}.nc").exists():
         freeze_posterior(posterior, scores)

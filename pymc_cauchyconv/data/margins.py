@@ -131,10 +131,10 @@ class Margins(ABC):
 
     @abstractmethod
     def _influence(self, slopes: Array) -> Array:
-        """What each replicate adds to a statistic by moving the margins, to first order.
+        """What each row adds to a statistic by moving the margins, to first order.
 
-        ``slopes`` is (site, replicate, k): the statistic's derivative in the logit of each
-        score, and zero where that is missing. The result is (replicate, k).
+        ``slopes`` is (site, row, k): the statistic's derivative in the logit of each
+        score, and zero where that is missing. The result is (row, k).
         """
 
 
@@ -215,10 +215,10 @@ class Ranks(Margins):
         return StationMaps(cdf, quantile, values[0], values[-1])
 
     def _cdf(self, values: Array) -> Array:
-        return _interpolate(values, self._tables())
+        return _interpolate(values, self._kept_tables)
 
     def _quantile(self, scores: Array) -> Array:
-        return _interpolate(scores, [table[::-1] for table in self._tables()])
+        return _interpolate(scores, [table[::-1] for table in self._kept_tables])
 
 
 class PooledRanks(Ranks):

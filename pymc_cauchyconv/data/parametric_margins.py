@@ -84,7 +84,7 @@ class GroupFit:
         pulls = np.reshape(
             [np.einsum("ij,jik->k", r, slopes) for r in rises], (-1, slopes.shape[2])
         )
-        influence: Array = self._row_scores(self.x, at) @ self._covariance @ pulls / (2 * _STEP)
+        influence: Array = self._row_gradients(self.x, at) @ self._covariance @ pulls / (2 * _STEP)
         return influence
 
     def repeated(self, u: Array) -> Array:
@@ -93,9 +93,9 @@ class GroupFit:
             return u
         x = self.quantile(u)
         covariance = self._covariance * np.isfinite(self.x).sum() / max(np.isfinite(u).sum(), 1)
-        # A value at the very edge of a support has a score far beyond what one step can follow.
+        # A value at the very edge of a support has a gradient far beyond what one step can follow.
         limit = 5 * np.sqrt(np.abs(np.diag(covariance)))
-        move = np.clip(covariance @ self._row_scores(x, self._point).sum(axis=0), -limit, limit)
+        move = np.clip(covariance @ self._row_gradients(x, self._point).sum(axis=0), -limit, limit)
         point = np.clip(self._point + move @ self._steps / _STEP, *self._bounds.T)
         return self.cdf(x, self._values(point))
 
@@ -109,12 +109,12 @@ class GroupFit:
     def _covariance(self) -> Array:
         at, size = self._point, len(self._steps)
         drops = [
-            (self._row_scores(self.x, at - h) - self._row_scores(self.x, at + h)).sum(axis=0)
+            (self._row_gradients(self.x, at - h) - self._row_gradients(self.x, at + h)).sum(axis=0)
             for h in self._steps
         ]
         return np.linalg.pinv(np.reshape(drops, (size, size)) / (2 * _STEP))
 
-    def _row_scores(self, x: Array, point: Array) -> Array:
+    def _row_gradients(self, x: Array, point: Array) -> Array:
         """The derivatives of each row's log-likelihood. A missing value adds nothing."""
         seen = np.isfinite(x)
         x = np.where(seen, x, self._loc)

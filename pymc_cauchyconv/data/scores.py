@@ -16,6 +16,7 @@ from pymc_cauchyconv.data.parametric_margins import ParametricMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 
+# Below this, the variance of a measure of dependence grows by less than a fifth.
 _STRONG_AUTOCORRELATION = 0.3
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
@@ -42,7 +43,7 @@ class UniformScores(SiteTable):
         """The fitted margin step."""
         return self._margins
 
-    def _autocorrelation_notes(self) -> list[str]:
+    def _autocorrelation_notes(self, *, blocks: bool = True) -> list[str]:
         """A sentence if consecutive rows are strongly alike at a typical station."""
         z = ndtri(self._frame.to_numpy())
         typical = lag_one_correlation(z)
@@ -51,7 +52,7 @@ class UniformScores(SiteTable):
         return [
             f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals that "
             "treat rows as independent are too narrow. Use remove_season and "
-            "remove_autocorrelation, or pass block_size= to the estimator."
+            f"remove_autocorrelation{', or pass block_size= to the estimator' if blocks else ''}."
         ]
 
     def _resampled(self, rows: np.ndarray) -> "UniformScores":

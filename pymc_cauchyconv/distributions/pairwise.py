@@ -14,53 +14,50 @@ from pymc_cauchyconv._checks import RandomState, one_of
 from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
-from pymc_cauchyconv.estimation.pairwise.fitting import Problem
+from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
+from pymc_cauchyconv.estimation.pairwise.graph import row_log_likelihood
 from pymc_cauchyconv.estimation.pairwise.posterior import adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.surface import pack_surface
-from pymc_cauchyconv.model.process import SEED_LIMIT, Process
-from pymc_cauchyconv.numerics.sampling import simulation
-from pymc_cauchyconv.ops.likelihood import replicate_logp
+from pymc_cauchyconv.model.family import SEED_LIMIT, USUAL_GRID
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import Value, as_float
-from pymc_cauchyconv.ops.process import Encoding, run
+from pymc_cauchyconv.ops.process import Packed, run
 
 
 class PairwiseRV(SymbolicRandomVariable):
     """Fields of uniform scores.
 
-    Everything that the log-likelihood needs is an input, not an attribute, so that two such
-    variables can never be mistaken for each other: the generator, the data, the geometry,
-    three packed arrays, the working coordinates and the encoding.
+    Its inputs are the generator, the data, the packed process, and the log-likelihood of each row,
+    which is a graph of the model's variables.
     """
 
     name = "pairwise"
-    extended_signature = "[rng],(n,d),(g),(a),(b),(c),(p),(m),(p,m),(p),(p),(p)->[rng],(n,d)"
+    extended_signature = "[rng],(n,d),(m),(n)->[rng],(n,d)"
     _print_name = ("PairwiseLikelihood", "\\operatorname{PairwiseLikelihood}")
 
     @classmethod
-    def rv_op(cls, *parameters: Value, rng: Any = None) -> Value:
+    def rv_op(cls, process: Process, sites: Sites, data: Value, rows: Value) -> Value:
         """Build the random variable."""
-        rng = normalize_rng_param(rng)
-        inner = [rng.type(), *(parameter.type() for parameter in parameters)]
-        (n, d), geometry, code = inner[1].type.shape, inner[2], inner[7]
+        inputs = [normalize_rng_param(None), data, process._pack().vector, rows]
+        inner, (n, d) = [variable.type() for variable in inputs], data.type.shape
         after, seed = draw_with_rng(pt.random.integers, 0, SEED_LIMIT, size=(1,), rng=inner[0])
-        flat = run("simulate", simulation.UNIFORM, Encoding(code), (code, geometry, seed), n * d)
-        return cls(inputs=inner, outputs=[after, flat.reshape((n, d))])(rng, *parameters)
+        draws = process._draw(packed := Packed(inner[2]), sites, n, seed, USUAL_GRID)
+        scores = run(process._numerics.margin_cdf, packed, [draws], n * d)
+        return cls(inputs=inner, outputs=[after, scores.reshape((n, d))])(*inputs)
 
 
 @_logprob.register(PairwiseRV)
 def _pairwise_logp(_op: Any, values: Sequence[Value], _rng: Any, *inputs: Value, **_: Any) -> Value:
-    data, _geometry, surface, replicates, reduction, coordinates, *encoding = inputs
-    value = values[0]
+    (value,), (data, _packed, rows) = values, inputs
     if not (isinstance(value, Constant) and np.array_equal(value.data, data.data, equal_nan=True)):
         raise NotImplementedError(
             "A PairwiseLikelihood is tied to the scores that it was built from. "
             "For other scores, build a new one."
         )
-    n = data.type.shape[0]
-    return replicate_logp(Encoding(*encoding), coordinates, surface, replicates, reduction, n)
+    return rows
 
 
 @_support_point.register(PairwiseRV)
@@ -129,18 +126,16 @@ class PairwiseLikelihood:
         model = current_model(name, process)
         one_of(adjust, "adjust", ADJUSTMENTS)
         generator = np.random.default_rng(rng)
-        problem = Problem(process, observed, max_distance, block_size)
-        coordinates = problem.coordinates
+        estimator = PairwiseEstimator(process, observed, max_distance, block_size)
+        coordinates = estimator.coordinates
         prior = PilotPrior(coordinates, prior_draws(process, generator))
-        adjusted = adjust_likelihood(problem, prior, adjust, emulate, generator)
+        adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
         for note in adjusted.notes:
             warn(f"{name}: {note}")
 
         frame = observed._frame
         # As a constant, the missing values escape PyMC's imputation.
         data = as_float(frame.to_numpy())
-        packed = process._geometry(observed.sites), *pack_surface(adjusted)
-        point = coordinates.forward([parameter.value for parameter in coordinates.parameters])
-        rv = PairwiseRV.rv_op(data, *map(as_float, packed), point, *process._encode())
+        rv = PairwiseRV.rv_op(process, observed.sites, data, row_log_likelihood(adjusted))
         axes = register_dims(model, name, {"time": frame.index, "site": frame.columns}, dims)
         return model.register_rv(rv, name, observed=data, dims=axes)

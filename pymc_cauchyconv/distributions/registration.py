@@ -13,6 +13,7 @@ from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, as_float
 
+# Enough for the pilot's mean and covariance, and for where a prior ends.
 _PRIOR_DRAWS = 600
 
 

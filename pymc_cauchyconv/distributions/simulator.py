@@ -20,13 +20,15 @@ from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.simulator_pilot import Pilot, SummarySimulator
-from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.model.family import SEED_LIMIT
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float
 
 Statistics = str | Sequence[str] | Callable[[Array], ArrayLike] | None
 # A coarser grid is quicker, and its error is lost in the noise of up to this many rows.
 _ROWS_FOR_FULL_GRID, _COARSEST = 4000, 4.0
+# The whitened miss that stands for a failed simulation: never accepted, but finite.
 _IMPOSSIBLE = 1e4
 _OP_NAME = "SimulatorLikelihood"
 
@@ -142,10 +144,7 @@ def add_simulator(
     light = process._with_free_parameters()
     simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
     comparison = Pilot(simulator, values, draws, generator).compare(labels, tolerance)
-    serial = [
-        f"{note.partition(' Use ')[0]} Use remove_season and remove_autocorrelation."
-        for note in observed._autocorrelation_notes()
-    ]
+    serial = observed._autocorrelation_notes(blocks=False)
 
     def whiten(summaries: Value) -> Value:
         whitened = comparison.whitening @ (summaries.ravel() - values)

@@ -16,10 +16,9 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
-from pymc_cauchyconv.estimation.summary.posterior import SummaryLaw, SummaryProblem
+from pymc_cauchyconv.estimation.summary.posterior import SummaryEstimator, SummaryLaw, student_decay
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.ops.native import Value, as_float
-from pymc_cauchyconv.ops.spline import blended_spline
+from pymc_cauchyconv.ops.native import Value, as_float, joined
 
 
 class SummaryRV(SymbolicRandomVariable):
@@ -50,7 +49,7 @@ def _summary_logp(_op: Any, values: Sequence[Value], _rng: Any, *inputs: Value, 
     size, squares = root.type.shape[0], pt.sum((whitening @ (values[0] - mean).ravel()) ** 2)
     constant = pt.gammaln((degrees + size) / 2) - pt.gammaln(degrees / 2)
     constant -= size / 2 * pt.log(np.pi * degrees) + pt.log(pt.diagonal(root)).sum()
-    value = constant - (degrees + size) / 2 * pt.log1p(squares / degrees)
+    value = constant + student_decay(squares, degrees, size)
     return pt.switch(pt.isnan(value), -np.inf, value)
 
 
@@ -128,36 +127,24 @@ class SummaryLikelihood:
     ) -> Value:
         """Add the variable to the enclosing model."""
         model, generator = current_model(name, process), np.random.default_rng(rng)
-        problem = SummaryProblem(process, observed, max_distance, statistics, classes, block_size)
-        prior = PilotPrior(problem.coordinates, prior_draws(process, generator))
-        law = problem.final_law(problem.plain_law(generator), prior, emulate, generator)
+        estimator = SummaryEstimator(
+            process, observed, max_distance, statistics, classes, block_size
+        )
+        prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
+        law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
         for note in law.notes:
             warn(f"{name}: {note}")
 
-        axes = problem.pooling.axes()
+        axes = estimator.pooling.axes()
         shape = tuple(len(labels) for labels in axes.values())
-        mean = pt.specify_shape(_mean(problem, law).reshape(shape), shape)
-        constants = law.root, np.linalg.inv(law.root), law.degrees
+        mean = pt.specify_shape(_mean(estimator, law).reshape(shape), shape)
+        constants = law.root, law.whitening, law.degrees
         rv = SummaryRV.rv_op(mean, *map(as_float, constants))
         names = register_dims(model, name, axes, dims)
         return model.register_rv(rv, name, observed=law.observed.reshape(shape), dims=names)
 
 
-def _mean(problem: SummaryProblem, law: SummaryLaw) -> Value:
-    coordinates, first = problem.coordinates, problem.coordinates.parameters[0]
-    point = coordinates.forward([parameter.value for parameter in coordinates.parameters])
-
-    def curves(needed: Value) -> Value:
-        # An invalid process costs nothing, which spares the curves where the spline serves.
-        value = pt.switch(needed, as_float(first.value), np.nan)
-        parts = problem.pooling.curves(coordinates.template._with({first.path: value}))
-        return pt.concatenate([as_float(part) for part in parts])
-
-    if law.emulation is None:
-        return curves(pt.constant(True)) + law.bias(point)
-    spline, region = law.emulation.spline, law.emulation.spline.region
-    parts = spline.centres, spline.exponents, spline.coefficients
-    whitened = (point - region.origin) @ region.whitening.T
-    valid = ~pt.isnan(coordinates.template._encode().code[0])
-    mean = blended_spline(whitened, region.radius, parts, curves) + law.bias(point)
-    return pt.switch(valid, mean, np.nan)
+def _mean(estimator: SummaryEstimator, law: SummaryLaw) -> Value:
+    process, point = estimator.coordinates.template, estimator.coordinates.symbolic_point()
+    curves = law.emulation(point) if law.emulation else joined(estimator.pooling.curves(process))
+    return pt.switch(process._is_valid(), curves + law.bias(point), np.nan)

@@ -22,7 +22,9 @@ def circular_blocks(n: int, block_size: int, rng: np.random.Generator) -> np.nda
     return rows
 
 
-def _replicate(refit: Refit, scores: UniformScores, block_size: int, seed: int) -> dict[str, float]:
+def _refit_resample(
+    refit: Refit, scores: UniformScores, block_size: int, seed: int
+) -> dict[str, float]:
     rows = circular_blocks(len(scores._frame), block_size, np.random.default_rng(seed))
     values, converged = refit(scores._resampled(rows))
     if not converged:
@@ -43,7 +45,7 @@ def resample(
     if len(scores._frame) < 3 * whole_number(block_size, "block_size", 1):
         raise ValueError(f"block_size must be at most a third of the {len(scores._frame)} rows.")
     seeds = np.random.default_rng(rng).integers(2**63, size=whole_number(n, "n", 2)).tolist()
-    job = partial(_replicate, refit, scores, block_size)
+    job = partial(_refit_resample, refit, scores, block_size)
     results = run_jobs(job, seeds, executor, progressbar, "Bootstrap")
     errors = [result for result in results if isinstance(result, Exception)]
     note = f"{len(errors)} of {n} bootstrap replicates failed and are NaN; the first said: "

@@ -15,20 +15,17 @@ import pytensor.tensor as pt
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
-from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
-from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.family import FAMILIES
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 
 FORMAT, VERSION = "pymc_cauchyconv.fit", 1
 _PLAIN_FIELDS = ("method", "n_replicates", "n_pairs", "max_distance", "converged", "loglik", "clic")
-_PROCESSES = CauchyProcess, MixtureProcess, MaxStableProcess, GaussianCopula, StudentTCopula
 # These names are part of the format.
 _TYPES: dict[str, Any] = {
     **{f"kernels.{name}": getattr(kernels, name) for name in kernels.__all__},
     **{f"correlations.{name}": getattr(correlations, name) for name in correlations.__all__},
-    **{cls.__name__: cls for cls in (*_PROCESSES, Anisotropy)},
+    "Anisotropy": Anisotropy,
 }
 
 
@@ -105,7 +102,7 @@ def _portable(value: Any) -> Any:
 
 
 def _describe(component: Component) -> dict[str, Any]:
-    name = next((name for name, cls in _TYPES.items() if cls is type(component)), None)
+    name = next((name for name, cls in (_TYPES | FAMILIES).items() if cls is type(component)), None)
     if name is None:
         raise TypeError(
             f"{type(component).__name__} is not part of the package, so it cannot be saved."
@@ -131,5 +128,5 @@ def _build(description: dict[str, Any], profile: Callable[..., Any] | None) -> C
                 f"function {fields['profile']!r} that it was fitted with."
             )
         fields["profile"] = profile
-    component: Component = _TYPES[description["type"]](**fields)
+    component: Component = (_TYPES | FAMILIES)[description["type"]](**fields)
     return component

@@ -3,13 +3,11 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-import pytensor.tensor as pt
-
+from pymc_cauchyconv.model import roles
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
-from pymc_cauchyconv.numerics import layout, pair_functions
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.numerics.space import anisotropy
+from pymc_cauchyconv.ops.native import Value, library
 from pymc_cauchyconv.ops.process import pointwise
 
 
@@ -29,8 +27,10 @@ class Anisotropy(Component):
         In radians, anticlockwise from the x axis, or from east.
     """
 
-    ratio: Value = parameter(POSITIVE, "ratio", {layout.RATIO: 1})
-    angle: Value = parameter(Domain(-math.inf, math.inf, typical=1.0), "angle", {layout.ANGLE: 1})
+    ratio: Value = parameter(POSITIVE, roles.RATIO, {anisotropy.RATIO: 1})
+    angle: Value = parameter(
+        Domain(-math.inf, math.inf, typical=1.0), roles.ANGLE, {anisotropy.ANGLE: 1}
+    )
 
     def distance(self, dx: Value, dy: Value) -> Value:
         """The distance to give a process's methods, for two sites this far apart in x and y.
@@ -43,7 +43,7 @@ class Anisotropy(Component):
         -------
         ndarray or tensor
         """
-        xp = pt if is_symbolic(dx, dy) else np
+        xp = library(dx, dy)
         direction = xp.arctan2(dy, dx), "real"
-        factor = pointwise("curve", pair_functions.STRETCH, self._encode(), direction)
+        factor = pointwise(anisotropy.stretches, self._pack(), direction)
         return factor * xp.sqrt(xp.square(dx) + xp.square(dy))

@@ -9,9 +9,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.model.parameters import Declaration, Free, checked, difference_steps
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
-from pymc_cauchyconv.ops.process import Encoding
+from pymc_cauchyconv.ops.process import Packed
 
 
 class Parameter(NamedTuple):
@@ -20,6 +19,7 @@ class Parameter(NamedTuple):
     path: str
     value: Value
     declaration: Declaration
+    owner: "Component"
 
     @property
     def estimated(self) -> bool:
@@ -70,7 +70,7 @@ class Component:
         declarations, children = self._declarations(), self._children()
         for name, value in self._fields():
             if name in declarations:
-                yield Parameter(name, value, declarations[name])
+                yield Parameter(name, value, declarations[name], self)
             elif name in children:
                 for inner in value._parameters():
                     yield inner._replace(path=f"{name}.{inner.path}")
@@ -91,67 +91,50 @@ class Component:
         """A copy with `Free` for each tensor, which is light enough to send to a worker."""
         return self._with({p.path: Free() for p in self._parameters() if is_symbolic(p.value)})
 
+    def _log_unit(self, name: str, values: Mapping[str, Value], unit: float) -> Value:
+        """What a search takes off a parameter's logarithm, given this component's other values."""
+        return self._declarations()[name].role.unit_power * np.log(unit)
+
     def _constant_slots(self) -> dict[int, float]:
-        """The entries of the code that no parameter sets."""
+        """The entries of the vector that no parameter sets."""
         return {}
 
-    def _all_constant_slots(self) -> dict[int, float]:
-        slots = dict(self._constant_slots())
-        for child in self._children().values():
-            slots |= child._all_constant_slots()
-        return slots
+    def _entries(self) -> tuple[Value, dict[str, Value]]:
+        """The vector for compiled code, and its derivative in each tensor parameter, by path."""
+        constants, declarations = self._constant_slots(), self._declarations()
+        moving = {slot: 0.0 for each in declarations.values() for slot in each.slots}
+        vector: Value = np.zeros(1 + max(constants | moving))
+        size, tangents = len(vector), {}
+        for slot, constant in (constants | moving).items():
+            vector[slot] = constant
+        for name, declaration in declarations.items():
+            value, tangent = getattr(self, name), np.zeros(size)
+            tangent[list(declaration.slots)] = list(declaration.slots.values())
+            if is_symbolic(value):
+                value, tangents[name] = as_float(value), tangent
+            vector = vector + value * tangent
+        return pt.specify_shape(vector, size) if tangents else vector, tangents
 
-    def _tabulated(self) -> tuple[Value, dict[str, Value]]:
-        """A longer vector to add to the code, if any, and its derivatives by parameter path."""
-        for name, child in self._children().items():
-            table, tangents = child._tabulated()
-            if table is not None:
-                return table, {f"{name}.{path}": tangent for path, tangent in tangents.items()}
-        return None, {}
+    def _is_valid(self) -> Value:
+        """Whether every tensor parameter is inside its domain."""
+        return pt.all([p.declaration.domain.contains(p.value) for p in self._estimated()])
 
-    def _encode(self) -> Encoding:
-        """The flat vector for compiled code. Invalid values turn it to NaN."""
-        parameters = list(self._parameters())
-        for path, value, _ in parameters:
-            if isinstance(value, Free):
+    def _pack(self) -> Packed:
+        """The component as compiled code reads it. Invalid values turn it to NaN."""
+        estimated = self._estimated()
+        for parameter in estimated:
+            if isinstance(parameter.value, Free):
                 raise ValueError(
-                    f"{path} is Free(), so it has no value yet. Give it a number or a prior, or "
-                    "estimate it with fit_pairwise and use the result's .process."
+                    f"{parameter.path} is Free(), so it has no value yet. Give it a number or a "
+                    "prior, or estimate it with fit_pairwise and use the result's .process."
                 )
-        table, table_tangents = self._tabulated()
-        size = (
-            layout.TABLE
-            if table is None
-            else table.type.shape[0]
-            if is_symbolic(table)
-            else len(table)
-        )
-        code: Value = np.zeros(size)
-        for slot, constant in {layout.RATIO: 1.0, **self._all_constant_slots()}.items():
-            code[slot] = constant
-        tensors, tangents = [], []
-        for parameter in parameters:
-            slots, tangent = parameter.declaration.slots, np.zeros(size)
-            tangent[list(slots)] = list(slots.values())
-            code[list(slots)] = 0.0
-            if parameter.estimated:
-                tensors.append(parameter)
-                tangents.append(tangent)
-            else:
-                code += parameter.value * tangent
-        code = code if table is None else table + code
-        if not tensors:
-            return Encoding(np.full(size, np.nan) if np.isnan(code).any() else code)
-
-        scalars = [as_float(tensor.value) for tensor in tensors]
-        domains = [tensor.declaration.domain for tensor in tensors]
-        code = code + sum(scalar * row for scalar, row in zip(scalars, tangents, strict=True))
-        valid = ~pt.isnan(code[layout.RADIUS]) if is_symbolic(table) else np.array(True)
-        for domain, scalar in zip(domains, scalars, strict=True):
-            valid = domain.contains(scalar) & valid
-        rows = [table_tangents.get(t.path, row) for t, row in zip(tensors, tangents, strict=True)]
-        matrix = pt.stack(rows) if table_tangents else as_float(np.array(rows))
-        values = pt.stack(scalars)
-        return Encoding(
-            pt.switch(valid, code, np.nan), matrix, values, *difference_steps(values, domains)
+        vector, tangents = self._entries()
+        if not estimated:
+            return Packed(vector * np.nan if np.isnan(vector).any() else vector)
+        values = pt.stack([as_float(parameter.value) for parameter in estimated])
+        return Packed(
+            pt.switch(self._is_valid() & ~pt.isnan(vector).any(), vector, np.nan),
+            pt.stack([as_float(tangents[parameter.path]) for parameter in estimated]),
+            values,
+            *difference_steps(values, [parameter.declaration.domain for parameter in estimated]),
         )

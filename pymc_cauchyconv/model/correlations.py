@@ -1,19 +1,31 @@
 """Correlation functions of the Gaussian part of a process."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pymc_cauchyconv.model import arguments
+import numpy as np
+
+from pymc_cauchyconv.model import arguments, roles
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.parameters import CLOSED_FRACTION, POSITIVE, Domain, parameter
-from pymc_cauchyconv.numerics import layout, pair_functions
+from pymc_cauchyconv.model.parameters import (
+    CLOSED_FRACTION,
+    POSITIVE,
+    SMOOTHNESS,
+    parameter,
+)
+from pymc_cauchyconv.numerics.space import correlation
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.process import pointwise
 
 __all__ = ["Matern", "PoweredExponential"]
 
+_ORDER = roles.Role(0.05, 30.0, (0.7,), "", "the correlation is in effect a Gaussian curve")
+
 
 class Correlation(Component):
     """An isotropic correlation function."""
+
+    tau: Value
 
     def __call__(self, distance: Value) -> Value:
         """The correlation, which is 1 at a distance of exactly zero.
@@ -27,7 +39,7 @@ class Correlation(Component):
         ndarray or tensor
         """
         point = arguments.magnitude(distance)
-        return pointwise("curve", pair_functions.CORRELATION, self._encode(), point)
+        return pointwise(correlation.correlations, self._pack(), point)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,14 +56,15 @@ class PoweredExponential(Correlation):
         The nugget, in [0, 1]: the share of variance that is independent between sites.
     """
 
-    theta: Value = parameter(POSITIVE, "rate", {layout.CORRELATION_SCALE: 1})
-    alpha: Value = parameter(
-        Domain(0.0, 2.0, includes_upper=True), "smoothness", {layout.CORRELATION_SHAPE: 1}, 1.0
-    )
-    tau: Value = parameter(CLOSED_FRACTION, "fraction", {layout.TAU: 1}, 0.0)
+    theta: Value = parameter(POSITIVE, roles.RATE, {correlation.SCALE: 1})
+    alpha: Value = parameter(SMOOTHNESS, roles.SMOOTHNESS, {correlation.SHAPE: 1}, 1.0)
+    tau: Value = parameter(CLOSED_FRACTION, roles.NUGGET, {correlation.TAU: 1}, 0.0)
 
     def _constant_slots(self) -> dict[int, float]:
-        return {layout.CORRELATION: layout.POWERED_EXPONENTIAL}
+        return {correlation.KIND: correlation.POWERED_EXPONENTIAL}
+
+    def _log_unit(self, name: str, values: Mapping[str, Value], unit: float) -> Value:
+        return -values["alpha"] * np.log(unit)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,9 +83,9 @@ class Matern(Correlation):
         The nugget, in [0, 1]: the share of variance that is independent between sites.
     """
 
-    scale: Value = parameter(POSITIVE, "range", {layout.CORRELATION_SCALE: 1})
-    nu: Value = parameter(POSITIVE, "order", {layout.CORRELATION_SHAPE: 1})
-    tau: Value = parameter(CLOSED_FRACTION, "fraction", {layout.TAU: 1}, 0.0)
+    scale: Value = parameter(POSITIVE, roles.RANGE, {correlation.SCALE: 1})
+    nu: Value = parameter(POSITIVE, _ORDER, {correlation.SHAPE: 1})
+    tau: Value = parameter(CLOSED_FRACTION, roles.NUGGET, {correlation.TAU: 1}, 0.0)
 
     def _constant_slots(self) -> dict[int, float]:
-        return {layout.CORRELATION: layout.MATERN}
+        return {correlation.KIND: correlation.MATERN}

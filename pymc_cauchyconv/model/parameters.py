@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
+from pymc_cauchyconv.model.roles import Role
 from pymc_cauchyconv.ops.native import Value, is_symbolic
 from pymc_cauchyconv.ops.process import RELATIVE_STEP
 
@@ -57,20 +58,21 @@ def difference_steps(values: Value, domains: list[Domain]) -> tuple[Value, Value
 
 POSITIVE = Domain(0.0, math.inf)
 NON_NEGATIVE = Domain(0.0, math.inf, includes_lower=True, typical=0.1)
+SMOOTHNESS = Domain(0.0, 2.0, includes_upper=True)
 FRACTION = Domain(0.0, 1.0, includes_lower=True, typical=0.01)
 CLOSED_FRACTION = Domain(0.0, 1.0, includes_lower=True, includes_upper=True, typical=0.01)
 
 
 @dataclass(frozen=True)
 class Declaration:
-    """A parameter's domain, its role in estimation, and its multiple in each slot of the code."""
+    """A parameter's domain, its role in estimation, and its multiple in each slot of the vector."""
 
     domain: Domain
-    role: str
+    role: Role
     slots: dict[int, float]
 
 
-def parameter(domain: Domain, role: str, slots: dict[int, float], default: Any = MISSING) -> Any:
+def parameter(domain: Domain, role: Role, slots: dict[int, float], default: Any = MISSING) -> Any:
     """Declare a dataclass field as a parameter."""
     return field(default=default, metadata={"declaration": Declaration(domain, role, slots)})
 

@@ -1,19 +1,26 @@
-"""What every process can do."""
+"""The public methods of every process. They check their arguments, and then ask the family."""
 
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from scipy import fft
 
-from pymc_cauchyconv._checks import RandomState, whole_number
-from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._checks import RandomState, one_of, whole_number
+from pymc_cauchyconv._threads import thread_count
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.anisotropy import Anisotropy
-from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.correlations import Correlation
+from pymc_cauchyconv.model.family import (
+    USUAL_GRID,
+    Family,
+    NoiseGrid,
+    draw_seed,
+    require_room_for_draws,
+)
 from pymc_cauchyconv.model.kernels.base import Kernel
 from pymc_cauchyconv.model.simulation.conditioning import (
     CHAINS,
@@ -21,18 +28,11 @@ from pymc_cauchyconv.model.simulation.conditioning import (
     Conditioning,
     checked_scores,
 )
-from pymc_cauchyconv.model.simulation.fields import simulate_fields
 from pymc_cauchyconv.model.simulation.lattice import find_lattice
-from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
-from pymc_cauchyconv.numerics import layout, pair_functions
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.sampling import simulation
-from pymc_cauchyconv.ops import cauchy_normal
-from pymc_cauchyconv.ops.native import Value, is_symbolic
-from pymc_cauchyconv.ops.process import Encoding, pointwise, run
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
+from pymc_cauchyconv.ops.process import DENSITY, pointwise
 
-# Seeds travel to compiled code as floats, which hold integers exactly up to here.
-SEED_LIMIT = 2**53
 # A full grid with more sites than this is simulated by Fourier transforms.
 _LARGEST_DIRECT = 4096
 _PARTS: dict[str, tuple[Any, str]] = {
@@ -42,12 +42,7 @@ _PARTS: dict[str, tuple[Any, str]] = {
 }
 
 
-def draw_seed(rng: RandomState) -> Array:
-    """A seed for compiled code."""
-    return np.random.default_rng(rng).integers(SEED_LIMIT, size=1).astype(float)
-
-
-class Process(Component):
+class Process(Family):
     """A stationary spatial process.
 
     Methods return NumPy arrays when every parameter and argument is a number, and
@@ -56,19 +51,11 @@ class Process(Component):
     ``anisotropy.distance(dx, dy)``.
     """
 
-    anisotropy: Anisotropy | None
-    _tail_symmetric = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
         for name, value in self._fields():
             if name in _PARTS and not isinstance(value, _PARTS[name][0]):
                 raise TypeError(f"{name} must be {_PARTS[name][1]}; got {value!r}.")
-        kernel = getattr(self, "kernel", None)
-        if self.anisotropy is not None and kernel is not None:
-            kernel._require_radial()
-            if kernel.dim != 2:
-                raise ValueError(f"Anisotropy needs a kernel with dim=2, got dim={kernel.dim}.")
 
     def margin_cdf(self, z: Value) -> Value:
         """The distribution function at one site, which turns draws into uniform scores.
@@ -81,7 +68,7 @@ class Process(Component):
         -------
         ndarray or tensor
         """
-        return pointwise("curve", pair_functions.MARGIN, self._encode(), (z, "real"))
+        return self._margin_cdf(z)
 
     def simulate(self, sites: Sites | ArrayLike, n: int, rng: RandomState = None) -> Value:
         """Draw independent replicates.
@@ -101,7 +88,7 @@ class Process(Component):
         Notes
         -----
         More than 4096 sites that form an evenly spaced grid in the plane, in any order, are
-        simulated by Fourier transforms, except by the max-stable process.
+        simulated by Fourier transforms, except by the max-stable processes.
         """
         return self._simulate(as_sites(sites), whole_number(n, "n", 1), draw_seed(rng))
 
@@ -165,7 +152,30 @@ class Process(Component):
         -------
         ndarray or tensor
         """
-        return 1 - self._curve(pair_functions.SEPARATION, distance)
+        return self._tail_dependence(arguments.magnitude(distance))
+
+    def chi(self, u: Value, distance: Value, tail: str = "upper") -> Value:
+        """The chance that one site is beyond a level, given that the other is.
+
+        In the upper tail it is P(U2 > u | U1 > u), which tends to `tail_dependence`, and in the
+        lower one P(U2 < 1 - u | U1 < 1 - u).
+
+        Parameters
+        ----------
+        u : array_like or tensor
+            Strictly between 0 and 1. Near 1 is extreme, in either tail.
+        distance : array_like or tensor
+            Broadcast against ``u``.
+        tail : {"upper", "lower"}, default "upper"
+
+        Returns
+        -------
+        ndarray or tensor
+        """
+        one_of(tail, "tail", ["upper", "lower"])
+        u = arguments.score(u, "u", closed=False)[0]
+        u = as_float(u) if is_symbolic(u, distance, self._pack().vector) else u
+        return self._chi(u, arguments.magnitude(distance), tail)
 
     def spearman(self, distance: Value) -> Value:
         """Spearman's rank correlation of two sites.
@@ -178,8 +188,7 @@ class Process(Component):
         -------
         ndarray or tensor
         """
-        points = (0.5, ""), (0.5, ""), arguments.magnitude(distance)
-        return pointwise("probability", pair_functions.SPEARMAN, self._pair_encoding(), *points)
+        return self._spearman(arguments.magnitude(distance))
 
     def pair_logpdf(self, u1: Value, u2: Value, distance: Value) -> Value:
         """The log copula density of two sites.
@@ -201,9 +210,11 @@ class Process(Component):
         if not is_symbolic(distance) and not self._has_nugget() and (apart[0] == 0).any():
             raise ValueError(
                 "Two sites at distance 0 are identical without a nugget, so they have no "
-                "density. Use a positive distance, or give the process a nugget."
+                f"density. Use a positive distance{self._nugget_advice(', or ')}."
             )
-        value = pointwise("logpdf", 0, self._pair_encoding(), *scores, apart)
+        value = pointwise(
+            self._numerics.pair_logpdf, self._pack_for_pairs(), *scores, apart, cost=DENSITY
+        )
         return pt.switch(pt.isnan(value), -np.inf, value) if is_symbolic(value) else value
 
     def pair_cdf(self, u1: Value, u2: Value, distance: Value) -> Value:
@@ -221,8 +232,7 @@ class Process(Component):
         ndarray or tensor
         """
         scores = [arguments.score(u, name, closed=True) for u, name in ((u1, "u1"), (u2, "u2"))]
-        apart = arguments.magnitude(distance)
-        return pointwise("probability", pair_functions.CDF, self._pair_encoding(), *scores, apart)
+        return self._pair_cdf(scores[0], scores[1], arguments.magnitude(distance))
 
     def stdf(self, w: Value, sites: Sites | ArrayLike) -> Value:
         """The stable tail dependence function (Proposition 1).
@@ -248,97 +258,12 @@ class Process(Component):
             )
         return self._stdf(w, sites)
 
-    def _stdf(self, w: Value, sites: Sites) -> Value:
-        """The case of two sites."""
-        ends = np.array([0]), np.array([1])
-        distance = self._isotropic(sites._distance(*ends), sites._direction(*ends))[0]
-        points = (w[..., 0], "magnitude"), (w[..., 1], "magnitude"), (distance, "magnitude")
-        return pointwise("curve", pair_functions.STDF, self._encode(), *points)
-
-    def _isotropic(self, distance: Array, direction: Array) -> Value:
-        """The distances that the pair functions need, for pairs in these directions."""
-        if self.anisotropy is None:
-            return distance
-        return self.anisotropy.distance(distance * np.cos(direction), distance * np.sin(direction))
-
-    def _conditional_code(self) -> Array:
-        """The code, if the process can be simulated conditionally."""
-        code: Array = self._pair_encoding().code
-        if is_symbolic(code):
-            raise ValueError(
-                "Conditional simulation needs parameters that are numbers. Use a fit's .process, "
-                "or pass the posterior to predict."
-            )
-        return code
-
-    def _margin_quantile(self, u: Array) -> Array:
-        """The inverse of `margin_cdf`, for parameters that are numbers."""
-        return np.asarray(cauchy_normal.quantile(u, 1.0, getattr(self, "beta", 0.0)))
-
-    def _pair_encoding(self) -> Encoding:
-        """The encoding, if pairs are described by their distance."""
-        return self._encode()
-
-    def _has_closed_density(self) -> bool:
-        """Whether the pair density is cheap enough to sum directly in a search."""
-        return not hasattr(self, "kernel")
-
-    def _require_likelihood(self) -> None:
-        """Refuse if the pairwise likelihood cannot be used."""
-
-    def _curve(self, selector: int, distance: Value) -> Value:
-        return pointwise("curve", selector, self._pair_encoding(), arguments.magnitude(distance))
-
-    def _has_nugget(self) -> bool:
-        """Whether two sites at one place can differ."""
-        values: dict[str, Any] = {p.path: p.value for p in self._parameters()}
-
-        def can_be_positive(path: str, default: float) -> bool:
-            value = values.get(path, default)
-            return not isinstance(value, float) or value > 0
-
-        gaussian = can_be_positive("correlation.tau", 0.0) and can_be_positive("beta", 1.0)
-        return gaussian or can_be_positive("nugget", 0.0)
-
-    def _check_sites(self, sites: Sites) -> None:
-        kernel = getattr(self, "kernel", None)
-        if kernel is not None:
-            sites._warn_if_too_wide()
-        if kernel is not None and sites.coords.shape[1] > kernel.dim:
-            raise ValueError(
-                f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
-                f"dim={kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
-            )
-        if self.anisotropy is not None and sites.coords.shape[1] > 2:
-            raise ValueError("Anisotropy needs sites in a plane, but these have 3 coordinates.")
-
-    def _geometry(self, sites: Sites, correlated: bool = True) -> Array:
-        self._check_sites(sites)
-        return sites._packed(correlated and hasattr(self, "correlation"))
-
-    def _suits_transforms(self, code: Value) -> bool:
-        """Whether a grid can be simulated by Fourier transforms."""
-        if is_symbolic(code) or np.isnan(code[layout.FAMILY]):
-            return False
-        return bool(code[layout.FAMILY] != layout.MAX_STABLE and code[layout.DIM] in (0, 2))
-
-    def _simulate(
-        self,
-        sites: Sites,
-        n: int,
-        seed: Value,
-        anchor: Array | None = None,
-        mode: int = simulation.OWN_MARGINS,
-    ) -> Value:
-        encoding, what = self._encode(), f"Simulating {n} replicates at {len(sites)} sites"
-        require_memory(24.0 * n * len(sites), what, "Simulate fewer replicates at a time.")
-        if len(sites) > _LARGEST_DIRECT and mode == simulation.OWN_MARGINS and anchor is None:
-            lattice = find_lattice(sites) if self._suits_transforms(encoding.code) else None
-            if lattice is not None:
-                return simulate_fields(
-                    encoding.code, lattice, n, np.random.default_rng(int(seed[0]))
-                )
-        if not is_symbolic(encoding.code) and encoding.code[layout.FAMILY] == layout.CONVOLUTION:
-            require_kernel_room(encoding.code, len(sites))
-        vectors = encoding.code if anchor is None else anchor, self._geometry(sites), seed
-        return run("simulate", mode, encoding, vectors, n * len(sites)).reshape((n, len(sites)))
+    def _simulate(self, sites: Sites, n: int, seed: Value, grid: NoiseGrid = USUAL_GRID) -> Value:
+        require_room_for_draws(n, sites)
+        large = len(sites) > _LARGEST_DIRECT and grid.laid_for is None and not self._estimated()
+        if large and (lattice := find_lattice(sites)) is not None:
+            with fft.set_workers(thread_count()):
+                fields = self._draw_lattice(lattice, n, np.random.default_rng(int(seed[0])))
+            if fields is not None:
+                return fields[:, *lattice.nodes]
+        return self._draw(self._pack(), sites, n, seed, grid).reshape((n, len(sites)))

@@ -1,79 +1,76 @@
-"""How each kind of parameter is transformed, where it is searched, and what its limits mean."""
+"""How each kind of parameter is searched: its coordinate, range and starts, and its limits."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-import pytensor.tensor as pt
 
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, library
 
 
 def log(value: Value) -> Value:
     """The logarithm of a number or a tensor."""
-    return pt.log(value) if is_symbolic(value) else np.log(value)
+    return library(value).log(value)
 
 
-class Role(NamedTuple):
-    """A parameter's transform, its inverse, the search range, and what each end means.
+def same(value: Value) -> Value:
+    """The value itself."""
+    return value
 
-    The range of a length or a rate is relative to the typical distance between paired sites.
+
+def to_share(value: Value) -> Value:
+    """1 / (1 + value), which makes infinity an ordinary end of the range."""
+    return 1 / (1 + value)
+
+
+def from_share(share: Value) -> Value:
+    """The inverse of `to_share`."""
+    return 1 / share - 1
+
+
+@dataclass(frozen=True)
+class Role:
+    """A parameter's search range, starting values and transform, and what each end means.
+
+    If its unit is a power of distance, the range is relative to the typical distance between paired
+    sites, and the starts to the range of dependence.
     """
 
-    forward: Callable[[Value], Value]
-    backward: Callable[[Value], Value]
     low: float
     high: float
+    starts: tuple[float, ...]
     at_low: str = ""
     at_high: str = ""
+    forward: Callable[[Value], Value] = log
+    backward: Callable[[Value], Value] = np.exp
+    unit_power: int = 0
     # Above this the data can hardly tell the parameter from its upper limit.
     large: float = np.inf
+    # The factor on a start when the user's bounds put the search on the parameter's own scale.
+    bounded_factor: float = 1.0
+
+    def start_values(self, reach: float, unit: float) -> Array:
+        """The starts, for a range of dependence of ``reach`` typical distances."""
+        return np.array(self.starts) * reach**self.unit_power
+
+
+class _UnknownUnit(Role):
+    def start_values(self, reach: float, unit: float) -> Array:
+        return np.array(self.starts) * (reach * unit) ** np.array([1, 1, 0, -1])
 
 
 _NO_DEPENDENCE = "the data show no such dependence at these distances"
 _NO_DECAY = "that dependence does not decay over these distances"
-ROLES = {
-    "length": Role(log, np.exp, 1e-3, 1e4, _NO_DEPENDENCE, _NO_DECAY),
-    "range": Role(log, np.exp, 1e-2, 1e6, _NO_DEPENDENCE, _NO_DECAY),
-    "order": Role(log, np.exp, 0.05, 30.0, "", "the correlation is in effect a Gaussian curve"),
-    "degrees": Role(
-        lambda nu: 1 / (1 + nu),
-        lambda c: 1 / c - 1,
-        0.5,
-        1e3,
-        "",
-        "GaussianCopula is the simpler model",
-    ),
-    "ratio": Role(log, np.exp, 0.02, 50.0),
-    "angle": Role(lambda x: x, lambda c: c, -np.pi, 2 * np.pi),
-    "custom": Role(log, np.exp, 1e-12, 1e12),
-    "rate": Role(log, np.exp, 1e-6, 1e2, _NO_DECAY, _NO_DEPENDENCE),
-    "eta": Role(
-        lambda eta: 1 / (1 + eta),
-        lambda c: 1 / c - 1,
-        0.01,
-        1e4,
-        "the kernel is in effect kernels.Indicator",
-        "r and eta grow together along a ridge towards an exponential kernel, and only their "
-        "ratio is determined; kernels.Exponential is the simpler model",
-        3.5,
-    ),
-    "exponent": Role(log, np.exp, 0.25, 20.0),
-    "smoothness": Role(log, np.exp, 0.1, 2.0),
-    "fraction": Role(lambda x: x, lambda c: c, 0.0, 0.999, "the data need no such nugget"),
-    # A max-stable density can be next to nothing without its nugget, so the log density's
-    # derivative is unbounded at zero. The search stops just short of that.
-    "extreme_nugget": Role(
-        lambda x: log(x + 0.01), lambda c: np.exp(c) - 0.01, 1e-3, 0.999, "the data need no nugget"
-    ),
-    "beta": Role(
-        lambda beta: (beta / (1 + beta)) ** 2,
-        lambda c: np.sqrt(c) / (1 - np.sqrt(c)),
-        0.0,
-        1e3,
-        "the Gaussian part vanishes and its correlation is not determined; CauchyProcess is the "
-        "simpler model",
-        "the data look Gaussian, and the kernel is not determined",
-        20.0,
-    ),
-}
+
+KERNEL_LENGTH = Role(
+    1e-3, 1e4, (0.07, 0.25, 0.8), _NO_DEPENDENCE, _NO_DECAY, unit_power=1, bounded_factor=3.0
+)
+RANGE = Role(1e-2, 1e6, (1.0, 4.0), _NO_DEPENDENCE, _NO_DECAY, unit_power=1)
+RATE = Role(1e-6, 1e2, (0.25, 1.0), _NO_DECAY, _NO_DEPENDENCE, unit_power=-1)
+SMOOTHNESS = Role(0.1, 2.0, (1.0,))
+NUGGET = Role(0.0, 0.999, (0.03,), "the data need no such nugget", "", same, same)
+RATIO = Role(0.02, 50.0, (1.3,))
+ANGLE = Role(-np.pi, 2 * np.pi, (0.5, 1.6, 2.6), "", "", same, same)
+# A user's parameter could be a length, a pure number or a rate, so it starts as each.
+CUSTOM = _UnknownUnit(1e-12, 1e12, (0.2, 2.0, 2.5, 4.0))

@@ -10,19 +10,26 @@ from pymc_cauchyconv.numerics.copulas import cauchy_normal as selectors
 from pymc_cauchyconv.numerics.runtime import routines
 from pymc_cauchyconv.ops.native import NativeOp, Value, in_threads, is_symbolic, map_points
 
+# The points that one thread takes at a time: enough to outweigh starting it.
 _RUN = 32_768
 
 
 class CauchyNormalOp(NativeOp):
     """One function of (x, gamma, beta), given as vectors of equal length."""
 
+    __props__ = ("routine", "selector")
+
+    def __init__(self, selector: int) -> None:
+        super().__init__(selectors.evaluate)
+        self.selector = selector
+
     def differentiable_inputs(self) -> set[int]:
         """All three arguments."""
-        return {0, 1, 2}
+        return {1, 2, 3}
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         """Analytic for the three functions; second derivatives are central differences."""
-        x, gamma, beta = inputs[:3]
+        x, gamma, beta = inputs[1:4]
         if self.selector == selectors.LOGPDF:
             slopes = [_flat(selectors.LOGPDF_X + k, x, gamma, beta) for k in range(3)]
         elif self.selector == selectors.LOGCDF:
@@ -35,8 +42,8 @@ class CauchyNormalOp(NativeOp):
             slopes += [-_flat(selectors.CDF_GAMMA + k, output, gamma, beta) for k in range(2)]
         else:
             steps = [1e-5 * (abs(x) + gamma + beta), 1e-5 * gamma, 1e-5 * (gamma + beta)]
-            slopes = [self._difference(list(inputs[:3]), k, step) for k, step in enumerate(steps)]
-        return {k: cotangent * slope for k, slope in enumerate(slopes)}
+            slopes = [self._difference(list(inputs[1:4]), k, step) for k, step in enumerate(steps)]
+        return {k: cotangent * slope for k, slope in enumerate(slopes, start=1)}
 
     def _difference(self, arguments: list[Value], k: int, step: Value) -> Value:
         high, low = list(arguments), list(arguments)
@@ -47,10 +54,9 @@ class CauchyNormalOp(NativeOp):
 
 def _flat(selector: int, x: Value, gamma: Value, beta: Value) -> Value:
     if is_symbolic(x):
-        op = CauchyNormalOp("cauchy_normal", selector)
-        out = op(x, gamma, beta, routines.UNUSED, x.shape[0])
+        out = CauchyNormalOp(selector)([selector], x, gamma, beta, x.shape[0])
         return pt.specify_shape(out, x.type.shape)
-    return routines.call("cauchy_normal", selector, x, gamma, beta, routines.UNUSED, size=len(x))
+    return routines.call(selectors.evaluate, [selector], x, gamma, beta, size=len(x))
 
 
 def _apply(selector: int, *arguments: Value) -> Value:

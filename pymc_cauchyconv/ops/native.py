@@ -14,8 +14,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from pymc_cauchyconv._compat import PortableOp
 from pymc_cauchyconv._threads import slices, thread_map
-from pymc_cauchyconv.numerics.runtime import routines
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.routines import MOST_INPUTS, RoutineName, call
 
 # A number, a NumPy array or a PyTensor variable.
 Value = Any
@@ -38,13 +38,29 @@ def disconnected() -> Value:
     return DisconnectedType()()
 
 
+def library(*values: Value) -> Any:
+    """``pytensor.tensor`` if any value is a tensor, and otherwise NumPy."""
+    return pt if is_symbolic(*values) else np
+
+
+def joined(vectors: Sequence[Value]) -> Value:
+    """Vectors end to end, as a tensor if any is one."""
+    symbolic = is_symbolic(*vectors)
+    return pt.concatenate([as_float(v) for v in vectors]) if symbolic else np.concatenate(vectors)
+
+
+def padded(vectors: Sequence[Value]) -> list[Value]:
+    """A routine's inputs, filled up to the number that `NativeOp` takes."""
+    return [*vectors, *[np.zeros(1)] * (MOST_INPUTS - len(vectors))]
+
+
 class NativeOp(PortableOp):
-    """Inputs: four vectors, the output's size, and extras that only the gradient needs."""
+    """Inputs: four `padded` vectors, the output's size, and extras that only the gradient needs."""
 
-    __props__: tuple[str, ...] = ("routine", "selector")
+    __props__: tuple[str, ...] = ("routine",)
 
-    def __init__(self, routine: str, selector: int) -> None:
-        self.routine, self.selector = routine, selector
+    def __init__(self, routine: Any) -> None:
+        self.routine = RoutineName.of(routine)
 
     def make_node(self, *inputs: Value) -> Apply:
         """Cast the inputs; the output is a float64 vector."""
@@ -56,8 +72,8 @@ class NativeOp(PortableOp):
 
     def perform(self, node: Apply, inputs: Sequence[Any], output_storage: Any) -> None:
         """Run the routine from Python, as PyTensor's C backend does."""
-        size = int(inputs[4])
-        output_storage[0][0] = routines.call(self.routine, self.selector, *inputs[:4], size=size)
+        vectors = inputs[: self.routine.inputs]
+        output_storage[0][0] = call(self.routine.load(), *vectors, size=int(inputs[4]))
 
     def output_shapes(self, node: Apply) -> list[tuple[Any, ...]]:
         """The size is an input."""
@@ -84,7 +100,7 @@ class NativeOp(PortableOp):
 
 
 def _numba_implementation(op: NativeOp) -> Callable[..., Any]:
-    routine, selector = routines.external_function(op.routine), op.selector
+    routine = op.routine.external()
 
     def run(a: Any, b: Any, c: Any, d: Any, size: Any, *extras: Any) -> Any:
         a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
@@ -93,7 +109,7 @@ def _numba_implementation(op: NativeOp) -> Callable[..., Any]:
             [a.ctypes.data, b.ctypes.data, c.ctypes.data, d.ctypes.data, out.ctypes.data]
         )
         sizes = np.array([a.size, b.size, c.size, d.size, out.size])
-        routine(selector, addresses.ctypes, sizes.ctypes)
+        routine(addresses.ctypes, sizes.ctypes)
         # Numba frees an array after its last use, and taking an address does not count as one.
         _keep_alive(a, b, c, d, addresses, sizes)
         return out
@@ -109,7 +125,7 @@ def _keep_alive(*arrays: Any) -> None:
 @register_funcify_and_cache_key(NativeOp)
 def _funcify(op: NativeOp, **_: Any) -> tuple[Callable[..., Any], str]:
     source = inspect.getsource(_numba_implementation)
-    key = sha256(f"{source}{op.routine}{op.selector}".encode()).hexdigest()
+    key = sha256(f"{source}{op.routine}".encode()).hexdigest()
     return _numba_implementation(op), key
 
 

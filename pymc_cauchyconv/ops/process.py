@@ -1,39 +1,43 @@
-"""Functions of an encoded process, for arrays and for tensors.
+"""Functions of a packed component, for arrays and for tensors.
 
 Gradients are central differences. The quadratures underneath are continuous in every
 argument by construction, which leaves a relative error of about 1e-6.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad, undefined_grad
 
 from pymc_cauchyconv.numerics.runtime import routines
-from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import (
     NativeOp,
     Value,
-    as_float,
     in_threads,
     is_symbolic,
+    library,
     map_points,
+    padded,
 )
 
+# Balances a central difference's own error against the rounding of the quadratures.
 RELATIVE_STEP = 1e-5
-# The points that one thread takes at a time.
-_RUNS = {"curve": 32_768, "logpdf": 8192, "probability": 512}
+# A one-sided difference errs in proportion to its step, so it takes this share of the usual one.
+_SHORT_STEP = 0.03
+# The points that one thread takes at a time, so that a run lasts some tens of milliseconds.
+CHEAP, DENSITY, COSTLY = 32_768, 8192, 512
 
 
-class Encoding(NamedTuple):
-    """A process as compiled code reads it.
+class Packed(NamedTuple):
+    """A component as compiled code reads it.
 
-    With tensor parameters, ``tangents`` is the derivative of ``code`` in each of them, and
+    With tensor parameters, ``tangents`` is the derivative of ``vector`` in each of them, and
     ``up`` and ``down`` are the steps that difference quotients may take inside their domains.
     """
 
-    code: Value
+    vector: Value
     tangents: Value = None
     parameters: Value = None
     up: Value = None
@@ -43,11 +47,16 @@ class Encoding(NamedTuple):
         """The inputs that an Op needs for its gradient."""
         return () if self.parameters is None else self[1:]
 
-    def shifted(self, index: int, direction: int) -> "Encoding":
+    def one_sided(self) -> "Packed":
+        """A copy whose gradient costs half as much. Its step is too short for a second one."""
+        step = _SHORT_STEP * pt.switch(self.up >= self.down, self.up, -self.down)
+        return self._replace(up=undefined_grad(step), down=pt.zeros(self.up.type.shape))
+
+    def shifted(self, index: int, direction: int) -> "Packed":
         """One parameter moved by its step up (direction 1) or down (-1)."""
         step = self.up[index] if direction > 0 else -self.down[index]
         return self._replace(
-            code=self.code + step * self.tangents[index],
+            vector=self.vector + step * self.tangents[index],
             parameters=pt.inc_subtensor(self.parameters[index], step),
         )
 
@@ -64,13 +73,13 @@ def _point_steps(kind: str, value: Value) -> tuple[Value, Value]:
 
 
 class ProcessOp(NativeOp):
-    """A routine of a code and three vectors, each of a given kind or, if "", held fixed."""
+    """A routine of a component and of vectors, each of a given kind or, if "", held fixed."""
 
-    __props__ = ("routine", "selector", "kinds", "count")
+    __props__ = ("routine", "kinds", "count")
     _PARAMETERS = 6
 
-    def __init__(self, routine: str, selector: int, kinds: tuple[str, ...], count: int) -> None:
-        super().__init__(routine, selector)
+    def __init__(self, routine: Any, kinds: tuple[str, ...], count: int) -> None:
+        super().__init__(routine)
         self.kinds, self.count = kinds, count
 
     def differentiable_inputs(self) -> set[int]:
@@ -80,7 +89,7 @@ class ProcessOp(NativeOp):
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         """Central differences; PyTensor drops those that nothing uses."""
-        encoding, points, size = Encoding(inputs[0], *inputs[5:]), list(inputs[1:4]), inputs[4]
+        packed, points, size = Packed(inputs[0], *inputs[5:]), list(inputs[1:4]), inputs[4]
 
         def rise(high: Value, low: Value) -> Value:
             # Invalid parameters give NaN on both sides, and their gradient is of no use.
@@ -91,51 +100,46 @@ class ProcessOp(NativeOp):
             if kind:
                 up, down = _point_steps(kind, points[k])
                 ends = [[*points[:k], points[k] + step, *points[k + 1 :]] for step in (up, -down)]
-                values = [self(encoding.code, *end, size, *encoding.extras()) for end in ends]
+                values = [self(packed.vector, *end, size, *packed.extras()) for end in ends]
                 slope = rise(*values) / (up + down)
                 gradients[k + 1] = pt.specify_shape(slope, points[k].type.shape)
         slopes = []
         for j in range(self.count):
-            moved = [encoding.shifted(j, direction) for direction in (1, -1)]
-            values = [self(end.code, *points, size, *end.extras()) for end in moved]
+            moved = [packed.shifted(j, direction) for direction in (1, -1)]
+            values = [self(end.vector, *points, size, *end.extras()) for end in moved]
             slopes.append(rise(*values).sum())
         if slopes:
-            gradients[self._PARAMETERS] = pt.stack(slopes) / (encoding.up + encoding.down)
+            gradients[self._PARAMETERS] = pt.stack(slopes) / (packed.up + packed.down)
         return gradients
 
 
 def run(
-    routine: str,
-    selector: int,
-    encoding: Encoding,
-    vectors: Sequence[Value],
-    size: Value,
-    kinds: tuple[str, ...] = ("", "", ""),
+    routine: Any, packed: Packed, vectors: Sequence[Value], size: Value, kinds: tuple[str, ...] = ()
 ) -> Value:
-    """Call a routine on a code and three vectors, as a graph if anything is a tensor."""
-    if not is_symbolic(encoding.code, *vectors):
-        return routines.call(routine, selector, encoding.code, *vectors, size=size)
-    count = 0 if encoding.parameters is None else encoding.parameters.type.shape[0]
-    op = ProcessOp(routine, selector, kinds, count)
-    return op(as_float(encoding.code), *vectors, size, *encoding.extras())
+    """Call a routine on a component and up to three vectors, as a graph if anything is a tensor."""
+    if not is_symbolic(packed.vector, *vectors):
+        return routines.call(routine, packed.vector, *vectors, size=size)
+    count = 0 if packed.parameters is None else packed.parameters.type.shape[0]
+    inputs = padded([packed.vector, *vectors])
+    return ProcessOp(routine, kinds, count)(*inputs, size, *packed.extras())
 
 
-def pointwise(routine: str, selector: int, encoding: Encoding, *points: tuple[Value, str]) -> Value:
-    """Apply a routine to up to three broadcast arguments, each given with its kind."""
-    padding = 3 - len(points)
-    values, kinds = [value for value, _ in points], ("",) * padding + tuple(k for _, k in points)
+def pointwise(routine: Any, packed: Packed, *points: tuple[Value, str], cost: int = CHEAP) -> Value:
+    """Apply a routine to up to three broadcast arguments, each given with its kind.
+
+    Unless the routine is cheap, it gets equal values of the last one, a distance, together.
+    """
+    values, kinds = zip(*points, strict=True)
+    symbolic, xp = is_symbolic(packed.vector, *values), library(packed.vector, *values)
 
     def flat(*vectors: Value) -> Value:
-        padded = [vectors[0]] * padding + list(vectors)
-        return run(routine, selector, encoding, padded, vectors[0].shape[0], kinds)
+        return run(routine, packed, vectors, vectors[0].shape[0], kinds)
 
-    def threaded(*vectors: Array) -> Array:
-        if routine == "curve" or len(vectors[0]) <= _RUNS[routine]:
-            return in_threads(flat, _RUNS[routine], *vectors)
-        # Each run builds psi for each of its distances, so equal ones are kept together.
-        order, out = np.argsort(vectors[-1], kind="stable"), np.empty(len(vectors[0]))
-        out[order] = in_threads(flat, _RUNS[routine], *(vector[order] for vector in vectors))
-        return out
+    def ordered(*vectors: Value) -> Value:
+        apply = flat if symbolic else partial(in_threads, flat, cost)
+        if cost == CHEAP or (not symbolic and (vectors[-1][1:] >= vectors[-1][:-1]).all()):
+            return apply(*vectors)
+        order = xp.argsort(disconnected_grad(vectors[-1]) if symbolic else vectors[-1])
+        return apply(*(vector[order] for vector in vectors))[xp.argsort(order)]
 
-    symbolic = is_symbolic(encoding.code, *values)
-    return map_points(flat if symbolic else threaded, symbolic, *values)
+    return map_points(ordered, symbolic, *values)

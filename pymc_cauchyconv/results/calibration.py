@@ -21,6 +21,7 @@ from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.model.roles import ANGLE
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
@@ -31,6 +32,7 @@ _OPTIONS = {
     "summary": ("statistics", "classes", "block_size"),
     "simulator": ("statistics", "classes", "tolerance", "draws", "chains"),
 }
+# The standard deviation of a default prior's logarithm: a factor of 4.5.
 _PRIOR_SPREAD = 1.5
 
 
@@ -277,7 +279,7 @@ def _changed_paths(component: Component) -> list[str]:
 
 def _wide_prior(parameter: Parameter) -> Value:
     domain, value = parameter.declaration.domain, parameter.value
-    if parameter.declaration.role == "angle":
+    if parameter.declaration.role == ANGLE:
         return pm.Uniform.dist(value - np.pi / 2, value + np.pi / 2)
     if np.isfinite(domain.upper):
         return pm.Uniform.dist(domain.lower, domain.upper)

@@ -11,10 +11,10 @@ from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.pairwise.fitting import Problem
-from pymc_cauchyconv.estimation.pairwise.interpolation import Reduction
+from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
+from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
-from pymc_cauchyconv.estimation.pairwise.sandwich import score_variance
+from pymc_cauchyconv.estimation.pairwise.sandwich import sum_variance
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -59,8 +59,8 @@ def compare_models(
         ``penalty``, tr(H^-1 J), are CLIC's two parts, and ``process`` is the fitted process.
     """
     named = _named(models)
-    problems = [
-        Problem(
+    estimators = [
+        PairwiseEstimator(
             p._with_free_parameters() if isinstance(p, Process) else p,
             scores,
             max_distance,
@@ -70,7 +70,7 @@ def compare_models(
     ]
     if 2 * whole_number(folds, "folds", 2) > len(scores._frame):
         raise ValueError(f"folds={folds} is too many for {len(scores._frame)} rows.")
-    results = run_jobs(partial(_assess, folds), problems, executor, progressbar, "Models")
+    results = run_jobs(partial(_assess, folds), estimators, executor, progressbar, "Models")
     for name, result in zip(named, results, strict=True):
         if isinstance(result, Exception):
             raise ValueError(f"Model {name!r} could not be fitted: {result}") from result
@@ -78,16 +78,16 @@ def compare_models(
             warn(f"{name}: {note}")
     processes, penalties, fitted, held_out, _ = zip(*results, strict=True)
     fitted_rows, held_out_rows = np.transpose(fitted), np.transpose(held_out)
-    score, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
+    held_out_sum, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
     clic = 2 * (np.array(penalties) - loglik)
 
     def errors(rows: Array, best: np.intp) -> Array:
-        return np.sqrt(np.diag(score_variance(rows - rows[:, [best]], block_size)))
+        return np.sqrt(np.diag(sum_variance(rows - rows[:, [best]], block_size)))
 
     columns = {
-        "score": score,
-        "score_diff": score - score.max(),
-        "score_diff_se": errors(held_out_rows, score.argmax()),
+        "score": held_out_sum,
+        "score_diff": held_out_sum - held_out_sum.max(),
+        "score_diff_se": errors(held_out_rows, held_out_sum.argmax()),
         "clic": clic,
         "clic_diff": clic - clic.min(),
         "clic_diff_se": 2 * errors(fitted_rows, clic.argmin()),
@@ -109,26 +109,30 @@ def _named(models: Mapping[str, Process] | Sequence[Process]) -> dict[str, Proce
     return dict(zip(names, models, strict=True))
 
 
-def _assess(folds: int, problem: Problem) -> tuple[Process, float, Array, Array, list[str]]:
+def _assess(
+    folds: int, estimator: PairwiseEstimator
+) -> tuple[Process, float, Array, Array, list[str]]:
     """The fit, its penalty, each row's log-likelihood in and out of sample, and notes."""
-    analysis, coordinates = problem.analyse(), problem.coordinates
-    point, reduction, notes = (
-        analysis.maximum.point,
-        analysis.objective.reduction,
-        list(analysis.notes),
+    estimate, coordinates = estimator.estimate(), estimator.coordinates
+    point, likelihood, notes = (
+        estimate.maximum.point,
+        estimate.objective.likelihood,
+        list(estimate.notes),
     )
-    table = analysis.objective.tables(point[None])
-    fitted = reduction.by_replicate(table)[:, 0] + analysis.corrections
-    values, held_out = reduction.scores.T, np.empty(len(fitted))
+    table = estimate.objective.tables(point[None])
+    fitted = likelihood.by_row(table)[:, 0] + estimate.corrections
+    values, held_out = likelihood.scores.T, np.empty(len(fitted))
     for fold, rows in enumerate(np.array_split(np.arange(len(values)), folds), start=1):
         training = np.delete(values, rows, axis=0)
-        part = Reduction.for_process(coordinates.template, training, reduction.pairs, 1.0)
+        part = InterpolatedLikelihood.for_process(
+            coordinates.template, training, likelihood.pairs, 1.0
+        )
         maximum = Objective(part, coordinates).ascend(point, 0.05)
-        held_out[rows] = reduction.exact(coordinates.code(maximum.point), rows)
+        held_out[rows] = likelihood.exact(coordinates.process(maximum.point), rows)
         notes += [] if maximum.converged else [f"The search did not converge without fold {fold}."]
     return (
         coordinates.process(point),
-        float(analysis.sandwich.inflations.sum()),
+        float(estimate.sandwich.inflations.sum()),
         fitted,
         held_out,
         notes,

@@ -57,7 +57,7 @@ def parameter_draws(idata: Any, process: Process) -> pd.DataFrame:
     posterior = group_dataset(idata, "posterior").stack(_sample=["chain", "draw"])
     variables = {name: array.transpose("_sample", ...).values for name, array in posterior.items()}
     columns = {}
-    for path, value, _ in process._estimated():
+    for path, value, *_ in process._estimated():
         if isinstance(value, Free):
             named = (variables.get(name) for name in (path, path.rpartition(".")[2]))
             draws = next((array for array in named if array is not None and array.ndim == 1), None)

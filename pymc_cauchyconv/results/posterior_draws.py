@@ -16,20 +16,22 @@ from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import prior_draws
 from pymc_cauchyconv.distributions.simulator import add_simulator
-from pymc_cauchyconv.estimation.emulator import Spline
-from pymc_cauchyconv.estimation.pairwise.fitting import Problem
+from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood, adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates, wrapped
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
-from pymc_cauchyconv.estimation.summary.posterior import SummaryLaw, SummaryProblem
+from pymc_cauchyconv.estimation.spline import Spline
+from pymc_cauchyconv.estimation.summary.posterior import SummaryEstimator, SummaryLaw
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, Value
 from pymc_cauchyconv.results.posterior import parameter_draws
 
+# The draws of each round, of which the last is kept.
 _PROPOSALS = (1500, 1500, 4000)
+# With fewer, the ends of a 90% interval err by over a sixth of a standard deviation.
 _FEWEST_EFFECTIVE = 200
 # The direct sum only shifts the log-likelihood, so a small check of the interpolation will do.
 _EXACT_POINTS = 30_000
@@ -72,10 +74,12 @@ class PosteriorSampler:
     ) -> tuple[WeightedDraws, AdjustedLikelihood]:
         """The posterior of `PairwiseLikelihood`."""
         one_of(adjust, "adjust", ADJUSTMENTS)
-        problem = Problem(self.process, scores, max_distance, block_size, None, _EXACT_POINTS)
-        prior = PilotPrior(problem.coordinates, prior_draws(self.process, rng))
-        adjusted = adjust_likelihood(problem, prior, adjust, True, rng)
-        return self._weigh(problem.coordinates, adjusted, rng), adjusted
+        estimator = PairwiseEstimator(
+            self.process, scores, max_distance, block_size, None, _EXACT_POINTS
+        )
+        prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
+        adjusted = adjust_likelihood(estimator, prior, adjust, True, rng)
+        return self._weigh(estimator.coordinates, adjusted, rng), adjusted
 
     def summary(
         self,
@@ -83,13 +87,13 @@ class PosteriorSampler:
         max_distance: float | None,
         rng: np.random.Generator,
         **options: Any,
-    ) -> tuple[WeightedDraws, tuple[SummaryProblem, SummaryLaw, PilotPrior]]:
+    ) -> tuple[WeightedDraws, tuple[SummaryEstimator, SummaryLaw, PilotPrior]]:
         """The posterior of `SummaryLikelihood`, and what it was before the bias was added."""
-        problem = SummaryProblem(self.process, scores, max_distance, **options)
-        prior = PilotPrior(problem.coordinates, prior_draws(self.process, rng))
-        plain = problem.plain_law(rng)
-        law = problem.final_law(plain, prior, True, rng)
-        return self._weigh(problem.coordinates, law, rng), (problem, plain, prior)
+        estimator = SummaryEstimator(self.process, scores, max_distance, **options)
+        prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
+        plain = estimator.plain_law(rng)
+        law = estimator.final_law(plain, prior, True, rng)
+        return self._weigh(estimator.coordinates, law, rng), (estimator, plain, prior)
 
     def simulator(
         self,
@@ -130,7 +134,7 @@ class PosteriorSampler:
         likelihood: AdjustedLikelihood | SummaryLaw,
         rng: np.random.Generator,
     ) -> WeightedDraws:
-        """Adaptive importance sampling, over the region where the spline holds."""
+        """Adaptive importance sampling of what a sampler would see."""
         assert likelihood.emulation is not None
         spline, scale = likelihood.emulation.spline, Unbounded(self.parameters)
         log_prior, start = self._log_prior(), scale.forward(self._inside(coordinates, spline))
@@ -141,17 +145,19 @@ class PosteriorSampler:
             draws = proposal.rvs(count).reshape(count, -1)
             values = scale.backward(draws.T)
             points = coordinates.forward(values).T
-            extent = spline.region.extent(points)
-            kept = extent < 1.05
-            draws, values, points = draws[kept], values[:, kept], points[kept]
-            logs = likelihood.log_likelihood(points, spline(points)) + log_prior(*values)
+            logs = likelihood.log_likelihood(points, likelihood.emulation(points)) + log_prior(
+                *values
+            )
             logs += scale.log_jacobian(draws.T) - proposal.logpdf(draws)
             weights = np.exp(logs - logs.max())
             weights /= weights.sum()
             mean = weights @ draws
             covariance = (draws - mean).T * weights @ (draws - mean) * 0.9 + 0.1 * covariance
         notes, effective = likelihood.notes, 1 / np.sum(weights**2)
-        if effective < _FEWEST_EFFECTIVE or weights[extent[kept] > 0.95].sum() > 0.02:
+        if (
+            effective < _FEWEST_EFFECTIVE
+            or weights[spline.region.extent(points) > 0.95].sum() > 0.02
+        ):
             notes += (
                 f"The posterior was integrated poorly, with {effective:.0f} effective draws.",
             )

@@ -32,6 +32,10 @@ def cauchy_model(scores, **options):
     return model
 
 
+def named(x):
+    return {"r_log__": x[0], "eta_log__": x[1]}
+
+
 def likelihood(model, **options):
     function = model.compile_logp(model.observed_RVs, mode=INTERPRETED, **options)
     return lambda r, eta: function({"r_log__": np.log(r), "eta_log__": np.log(eta)})
@@ -110,9 +114,12 @@ def test_results_survive_netcdf_and_suit_arviz(tmp_path):
     plt.close("all")
 
 
-@pytest.mark.parametrize("point", [(0.25, 1.0), (0.3, 1.1), (0.6, 2.5)])
-def test_unadjusted_likelihood_is_the_direct_sum(gappy_scores, point):
-    (values,) = likelihood(cauchy_model(gappy_scores, adjust="none"), sum=False)(*point)
+@pytest.mark.parametrize(
+    ("point", "emulate"), [((0.25, 1.0), True), ((0.3, 1.1), False), ((0.6, 2.5), False)]
+)
+def test_unadjusted_likelihood_is_the_direct_sum(gappy_scores, point, emulate):
+    model = cauchy_model(gappy_scores, adjust="none", emulate=emulate)
+    (values,) = likelihood(model, sum=False)(*point)
     expected = direct_loglik(cc.CauchyProcess(K.Power(*point)), gappy_scores, 0.4)
     assert values == pytest.approx(expected, abs=0.01 * expected.std())
     assert values.sum() == pytest.approx(expected.sum(), rel=1e-3)
@@ -129,17 +136,15 @@ def test_gradient_inside_and_outside_the_emulator(sampled):
     model = sampled[0]
     logp, gradient = model.compile_logp(mode=INTERPRETED), model.compile_dlogp(mode=INTERPRETED)
 
-    def named(x):
-        return {"r_log__": x[0], "eta_log__": x[1]}
-
     for r in np.geomspace(0.25, 0.4, 25):
         point = np.log([r, 1.1])
         expected = five_point_gradient(lambda x: logp(named(x)), point, 1e-5)
         assert gradient(named(point)) == pytest.approx(expected, rel=2e-3, abs=0.02)
 
 
-def test_gradient_of_one_replicate(sampled):
-    model = sampled[0]
+@pytest.mark.parametrize("emulate", [True, False])
+def test_gradient_of_one_replicate(gappy_scores, emulate):
+    model = cauchy_model(gappy_scores, emulate=emulate)
     one = model.logp(model.observed_RVs, sum=False)[0][7]
     function = model.compile_fn([one, *pt.grad(one, model.value_vars)], mode=INTERPRETED)
     point = np.log([0.26, 1.1])
@@ -152,19 +157,25 @@ def test_gradient_of_one_replicate(sampled):
     )
 
 
-def test_a_hessian_is_refused_not_wrong(sampled):
+def test_second_derivatives(sampled, gappy_scores):
+    model, point = sampled[0], np.log([0.26, 1.1])
+    gradient = model.compile_dlogp(mode=INTERPRETED)
+    hessian = model.compile_d2logp(mode=INTERPRETED, negate_output=False)
+    for x in (point, point + 1):
+        expected = five_point_gradient(lambda y: gradient(named(y)), x, 1e-5)
+        assert hessian(named(x)) == pytest.approx(expected, rel=1e-3)
     with pytest.raises(NullTypeGradError):
-        sampled[0].d2logp()
+        cauchy_model(gappy_scores, emulate=False).d2logp(negate_output=False)
 
 
-def test_the_sampler_never_touches_the_replicates(sampled):
+def test_the_sampler_sees_a_plain_graph_without_the_rows(sampled):
     model = sampled[0]
     function = model.compile_fn(
         [model.logp(), model.dlogp()], inputs=model.value_vars, point_fn=False
     )
-    names = [type(node.op).__name__ for node in function.maker.fgraph.apply_nodes]
-    assert names.count("TotalOp") == 1
-    assert "ReplicatesOp" not in names
+    nodes = function.maker.fgraph.apply_nodes
+    assert not [node for node in nodes if type(node.op).__module__.startswith(cc.__name__)]
+    assert not [v for node in nodes for v in node.inputs if v.type.shape[:1] == (200,)]
 
 
 def test_invalid_parameters_are_impossible_not_errors(gappy_scores):

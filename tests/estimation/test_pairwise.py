@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from tests.helpers import (
     CAUCHY,
     FREE_CAUCHY,
@@ -117,6 +119,20 @@ def test_duplicate_sites_need_a_nugget():
         cc.fit_pairwise(FREE_RANGE, scores, 0.3)
     fit = cc.fit_pairwise(cc.CauchyProcess(K.Power(cc.Free(), 1), cc.Free()), scores, 0.3)
     assert fit.process.nugget == pytest.approx(0.2, abs=0.06)
+
+
+def test_a_stalled_search_is_not_converged(cauchy_scores, monkeypatch):
+    # With its gradient turned round, every step of the search fails and its region shrinks away.
+    slopes = Objective.table_slopes
+    monkeypatch.setattr(Objective, "table_slopes", lambda *arguments: -slopes(*arguments))
+    with pytest.warns(cc.CauchyConvWarning) as caught:
+        fit = cc.fit_pairwise(FREE_RANGE, cauchy_scores, 0.4, standard_errors=False)
+    assert not fit.converged
+    assert any("did not converge" in str(warning.message) for warning in caught)
+    with pm.Model(), pytest.warns(cc.CauchyConvWarning) as caught:
+        process = cc.CauchyProcess(K.Power(pm.LogNormal("r"), 1))
+        cc.PairwiseLikelihood("u", process, cauchy_scores, 0.4, emulate=False)
+    assert any("did not converge" in str(warning.message) for warning in caught)
 
 
 def test_errors(cauchy_scores):

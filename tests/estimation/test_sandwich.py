@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pymc_cauchyconv.estimation.pairwise.sandwich import Sandwich, ScoreBias, score_variance
+from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich, sum_variance
 
 H, J = np.array([[4.0, 1], [1, 2]]), np.array([[30.0, -4], [-4, 9]])
 
 
 def test_blocks_recover_the_long_run_variance():
     series = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal(200_000))[:, None]
-    assert score_variance(series, 1).item() / len(series) == pytest.approx(4 / 3, rel=0.02)
-    assert score_variance(series, 100).item() / len(series) == pytest.approx(4, rel=0.07)
+    assert sum_variance(series, 1).item() / len(series) == pytest.approx(4 / 3, rel=0.02)
+    assert sum_variance(series, 100).item() / len(series) == pytest.approx(4, rel=0.07)
 
 
 def test_sandwich_adjustment_has_the_godambe_curvature_and_the_corrected_centre():
     gradient, bias = np.array([0.5, 0.0]), np.array([1.0, -2.0])
     power, slope, curvature = Sandwich(H, J, gradient).adjustment(
-        "sandwich", ScoreBias(bias, -0.2 * H, 0)
+        "sandwich", GradientBias(bias, -0.2 * H, 0)
     )
     total = power * H + curvature
     assert total == pytest.approx(0.8**2 * H @ np.linalg.solve(J, H))

@@ -73,10 +73,12 @@ def test_closed_forms(kernel, profile, formula, distance):
         assert cc.MaxStableProcess(same).stdf(WEIGHTS, [0, distance]) == pytest.approx(
             expected, abs=1e-6
         )
-    code = kernel._encode().code
+    vector = kernel._pack().vector
 
     def mass(log_ratio):
-        return integrated_leading_mass(code, distance, log_ratio, total_mass(code), FINE_RULE)
+        return integrated_leading_mass(
+            vector, distance, 0.0, log_ratio, total_mass(vector), FINE_RULE
+        )
 
     logs = [np.log(w1 / w2) + 1e-14 for w1, w2 in WEIGHTS]
     integrated = [w1 * mass(-t) + w2 * mass(t) for (w1, w2), t in zip(WEIGHTS, logs, strict=True)]

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.model.simulation.conditioning import disagreement_notes
+from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
 
 NOISY = cc.MixtureProcess(K.Gaussian(0.12), Correlation(2, tau=0.1), 1, nugget=0.3)

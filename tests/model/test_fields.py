@@ -5,7 +5,7 @@ from scipy import fft, signal, stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv import _memory
 from pymc_cauchyconv.model.simulation.embedding import Embedding
-from pymc_cauchyconv.model.simulation.fields import simulate_fields, smooth
+from pymc_cauchyconv.model.simulation.fields import smooth
 from pymc_cauchyconv.model.simulation.lattice import find_lattice
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
 
@@ -36,7 +36,7 @@ def test_only_a_full_even_grid_is_a_lattice():
 def test_the_embedding_has_the_correlation(correlation, anisotropy):
     sites, process = points(24, 17, 0.04, 0.05), cc.GaussianCopula(correlation, anisotropy)
     lattice = find_lattice(cc.Sites(sites))
-    embedding = Embedding(process._encode().code, lattice)
+    embedding = Embedding(process._parts(), lattice)
     periodic = fft.irfft2(embedding.root**2, embedding.period)
     for sign in (1, -1):
         x, y = sites.T * [[1], [sign]]
@@ -56,7 +56,7 @@ def test_the_embedding_has_the_correlation(correlation, anisotropy):
 def test_fields_have_the_margins_and_the_dependence(process):
     sites = points(6, 5, 0.04, 0.05)
     lattice, rng = find_lattice(cc.Sites(sites)), np.random.default_rng(0)
-    u = process.margin_cdf(simulate_fields(process._encode().code, lattice, 1000, rng))
+    u = process.margin_cdf(process._draw_lattice(lattice, 1000, rng)[:, *lattice.nodes])
     assert stats.kstest(u[:, 9], "uniform").pvalue > 0.001
     for j, k in ((0, 1), (0, 21), (3, 18)):
         lag = sites[k] - sites[j]

@@ -8,36 +8,6 @@ from scipy import stats
 import pymc_cauchyconv as cc
 from tests.helpers import INTERPRETED, Correlation, K, five_point_gradient
 
-PROCESSES = [
-    cc.MaxStableProcess(K.Gaussian(0.1)),
-    cc.MaxStableProcess(K.Gaussian(0.1), nugget=0.2),
-    cc.MaxStableProcess(K.Power(0.25, 1)),
-    cc.MaxStableProcess(K.TruncatedGaussian(0.1, 0.2), nugget=0.1),
-    cc.GaussianCopula(Correlation(3, tau=0.1)),
-    cc.StudentTCopula(cc.correlations.Matern(0.2, 1.3), 3.5),
-]
-
-
-@pytest.mark.parametrize("process", PROCESSES, ids=repr)
-def test_density_is_the_copulas_mixed_derivative(process):
-    for u1, u2 in [(0.3, 0.6), (0.02, 0.01), (0.9, 0.95), (0.9, 0.5)]:
-        h = 0.01 * min(u1, u2, 1 - u2) * np.array([-1, 1])
-        corners = process.pair_cdf(u1 + h[:, None], u2 + h, 0.1)
-        density = np.diff(np.diff(corners, axis=0)).item() / np.diff(h).item() ** 2
-        assert np.log(density) == pytest.approx(process.pair_logpdf(u1, u2, 0.1), abs=2e-3)
-
-
-@pytest.mark.parametrize("process", PROCESSES, ids=repr)
-def test_simulation_agrees_with_the_copula_and_its_summaries(process):
-    u = process.margin_cdf(process.simulate([0, 0.1], 100_000, rng=0))
-    edges = np.array([0, 0.3, 0.5, 0.7, 1])
-    cells = np.diff(np.diff(process.pair_cdf(edges[:, None], edges, 0.1), axis=0), axis=1)
-    counts = np.histogram2d(*u.T, bins=[edges, edges])[0]
-    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > 0.001
-    assert np.corrcoef(u.T)[0, 1] == pytest.approx(process.spearman(0.1), abs=0.006)
-    both = 2e-9 - 1 + process.pair_cdf(1 - 1e-9, 1 - 1e-9, 0.1)
-    assert both / 1e-9 == pytest.approx(process.tail_dependence(0.1), abs=0.03)
-
 
 def test_student_density_against_scipy():
     process, u = cc.StudentTCopula(Correlation(1), 4), np.array([0.01, 0.7])

@@ -70,8 +70,9 @@ def test_slope_in_closed_form():
 def test_corollary_2_against_simulation(kernel):
     process, bound = cc.MaxStableProcess(kernel), kernel.support_bound(0.125)
     assert bound == pytest.approx(1 / kernel(0.125))
-    z = process.simulate([0, 0.125], 50_000, rng=0)
-    assert bound**0.5 < np.max(z[:, 0] / z[:, 1]) <= bound * (1 + 1e-9)
+    # With a cusp, only about one draw in 50,000 comes this near to the bound.
+    z = process.simulate([0, 0.125], 500_000, rng=0)
+    assert 0.7 * bound < np.max(z[:, 0] / z[:, 1]) <= bound * (1 + 1e-9)
     assert process.stdf([1.01 * bound, 1], [0, 0.125]) == pytest.approx(1.01 * bound)
     inside, outside = process.pair_logpdf(0.9, 0.9 ** (bound * np.array([0.6, 1.1])), 0.125)
     assert outside == -np.inf < inside

@@ -2,19 +2,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pymc_cauchyconv.numerics.sampling.simulation import kernel_matrix
 from scipy import sparse, stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.numerics.sampling.noise import fill_cauchy, stream_key
-from pymc_cauchyconv.numerics.sampling.simulation import kernel_matrix
 from tests.helpers import K, grid, kernels
 
 
 def grid_error(kernel, sites):
     """The largest error in c_jk that the simulation's grid causes, over all pairs."""
     process = cc.CauchyProcess(kernel)
-    code = process._encode().code
-    starts, columns, weights = kernel_matrix(code, code, process._geometry(sites), 1.0)
+    parts = process._parts()
+    starts, columns, weights = kernel_matrix(parts, parts, process._geometry(sites), 1.0)
     matrix = sparse.csr_array((weights, columns, starts)).toarray().T
     simulated = np.array([np.abs(matrix - row).sum(axis=1) for row in matrix])
     return np.abs(simulated - kernel.difference_scale(sites.distances())).max()

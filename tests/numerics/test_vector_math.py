@@ -32,11 +32,11 @@ def test_against_mpmath(name):
 
 @given(kernels())
 def test_vector_profiles_are_the_scalar_ones(kernel):
-    code, h, out = kernel._encode().code, np.linspace(0, 4, 30), np.empty(30)
-    profile.fill_log_profile(code, h, out)
-    np.testing.assert_allclose(out, [profile.log_profile(code, x) for x in h], rtol=1e-11)
-    profile.fill_radius_at(code, -h, -1.1, out)
-    np.testing.assert_allclose(out, [profile.radius_at(code, 1.1 - x) for x in h], rtol=1e-11)
+    vector, h, out = kernel._pack().vector, np.linspace(0, 4, 30), np.empty(30)
+    profile.fill_log_profile(vector, h, out)
+    np.testing.assert_allclose(out, [profile.log_profile(vector, x) for x in h], rtol=1e-11)
+    profile.fill_radius_at(vector, -h, -1.1, out)
+    np.testing.assert_allclose(out, [profile.radius_at(vector, 1.1 - x) for x in h], rtol=1e-11)
 
 
 @given(st.integers(0, 1000))

@@ -15,6 +15,10 @@ def bell(h, width):
     return pt.exp(-((h / width) ** 2))
 
 
+def tent(site, points):
+    return np.maximum(0.5 - np.hypot(*(points - site).T), 0)
+
+
 def posterior_process():
     """The process of the stored posteriors. Call it inside a model."""
     return cc.CauchyProcess(cc.kernels.Power(pm.LogNormal("r", -1, 1), 1 + pm.HalfNormal("excess")))

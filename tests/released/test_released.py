@@ -1,6 +1,7 @@
 """Programs and files of every release keep working. The folders beside this never change."""
 
 import json
+import pickle
 from pathlib import Path
 
 import arviz as az
@@ -9,7 +10,7 @@ import pymc as pm
 import pytest
 
 import pymc_cauchyconv as cc
-from tests.released.contents import answers, bell, posterior_process, public_names
+from tests.released.contents import SITES, answers, bell, posterior_process, public_names
 
 HERE = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -79,3 +80,15 @@ def test_saved_posteriors_open(path):
     np.testing.assert_allclose(table.loc[list(expected)], list(expected.values()))
     draws = cc.posterior_processes(idata, process, 40, rng=0)
     assert np.median([draw.kernel.r for draw in draws]) == pytest.approx(expected["kernel.r"][0])
+
+
+@stored("models.pickle")
+def test_pickled_models_open(path):
+    models, general, refits = pickle.loads(path.read_bytes())
+    for name, model in models.items():
+        assert type(model) is type(
+            cc.load_fit(path.with_name(f"fit_{name}.json"), profile=bell).process
+        )
+    scores = cc.to_uniform(cc.StationData(general.simulate(SITES, 300, 0), SITES))
+    for refit in refits:
+        assert refit(scores)[0]["kernel.r"] > 0.2

@@ -12,24 +12,11 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.least_squares.steps import Estimator
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
-from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
-from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
-from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
-from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 Weights = ArrayLike | Callable[[Array], ArrayLike] | None
-
-# The statistics that each process accepts; the first is its default.
-_METHODS: dict[type, tuple[str, ...]] = {
-    CauchyProcess: (*pair_statistics.SCALE_METHODS, *pair_statistics.EXCEEDANCE_METHODS),
-    MixtureProcess: pair_statistics.EXCEEDANCE_METHODS,
-    MaxStableProcess: ("pickands",),
-    GaussianCopula: ("kendall",),
-    StudentTCopula: pair_statistics.EXCEEDANCE_METHODS,
-}
 
 
 def fit_least_squares(
@@ -45,7 +32,7 @@ def fit_least_squares(
 ) -> Fit:
     """Estimate a process by matching summaries of pairs, as the paper does.
 
-    The Cauchy process matches difference scales, and the max-stable one tail coefficients from
+    The Cauchy process matches difference scales, and the max-stable ones tail coefficients from
     Pickands' function. The mixture takes its kernel from tail coefficients, and then its
     correlation and beta from the Gaussian scales of sums and differences. The baselines match
     Kendall's tau, and a Student-t copula takes its nu from tail coefficients.
@@ -84,11 +71,10 @@ def fit_least_squares(
     pair_weights = _pair_weights(weights, scores, pairs)
     pairs, pair_weights = pairs.subset(pair_weights > 0), pair_weights[pair_weights > 0]
     check_process(process, scores, pairs)
-    method = _METHODS[type(process)][0] if method is None else method
-    one_of(method, f"For a {type(process).__name__}, method", _METHODS[type(process)])
-    one_of(
-        tail, "tail", ["upper"] if isinstance(process, MaxStableProcess) else pair_statistics.TAILS
-    )
+    methods, _, tails = process._least_squares
+    method = methods[0] if method is None else method
+    one_of(method, f"For a {type(process).__name__}, method", methods)
+    one_of(tail, "tail", tails)
     paths = Coordinates(process, pairs.unit, bounds).paths
     estimator = Estimator(
         process._with_free_parameters(),

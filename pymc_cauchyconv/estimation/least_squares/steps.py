@@ -14,13 +14,13 @@ from pymc_cauchyconv.estimation.parameters.starts import dependence_range
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, well_observed
 from pymc_cauchyconv.estimation.statistics.summaries import zero_scale_notes
-from pymc_cauchyconv.model.families.convolution import MixtureProcess
-from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
+from pymc_cauchyconv.model.family import SCALE_METHODS
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The sum of squares shrinks with beta whatever the truth, so a lower start invites a false minimum.
 _BETA_RANGE = (0.5, 20.0)
+# Halving the step four times finds beta to about 2%.
 _BETA_GRID, _BETA_REFINEMENTS = 12, 4
 
 
@@ -45,13 +45,14 @@ class Estimator:
         values = scores._frame.to_numpy()
         kept, notes = well_observed(values, self.pairs)
         steps = _Steps(self, values, self.pairs.subset(kept), np.sqrt(self.weights[kept]), notes)
-        if isinstance(self.process, MixtureProcess):
-            steps.fit_kernel()
-            steps.fit_gaussian_part()
-        elif isinstance(self.process, GaussianCopula | StudentTCopula):
-            steps.fit_elliptical()
-        else:
-            steps.fit_kernel()
+        matchers = {
+            "tails": steps.match_tails,
+            "kendall": steps.match_correlations,
+            "gaussian_scales": steps.match_gaussian_scales,
+        }
+        for target, later in self.process._least_squares.steps:
+            if len(coordinates := steps.coordinates(later)):
+                matchers[target](coordinates)
         converged = all(stage.converged for stage in steps.stages)
         notes += [] if converged else [NOT_CONVERGED]
         for stage in steps.stages:
@@ -80,37 +81,25 @@ class _Steps:
         _, first, self._lag_of = np.unique(keys, axis=1, return_index=True, return_inverse=True)
         self._lags = pairs.distance[first], pairs.direction[first]
 
-    def fit_kernel(self) -> None:
+    def match_tails(self, coordinates: Coordinates) -> None:
         """Match difference scales or tail coefficients, which are 1 - c / 2."""
-        method = self.estimator.method
-        coordinates = self._coordinates(lambda path: not path.startswith(("correlation.", "beta")))
-        if len(coordinates) == 0:
-            return
-        target = None
-        if method in pair_statistics.SCALE_METHODS:
+        method, tail, level = self.estimator.method, self.estimator.tail, self.estimator.level
+        if method in SCALE_METHODS:
             scales = pair_statistics.difference_scale(self.scores, self.pairs, method)
             self.notes += zero_scale_notes(scales)
             target = 1 - scales / 2
-        self._match_tails(coordinates, target)
+        else:
+            target = pair_statistics.tail_dependence(self.scores, self.pairs, method, tail, level)
+        self._match(coordinates, self._tail_curve, target)
 
-    def fit_elliptical(self) -> None:
-        """Match the correlation that Kendall's tau implies, then any nu to the tails."""
+    def match_correlations(self, coordinates: Coordinates) -> None:
+        """Match the correlation that Kendall's tau implies."""
         target = pair_statistics.elliptical_correlation(self.scores, self.pairs)
-        coordinates = self._coordinates(lambda path: path != "nu")
+        self._match(coordinates, self._correlation, target)
 
-        def residuals(process: Process) -> Array:
-            return self.root_weights * (self._correlation(process) - target)
-
-        self._keep(fit_curves(coordinates, residuals, self.reach))
-        if len(last := self._coordinates(lambda path: True)):
-            self._match_tails(last, None)
-
-    def fit_gaussian_part(self) -> None:
+    def match_gaussian_scales(self, remaining: Coordinates) -> None:
         """For each beta of a refined grid, match the Gaussian scales; keep the best beta."""
-        remaining = self._coordinates(lambda path: True)
-        if len(remaining) == 0:
-            return
-        coordinates = self._coordinates(lambda path: path != "beta")
+        coordinates = self.coordinates(("beta",))
         filled: Any = coordinates.process((coordinates.lower + coordinates.upper) / 2)
         scales = 2 - 2 * self._tail_curve(filled)
         tried: dict[float, Stage] = {}
@@ -147,20 +136,18 @@ class _Steps:
                 )
         self._keep(tried[best()])
 
-    def _match_tails(self, coordinates: Coordinates, target: Array | None) -> None:
-        if target is None:
-            options = self.estimator.method, self.estimator.tail, self.estimator.level
-            target = pair_statistics.tail_dependence(self.scores, self.pairs, *options)
-
+    def _match(
+        self, coordinates: Coordinates, curve: Callable[[Process], Array], target: Array
+    ) -> None:
         def residuals(process: Process) -> Array:
-            return self.root_weights * (self._tail_curve(process) - target)
+            return self.root_weights * (curve(process) - target)
 
         self._keep(fit_curves(coordinates, residuals, self.reach))
 
-    def _coordinates(self, wanted: Callable[[str], bool]) -> Coordinates:
-        """Coordinates of the wanted parameters. Others still to come get a value without effect."""
+    def coordinates(self, prefixes: tuple[str, ...]) -> Coordinates:
+        """Coordinates of the open parameters. Those with these prefixes get a stand-in value."""
         process = self.estimator.process._with(self.estimates)
-        later = {p.path: 0.5 for p in process._estimated() if not wanted(p.path)}
+        later = {p.path: 0.5 for p in process._estimated() if p.path.startswith(prefixes)}
         open_paths = {p.path for p in process._estimated()} - set(later)
         bounds = {path: ends for path, ends in self.estimator.bounds.items() if path in open_paths}
         return Coordinates(process._with(later), self.pairs.unit, bounds, allow_none=True)

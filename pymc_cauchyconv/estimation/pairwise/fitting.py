@@ -10,10 +10,10 @@ from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
-from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, Reduction
+from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
-from pymc_cauchyconv.estimation.pairwise.sandwich import Sandwich, score_variance
-from pymc_cauchyconv.estimation.pairwise.search import search, search_with_bonus
+from pymc_cauchyconv.estimation.pairwise.sandwich import Sandwich, sum_variance
+from pymc_cauchyconv.estimation.pairwise.search import search, search_mode
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
 from pymc_cauchyconv.model.process import Process
@@ -22,21 +22,19 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _SEARCH_RESOLUTION = 0.55
 _FINER_RESOLUTIONS = (1.5, 2.2, 3.3)
 _NEGLIGIBLE_SHIFT = 0.15
-# The largest node tables; one with a Gaussian part costs several times as much per node.
-_MAX_MIXTURE_NODES, _MAX_NODES = 12_000, 45_000
-# The most error that interpolation may add to a replicate, relative to their own spread.
+# The most error that interpolation may add to a row, relative to their own spread.
 _TOLERATED_NOISE = 0.05
 _FEW_BLOCKS = 20
 
 
 @dataclass(frozen=True)
-class Analysis:
+class PairwiseEstimate:
     """A maximised pairwise likelihood, with all that a posterior needs from it."""
 
     objective: Objective
     maximum: Maximum
     sandwich: Sandwich
-    # What the exact log-likelihood of each replicate adds to the interpolated one.
+    # What the exact log-likelihood of each row adds to the interpolated one.
     corrections: Array
     notes: tuple[str, ...]
     # Whether the point is the posterior's mode, because the likelihood's own is irregular.
@@ -82,18 +80,18 @@ def fit_pairwise(
     CauchyConvWarning
         If the maximum lies on a boundary or a ridge, or was not found.
     """
-    problem = Problem(process, scores, max_distance, block_size, bounds)
-    coordinates, loglik, clic = problem.coordinates, None, None
+    estimator = PairwiseEstimator(process, scores, max_distance, block_size, bounds)
+    coordinates, loglik, clic = estimator.coordinates, None, None
     if standard_errors:
-        analysis = problem.analyse()
-        maximum, notes = analysis.maximum, analysis.notes
+        estimate = estimator.estimate()
+        maximum, notes = estimate.maximum, estimate.notes
         jacobian = coordinates.jacobian(maximum.point)
-        covariance = jacobian @ analysis.sandwich.covariance @ jacobian.T
-        loglik = float(maximum.value + analysis.corrections.sum())
-        clic = float(-2 * loglik + 2 * analysis.sandwich.inflations.sum())
-        resolution = analysis.objective.reduction.resolution
+        covariance = jacobian @ estimate.sandwich.covariance @ jacobian.T
+        loglik = float(maximum.value + estimate.corrections.sum())
+        clic = float(-2 * loglik + 2 * estimate.sandwich.inflations.sum())
+        resolution = estimate.objective.likelihood.resolution
     else:
-        (maximum, notes), resolution = problem.maximise(), 1.0
+        (maximum, notes), resolution = estimator.maximise(), 1.0
         covariance = np.full((len(coordinates),) * 2, np.nan)
     for note in notes:
         warn(note)
@@ -103,7 +101,7 @@ def fit_pairwise(
         method="pairwise",
         covariance=pd.DataFrame(covariance, coordinates.paths, coordinates.paths),
         n_replicates=len(scores._frame),
-        n_pairs=len(problem.pairs.first),
+        n_pairs=len(estimator.pairs.first),
         max_distance=max_distance,
         converged=maximum.converged,
         notes=notes,
@@ -111,7 +109,7 @@ def fit_pairwise(
         clic=clic,
         _template=process,
         _scores=scores,
-        _refit=partial(_refit, light, problem.pairs, bounds, maximum.point, resolution),
+        _refit=partial(_refit, light, estimator.pairs, bounds, maximum.point, resolution),
     )
 
 
@@ -125,12 +123,14 @@ def _refit(
 ) -> tuple[dict[str, float], bool]:
     """The nearest maximum for other scores at the same sites."""
     coordinates = Coordinates(process, pairs.unit, bounds)
-    reduction = Reduction.for_process(process, scores._frame.to_numpy(), pairs, resolution)
-    maximum = Objective(reduction, coordinates).ascend(start, 1e-3)
+    likelihood = InterpolatedLikelihood.for_process(
+        process, scores._frame.to_numpy(), pairs, resolution
+    )
+    maximum = Objective(likelihood, coordinates).ascend(start, 1e-3)
     return coordinates.values(maximum.point), maximum.converged
 
 
-class Problem:
+class PairwiseEstimator:
     """A process, scores and pairs that have passed every check."""
 
     def __init__(
@@ -158,7 +158,7 @@ class Problem:
         notes += self.coordinates.notes(maximum.point, np.zeros((len(point),) * 2))
         return maximum, (*notes, *([] if maximum.converged else [NOT_CONVERGED]))
 
-    def analyse(self, log_prior: LogDensity | None = None) -> Analysis:
+    def estimate(self, log_prior: LogDensity | None = None) -> PairwiseEstimate:
         """Find the maximum and estimate the sandwich there.
 
         A maximum on a boundary or a ridge can lie far from the posterior, and the curvature
@@ -178,56 +178,60 @@ class Problem:
             # evidence can be counted more often than there are pairs and rows in a block.
             weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)
 
-            def bonus(points: Array) -> Array:
+            def weighted_prior(points: Array) -> Array:
                 return weight * log_prior(points)
 
-            analysis = self._refine(objective, search_with_bonus(coarse, point, bonus), bonus)
+            mode = search_mode(coarse, point, weighted_prior)
+            estimate = self._refine(objective, mode.point, weighted_prior)
             irregular[-1] += (
                 " The posterior is therefore adjusted around its own mode, "
-                f"{self.coordinates.describe(analysis.maximum.point)}, and leans on the priors."
+                f"{self.coordinates.describe(estimate.maximum.point)}, and leans on the priors."
             )
-            irregular += [] if analysis.maximum.converged else [NOT_CONVERGED]
+            irregular += [] if mode.converged and estimate.maximum.converged else [NOT_CONVERGED]
         else:
-            analysis = self._refine(objective, point, None, known)
-            irregular = self.coordinates.notes(analysis.maximum.point, analysis.sandwich.covariance)
-            irregular += search_notes + ([] if analysis.maximum.converged else [NOT_CONVERGED])
-        return replace(analysis, notes=(*self._notes, *irregular, *analysis.notes))
+            estimate = self._refine(objective, point, None, known)
+            irregular = self.coordinates.notes(estimate.maximum.point, estimate.sandwich.covariance)
+            irregular += search_notes + ([] if estimate.maximum.converged else [NOT_CONVERGED])
+        return replace(estimate, notes=(*self._notes, *irregular, *estimate.notes))
 
     def _objective(self, resolution: float) -> Objective:
         process, values = self.coordinates.template, self.scores._frame.to_numpy()
         return Objective(
-            Reduction.for_process(process, values, self.pairs, resolution), self.coordinates
+            InterpolatedLikelihood.for_process(process, values, self.pairs, resolution),
+            self.coordinates,
         )
 
     def _refine(
         self,
         objective: Objective,
         point: Array,
-        bonus: LogDensity | None,
+        weighted_prior: LogDensity | None,
         known: tuple[Maximum, Sandwich] | None = None,
-    ) -> Analysis:
-        """Climb on ever finer reductions, the first ``known``, until that no longer matters."""
-        budget = _MAX_MIXTURE_NODES if hasattr(self.coordinates.template, "beta") else _MAX_NODES
+    ) -> PairwiseEstimate:
+        """Climb on ever finer interpolations, the first ``known``, until that no longer matters."""
+        budget = self.coordinates.template._largest_table
         for resolution in _FINER_RESOLUTIONS:
             if known is None:
-                maximum = objective.ascend(point, 1e-5 if bonus is None else 0.1, bonus)
+                maximum = objective.ascend(
+                    point, 1e-5 if weighted_prior is None else 0.1, weighted_prior
+                )
                 known = maximum, self._sandwich(objective, maximum.point)
             (maximum, sandwich), known = known, None
             point = maximum.point
             finer = self._objective(resolution)
             change = finer.gradient(point) - sandwich.gradient
-            # How many standard errors the finer reduction would move the estimate.
+            # How many standard errors the finer likelihood would move the estimate.
             shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(point))
-            last = resolution == _FINER_RESOLUTIONS[-1] or finer.reduction.weights.size > budget
+            last = resolution == _FINER_RESOLUTIONS[-1] or finer.likelihood.weights.size > budget
             if shift < _NEGLIGIBLE_SHIFT or last:
                 break
             objective = finer
-        if bonus is None and self.coordinates.template._has_closed_density():
+        if weighted_prior is None and self.coordinates.template._has_closed_density():
             maximum = objective.polish(maximum, sandwich.sensitivity)
             point = maximum.point
             sandwich = self._sandwich(objective, point)
-        interpolated, errors = objective.reduction.errors(
-            self.coordinates.code(point), self._exact_points
+        interpolated, errors = objective.likelihood.errors(
+            self.coordinates.process(point), self._exact_points
         )
         noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
         notes = []
@@ -238,17 +242,19 @@ class Problem:
                 " A smoother kernel, or fit_least_squares, avoids that."
             )
         corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
-        return Analysis(objective, maximum, sandwich, corrections, tuple(notes), bonus is not None)
+        return PairwiseEstimate(
+            objective, maximum, sandwich, corrections, tuple(notes), weighted_prior is not None
+        )
 
     def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
         slopes = objective.table_slopes(point)
         information = objective.information(slopes)
-        own, by_score = objective.reduction.replicate_slopes(slopes)
-        contributions = own + self.scores.margins._influence(by_score)
+        own, by_logit = objective.likelihood.row_slopes(slopes)
+        contributions = own + self.scores.margins._influence(by_logit)
         return Sandwich.from_estimates(
             objective.hessian(point, information),
             information,
-            score_variance(contributions, self.block_size),
+            sum_variance(contributions, self.block_size),
             objective.total(slopes),
         )
 

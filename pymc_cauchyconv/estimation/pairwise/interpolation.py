@@ -5,33 +5,37 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from pymc_cauchyconv._threads import slices, thread_count, thread_map
+from pymc_cauchyconv.estimation.statistics.lags import choose_lags, distance_nodes
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics.likelihood import node_table, score_grid
-from pymc_cauchyconv.numerics.pair_functions import STRETCH
-from pymc_cauchyconv.numerics.runtime import routines
+from pymc_cauchyconv.numerics.likelihood import score_grid
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import pack
-from pymc_cauchyconv.ops.process import Encoding, pointwise
+from pymc_cauchyconv.ops.native import Value, joined, library
+from pymc_cauchyconv.ops.process import DENSITY, pointwise
+from pymc_cauchyconv.ops.rows import row_sums
 
-_ALONG_NODES, _ACROSS_NODES, _DIRECTIONS = 15, 21, 11
+# The nodes along and across the diagonal, at a resolution of 1.
+_ALONG_NODES, _ACROSS_NODES = 15, 21
 # The check against the exact sum uses at most about this many points.
 EXACT_POINTS = 1_500_000
-_CHUNK_POINTS = 200_000
+# The (pair, row) points that are handled at a time, by one thread and in the direct sum.
+_CHUNK_POINTS, _DIRECT_POINTS = 200_000, 1_000_000
 # A pair's typical gap, which only spaces the nodes, is taken from about this many rows.
 _GRID_ROWS = 1000
 
 
-class Reduction:
+class InterpolatedLikelihood:
     """The pairwise log-likelihood as a weighted sum of a table of log densities.
 
     The log density is smooth in the two scores and in distance, so it is interpolated between
     nodes, and the interpolation weights of all the data are added up beforehand. The number of
-    nodes depends on ``resolution`` alone, not on the number of replicates or pairs.
+    nodes depends on ``resolution`` alone, not on the number of rows or pairs.
     """
 
     def __init__(
@@ -48,11 +52,15 @@ class Reduction:
         self.logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
         self.grid = _choose_grid(self.logits, pairs, resolution, symmetric)
-        lags, self.shares, budget = choose_lags(pairs, resolution, directional)
+        self._lags, self.shares, self._budget = choose_lags(pairs, resolution, directional)
         weights = np.sum(
             thread_map(
                 lambda run: score_grid.node_weights(
-                    self.logits, self.pair_sites[run], self.shares[run], self.grid
+                    self.logits,
+                    self.pair_sites[run],
+                    self.shares[run],
+                    self.grid,
+                    np.ones(len(scores)),
                 ),
                 slices(len(self.shares), _CHUNK_POINTS // len(scores)),
             ),
@@ -61,35 +69,53 @@ class Reduction:
         # Nodes that no data point leans on are never evaluated.
         self._used = np.flatnonzero(np.abs(weights).sum(axis=0))
         self.weights = weights[:, self._used]
-        self.packed = pack(
-            _node_scores(self.grid)[:, self._used], lags, self.weights, [budget], self._used
-        )
+        self._node_scores = _node_scores(self.grid)[:, self._used]
 
     @classmethod
     def for_process(
         cls, process: Process, scores: Array, pairs: Pairs, resolution: float
-    ) -> "Reduction":
-        """A reduction that uses the symmetries that this kind of process has."""
+    ) -> "InterpolatedLikelihood":
+        """One that uses the symmetries that this kind of process has."""
         directional = process.anisotropy is not None
         return cls(
             scores, pairs, resolution, symmetric=process._tail_symmetric, directional=directional
         )
 
-    def table(self, code: Array) -> Array:
-        """Log densities of a process, as (lag, node)."""
-        return node_table.node_table(code, self.packed)
+    def table(self, process: Process) -> Value:
+        """Log densities as (lag, node), as numbers or as a tensor."""
+        distance, shares = process._isotropic(*self._lags.T), None
+        if len(self._lags) > self._budget:
+            # Anisotropy turns many directions into a range of distances, so interpolate once more.
+            apart = self._lags[:, 0] > 0
+            distance, shares = distance_nodes(distance[np.flatnonzero(apart)], self._budget)
+            shares = np.eye(len(apart))[:, apart] @ shares
+            if not apart.all():
+                distance = joined([distance, np.zeros(1)])
+                shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
+        packed = process._pack()
+        packed = packed.one_sided() if process._estimated() else packed
+        points = *((u, "") for u in self._node_scores), (distance[:, None], "magnitude")
+        table = pointwise(process._numerics.pair_logpdf, packed, *points)
+        return table if shares is None else shares @ table
 
-    def loglik(self, code: Array) -> float:
+    def loglik(self, process: Process) -> Value:
         """The pairwise log-likelihood."""
-        return node_table.table_loglik(code, self.packed)
+        return (self.table(process) * self.weights).sum()
 
-    def by_replicate(self, tables: Array) -> Array:
-        """Sum tables, given as (table, lag, node), over the pairs, to (replicate, table)."""
-        return np.hstack(self._over_rows(score_grid.replicate_sums, tables)).T
+    def row_graph(self, table: Value) -> Value:
+        """`by_row` of one table that is a tensor."""
+        shape = len(self._lags), int(self.grid[4] * self.grid[5])
+        full = pt.set_subtensor(pt.zeros(shape)[:, self._used], table).ravel()
+        data = pack(self.logits, self.pair_sites, self.shares, self.grid)
+        return row_sums(data, pt.specify_shape(full, math.prod(shape)), self.logits.shape[1])
 
-    def replicate_slopes(self, tables: Array) -> tuple[Array, Array]:
-        """`by_replicate`, and its derivative in each score's logit as (site, replicate, table)."""
-        sums, slopes = zip(*self._over_rows(score_grid.replicate_slopes, tables), strict=True)
+    def by_row(self, tables: Array) -> Array:
+        """Sum tables, given as (table, lag, node), over the pairs, to (row, table)."""
+        return np.hstack(self._over_rows(score_grid.row_sums, tables)).T
+
+    def row_slopes(self, tables: Array) -> tuple[Array, Array]:
+        """`by_row`, and its derivative in each score's logit as (site, row, table)."""
+        sums, slopes = zip(*self._over_rows(score_grid.row_slopes, tables), strict=True)
         return np.vstack(sums), np.concatenate(slopes, axis=1)
 
     def _over_rows(self, routine: Callable[..., Any], tables: Array) -> list[Any]:
@@ -101,37 +127,32 @@ class Reduction:
         runs = slices(n, max(-(-n // thread_count()), 100))
         return thread_map(lambda run: routine(self.logits[:, run].copy(), *shared), runs)
 
-    def exact(self, code: Array, rows: np.ndarray | slice = slice(None)) -> Array:
-        """Each replicate's log-likelihood, summed directly over its pairs."""
+    def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
+        """Each row's log-likelihood, summed directly over its pairs."""
         scores = self.scores[:, rows]
-        factor = pointwise("curve", STRETCH, Encoding(code), (self.pairs.direction, ""))
-        distance = self.pairs.distance * factor
-        order = np.argsort(distance, kind="stable")
-        size = max(1, min(100_000 // scores.shape[1], math.ceil(len(order) / 4)))
-
-        def chunk_sum(start: int) -> Array:
-            chunk = order[start : start + size]
-            u1, u2 = scores[self.pairs.first[chunk]], scores[self.pairs.second[chunk]]
-            points = u1.ravel(), u2.ravel(), np.repeat(distance[chunk], u1.shape[1])
-            values = routines.call("logpdf", 0, code, *points, size=u1.size).reshape(u1.shape)
-            total: Array = np.where(np.isnan(u1 + u2), 0.0, values).sum(axis=0)
-            return total
-
-        total: Array = np.sum(thread_map(chunk_sum, range(0, len(order), size)), axis=0)
+        distance = process._isotropic(self.pairs.distance, self.pairs.direction)
+        order, total = np.argsort(distance, kind="stable"), np.zeros(scores.shape[1])
+        for run in slices(len(order), _DIRECT_POINTS // scores.shape[1]):
+            u1, u2 = (scores[sites[order[run]]] for sites in self.pairs[:2])
+            points = (u1, ""), (u2, ""), (distance[order[run], None], "")
+            values = pointwise(
+                process._numerics.pair_logpdf, process._pack(), *points, cost=DENSITY
+            )
+            total += values.sum(axis=0, where=~np.isnan(u1 + u2))
         return total
 
-    def errors(self, code: Array, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
-        """Each replicate's interpolated log-likelihood, and what the exact one adds to it.
+    def errors(self, process: Process, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
+        """Each row's interpolated log-likelihood, and what the exact one adds to it.
 
-        For very large data the second is computed on a sample of replicates, and NaN elsewhere.
+        For very large data the second is computed on a sample of rows, and NaN elsewhere.
         """
-        interpolated = self.by_replicate(self.table(code)[None])[:, 0]
+        interpolated = self.by_row(self.table(process)[None])[:, 0]
         stride = min(
             math.ceil(len(interpolated) * len(self.shares) / most_points),
             max(len(interpolated) // 30, 1),
         )
         errors = np.full(len(interpolated), np.nan)
-        errors[::stride] = self.exact(code, slice(None, None, stride)) - interpolated[::stride]
+        errors[::stride] = self.exact(process, slice(None, None, stride)) - interpolated[::stride]
         return interpolated, errors
 
 
@@ -162,34 +183,3 @@ def _node_scores(grid: Array) -> Array:
     offset = np.tile(gaps, len(sums))
     scores: Array = np.clip(expit([centre + offset, centre - offset]), 1e-300, 1 - 2e-16)
     return scores
-
-
-def choose_lags(pairs: Pairs, resolution: float, directional: bool) -> tuple[Array, Array, int]:
-    """Lags as rows of (distance, direction), each pair's shares of them, and a distance budget."""
-    distance = pairs.distance
-    direction = pairs.direction * directional
-    apart = distance > 0
-    low, high = (distance[apart].min(), distance[apart].max()) if apart.any() else (1.0, 1.0)
-    count = math.ceil(min(3.5 + 1.5 * math.log(high / low), 20) * min(resolution, resolution**0.3))
-    turns = 2 * round(_DIRECTIONS * min(resolution, 1.2) / 2) + 1 if directional else 1
-    budget = count + (3 if directional else 1)
-
-    # Sites on a grid have few distinct lags, which are then used as they are.
-    keys = np.round(np.column_stack([distance / high, direction % (np.pi - 1e-10)]), 9)
-    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    if len(first) <= (count + 1) * turns:
-        lags = np.column_stack([distance[first], direction[first]])
-        return lags, np.eye(len(first))[group.ravel()], budget
-
-    nodes = node_table.chebyshev_distances(low, high * (1 + 1e-3), count)
-    angles = np.pi * np.arange(turns) / turns
-    radial = np.array(
-        [node_table.distance_shares(h, nodes) for h in np.where(apart, distance, low)]
-    )
-    harmonics = np.arange(-(turns // 2), turns // 2 + 1)
-    angular = np.cos(2 * np.subtract.outer(direction, angles)[..., None] * harmonics).mean(axis=-1)
-    shares = (radial[:, :, None] * angular[:, None, :]).reshape(len(distance), -1) * apart[:, None]
-    lags = np.column_stack([np.repeat(nodes, turns), np.tile(angles, count)])
-    if not apart.all():
-        lags, shares = np.vstack([lags, [0.0, 0.0]]), np.column_stack([shares, ~apart])
-    return lags, np.ascontiguousarray(shares), budget

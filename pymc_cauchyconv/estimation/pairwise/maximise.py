@@ -1,4 +1,4 @@
-"""The maximum of a reduced pairwise likelihood, and its derivatives there."""
+"""The maximum of an interpolated pairwise likelihood, and its derivatives there."""
 
 import itertools
 from collections.abc import Callable
@@ -9,15 +9,21 @@ from numpy.linalg import cholesky
 from scipy.optimize import lsq_linear
 
 from pymc_cauchyconv._threads import thread_map
-from pymc_cauchyconv.estimation.pairwise.interpolation import Reduction
+from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 LogDensity = Callable[[Array], Array]
 
+# The table is continuous to about 1e-12, so a forward difference can be this short.
 _GRADIENT_STEP = 1e-6
 _MAX_ITERATIONS = 150
+# An ascent has stalled if it cannot move although its gradient promises this much: the drop of a
+# plain log-likelihood over one standard error.
+_STALLED_GAIN = 0.5
+# With more (pair, row) points than this, the direct sum is too slow to climb on.
 _POLISHED_POINTS = 500_000
+# The Hessian's steps, in unadjusted standard errors and at most in working coordinates.
 _HESSIAN_SPAN, _LONGEST_STEP = 2.0, 0.05
 # Added to every curvature, so that a parameter without effect stays where it is.
 FLAT_CURVATURE = 1e-3
@@ -32,20 +38,20 @@ class Maximum(NamedTuple):
 
 
 class Objective:
-    """A reduced likelihood as a function of working coordinates."""
+    """An interpolated likelihood as a function of working coordinates."""
 
-    def __init__(self, reduction: Reduction, coordinates: Coordinates) -> None:
-        self.reduction, self.coordinates = reduction, coordinates
+    def __init__(self, likelihood: InterpolatedLikelihood, coordinates: Coordinates) -> None:
+        self.likelihood, self.coordinates = likelihood, coordinates
 
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
         return np.array(
-            thread_map(lambda x: self.reduction.table(self.coordinates.code(x)), points)
+            thread_map(lambda x: self.likelihood.table(self.coordinates.process(x)), points)
         )
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
-        total: Array = np.einsum("...ln,ln->...", tables, self.reduction.weights)
+        total: Array = np.einsum("...ln,ln->...", tables, self.likelihood.weights)
         return total
 
     def table_slopes(self, point: Array, table: Array | None = None) -> Array:
@@ -57,13 +63,13 @@ class Objective:
         return slopes
 
     def gradient(self, point: Array) -> Array:
-        """The total score."""
+        """The gradient of the log-likelihood."""
         return self.total(self.table_slopes(point))
 
     def information(self, slopes: Array) -> Array:
-        """The sum of squared scores over all pairs, which the Hessian equals under the model."""
+        """The sum of squared gradients over all pairs, which the Hessian equals under the model."""
         flat = slopes.reshape(len(slopes), -1)
-        weighted = flat * np.maximum(self.reduction.weights, 0).ravel()
+        weighted = flat * np.maximum(self.likelihood.weights, 0).ravel()
         information: Array = weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
         return information
 
@@ -74,13 +80,15 @@ class Objective:
         step: Array = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
         return step
 
-    def ascend(self, start: Array, tolerance: float, bonus: LogDensity | None = None) -> Maximum:
+    def ascend(
+        self, start: Array, tolerance: float, log_prior: LogDensity | None = None
+    ) -> Maximum:
         """BFGS from the information matrix, in a trust region, until the gain is negligible.
 
-        ``bonus`` is a function of rows of points that is added to the log-likelihood.
+        ``log_prior`` is a function of rows of points that is added to the log-likelihood.
         """
         lower, upper = self.coordinates.lower, self.coordinates.upper
-        added = bonus or (lambda points: np.zeros(len(points)))
+        added = log_prior or (lambda points: np.zeros(len(points)))
 
         def derivatives(point: Array, table: Array) -> tuple[Array, Array]:
             slopes, steps = self.table_slopes(point, table), 1e-5 * np.eye(len(point))
@@ -95,7 +103,12 @@ class Objective:
             promised = gradient @ step - step @ curvature @ step / 2
             if promised < tolerance:
                 if fresh:
-                    return Maximum(point, float(self.total(table)), True)
+                    # The gain is also small when failed steps have shrunk the region to nothing.
+                    step = self.newton_step(point, gradient, information, max(radius, 0.01))
+                    left = gradient @ step - step @ information @ step / 2
+                    return Maximum(
+                        point, float(self.total(table)), bool(left < tolerance + _STALLED_GAIN)
+                    )
                 # An update can leave the curvature too large, so confirm with a fresh one.
                 curvature, radius, fresh = information, max(radius, 0.01), True
                 continue
@@ -115,11 +128,11 @@ class Objective:
 
     def polish(self, maximum: Maximum, curvature: Array) -> Maximum:
         """Newton steps on the direct sum, which remove the last of the interpolation error."""
-        if len(self.reduction.shares) * self.reduction.scores.shape[1] > _POLISHED_POINTS:
+        if len(self.likelihood.shares) * self.likelihood.scores.shape[1] > _POLISHED_POINTS:
             return maximum
 
         def direct(point: Array) -> float:
-            return float(self.reduction.exact(self.coordinates.code(point)).sum())
+            return float(self.likelihood.exact(self.coordinates.process(point)).sum())
 
         point, value = maximum.point, direct(maximum.point)
         for _ in range(3):

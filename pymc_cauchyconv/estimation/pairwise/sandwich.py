@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 
 from pymc_cauchyconv.estimation.pairwise.maximise import FLAT_CURVATURE
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value
 
 ADJUSTMENTS = ("sandwich", "magnitude", "none")
 # The least curvature believed in any direction, as a share of what the model predicts.
@@ -26,10 +27,10 @@ class Adjustment(NamedTuple):
     curvature: Array
 
 
-class ScoreBias(NamedTuple):
-    """The mean score when the truth is at the maximum, and its derivative in the truth.
+class GradientBias(NamedTuple):
+    """The mean gradient when the truth is at the maximum, and its derivative in the truth.
 
-    ``noise`` is the variance of its Monte Carlo error, as a share of the score's own variance.
+    ``noise`` is the variance of its Monte Carlo error, as a share of the gradient's own variance.
     """
 
     value: Array
@@ -37,13 +38,12 @@ class ScoreBias(NamedTuple):
     noise: float
 
 
-def quadratic(offsets: Array, matrix: Array) -> Array:
-    """x' matrix x / 2 for each row x."""
-    value: Array = np.einsum("ij,ij->i", offsets @ matrix, offsets) / 2
-    return value
+def quadratic(offsets: Value, matrix: Array) -> Value:
+    """x' matrix x / 2 for a point or for each row, as numbers or as a tensor."""
+    return ((offsets @ matrix) * offsets).sum(axis=-1) / 2
 
 
-def score_variance(contributions: Array, block_size: int) -> Array:
+def sum_variance(contributions: Array, block_size: int) -> Array:
     """The variance of a sum of rows, from all overlapping blocks of ``block_size`` rows."""
     n = len(contributions)
     centred = contributions - contributions.mean(axis=0)
@@ -90,7 +90,7 @@ class Sandwich:
         values: Array = eigh(self.variability, self.sensitivity, eigvals_only=True)
         return values
 
-    def adjustment(self, kind: str, bias: ScoreBias | None = None) -> Adjustment:
+    def adjustment(self, kind: str, bias: GradientBias | None = None) -> Adjustment:
         """The change to the log-likelihood that `ADJUSTMENTS` names.
 
         The sandwich adjustment tempers the likelihood and adds a quadratic, so that the
@@ -101,7 +101,7 @@ class Sandwich:
         if kind != "sandwich":
             power = 1.0 if kind == "none" else 1 / self.inflations.mean()
             return Adjustment(float(power), np.zeros(p), np.zeros((p, p)))
-        bias = bias or ScoreBias(np.zeros(p), np.zeros((p, p)), 0.0)
+        bias = bias or GradientBias(np.zeros(p), np.zeros((p, p)), 0.0)
         response = self.sensitivity + bias.derivative
         weighting = np.linalg.solve(self.variability * (1 + bias.noise), response).T
         precision = weighting @ response

@@ -8,6 +8,7 @@ from pymc_cauchyconv.estimation.parameters.starts import (
     dependence_range,
     requested_start,
 )
+from pymc_cauchyconv.model.roles import CUSTOM, KERNEL_LENGTH
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Maxima whose log-likelihoods differ by less than this many standard errors are a toss-up.
@@ -30,8 +31,8 @@ def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
     if len(maxima) == 1:
         return maxima[0].point, _collapse_notes(fine, maxima[0].point)
     points = np.array([maximum.point for maximum in maxima])
-    by_replicate = fine.reduction.by_replicate(fine.tables(points))
-    gaps = by_replicate[:, :1] - by_replicate
+    by_row = fine.likelihood.by_row(fine.tables(points))
+    gaps = by_row[:, :1] - by_row
     tied = gaps.sum(axis=0) <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std(axis=0)
     close = np.flatnonzero(tied | (gaps.sum(axis=0) < _DECISIVE * abs(maxima[0].value)))
     chosen = next((k for k in close if not _is_degenerate(fine, points[k])), 0)
@@ -50,19 +51,19 @@ def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
     ]
 
 
-def search_with_bonus(coarse: Objective, maximum: Array, bonus: LogDensity) -> Array:
-    """The best point of the log-likelihood plus a bonus, given the likelihood's own maximum."""
-    ends = [coarse.ascend(start, 0.1, bonus) for start in (_starts(coarse)[0], maximum)]
-    return max(ends, key=lambda end: end.value + bonus(end.point[None])[0]).point
+def search_mode(coarse: Objective, maximum: Array, log_prior: LogDensity) -> Maximum:
+    """The best point of the log-likelihood plus a log prior, given the likelihood's own maximum."""
+    ends = [coarse.ascend(start, 0.1, log_prior) for start in (_starts(coarse)[0], maximum)]
+    return max(ends, key=lambda end: end.value + log_prior(end.point[None])[0])
 
 
 def _starts(objective: Objective) -> list[Array]:
     """The best candidate, the best one unlike it, the user's, and one with a tiny kernel."""
-    reduction, coordinates = objective.reduction, objective.coordinates
-    reach = dependence_range(reduction.scores.T, reduction.pairs)
+    likelihood, coordinates = objective.likelihood, objective.coordinates
+    reach = dependence_range(likelihood.scores.T, likelihood.pairs)
     candidates = candidate_starts(coordinates, reach)
     requested = requested_start(coordinates, candidates[len(candidates) // 2])
-    if requested is not None and "custom" in coordinates.role_names:
+    if requested is not None and coordinates.having(CUSTOM).any():
         candidates = np.vstack([candidates, requested])
     values = objective.total(objective.tables(candidates))
     if not np.isfinite(values).any():
@@ -73,12 +74,8 @@ def _starts(objective: Objective) -> list[Array]:
     searched = np.ptp(candidates, axis=0) > 0
     unlike = ranked[1:][(ranked[1:] != ranked[0])[:, searched].all(axis=1)]
     starts = [ranked[0], *unlike[:1], requested_start(coordinates, ranked[0])]
-    if "beta" in coordinates.paths and len(coordinates) > 1:
-        # The Gaussian part may carry nearly all the dependence, with the kernel as mere noise.
-        roles = coordinates.role_names
-        noise_like = ranked[0] - 3.0 * (roles == "length")
-        noise_like[roles == "beta"] = 0.93
-        starts.append(np.clip(noise_like, coordinates.lower, coordinates.upper))
+    if (rival := coordinates.template._rival_start(coordinates.parameters, ranked[0])) is not None:
+        starts.append(np.clip(rival, coordinates.lower, coordinates.upper))
     return [start for start in starts if start is not None]
 
 
@@ -95,13 +92,13 @@ def _distinct(maxima: list[Maximum]) -> list[Maximum]:
 
 
 def _is_collapsed(objective: Objective, point: Array) -> bool:
-    """Whether a mixture's estimated kernel links next to no sites, and so acts as a nugget."""
-    roles, process = objective.coordinates.role_names, objective.coordinates.process(point)
-    if not (getattr(process, "beta", 0) and "length" in roles):
-        return False
-    return bool(
-        process.tail_dependence(np.quantile(objective.reduction.pairs.distance, 0.05)) < 1e-3
+    """Whether an estimated kernel acts as a nugget."""
+    coordinates, short = (
+        objective.coordinates,
+        np.quantile(objective.likelihood.pairs.distance, 0.05),
     )
+    estimated = coordinates.having(KERNEL_LENGTH).any()
+    return bool(estimated and coordinates.process(point)._is_collapsed(float(short)))
 
 
 def _collapse_notes(objective: Objective, point: Array) -> list[str]:

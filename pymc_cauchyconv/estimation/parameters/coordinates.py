@@ -13,16 +13,18 @@ import pytensor.tensor as pt
 from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.model.component import Parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.roles import ROLES, Role, log
+from pymc_cauchyconv.model.roles import ANGLE, RATIO, Role
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 Bounds = Mapping[str, tuple[float, float]]
 
+# A search that ends this near to a bound has stopped on it.
 _ON_BOUND = 1e-5
+# The logarithm of the largest ratio of an anisotropy's axes, which is about 20.
 _LONGEST_AXIS = 3.0
-# The power of distance in the unit of each role that has one.
-_UNIT_POWERS = {"length": 1, "range": 1, "rate": -1}
+# A standard error above this share of a coordinate's range, counted as 1 to 4, is a ridge.
+_LOOSE = 0.3
 
 
 class Coordinates:
@@ -42,20 +44,23 @@ class Coordinates:
         self.template, self.unit = process, unit
         self.parameters = process._estimated() if allow_none else require_estimated(process)
         self.paths = [parameter.path for parameter in self.parameters]
-        self.role_names = np.array([parameter.declaration.role for parameter in self.parameters])
         self._bounds = _checked_bounds(bounds or {}, self.parameters)
         self._fixed = {p.path: p.value for p in process._parameters() if not p.estimated}
         self.roles = [self._role(parameter) for parameter in self.parameters]
         ends = np.array([[role.forward(role.low), role.forward(role.high)] for role in self.roles])
         self.lower, self.upper = np.sort(ends.reshape(-1, 2), axis=1).T.copy()
         # A free ratio and angle are polar coordinates, singular at isotropy; use Cartesian ones.
-        self.polar = [j for j, name in enumerate(self.role_names) if name in ("ratio", "angle")]
+        self.polar = np.flatnonzero(self.having(RATIO) | self.having(ANGLE)).tolist()
         if len(self.polar) < 2 or any(self.paths[j] in self._bounds for j in self.polar):
             self.polar = []
         self.lower[self.polar], self.upper[self.polar] = -_LONGEST_AXIS, _LONGEST_AXIS
 
     def __len__(self) -> int:
         return len(self.paths)
+
+    def having(self, role: Role) -> np.ndarray:
+        """Which parameters were declared with this role."""
+        return np.array([p.declaration.role == role for p in self.parameters], dtype=bool)
 
     def forward(self, values: Sequence[Value] | Array) -> Value:
         """Working coordinates of numbers or of tensors."""
@@ -71,6 +76,10 @@ class Coordinates:
             j, k = self.polar
             rows[j], rows[k] = rows[j] * xp.cos(2 * rows[k]), rows[j] * xp.sin(2 * rows[k])
         return xp.stack(rows)
+
+    def symbolic_point(self) -> Value:
+        """The working coordinates of the template's own tensors."""
+        return self.forward([parameter.value for parameter in self.parameters])
 
     def backward(self, point: Array) -> Array:
         """Parameter values. A shift depends only on parameters that have none themselves."""
@@ -94,23 +103,18 @@ class Coordinates:
         """The process at a point."""
         return self.template._with(self.values(point))
 
-    def code(self, point: Array) -> Array:
-        """The encoded process at a point."""
-        code: Array = self.process(point)._encode().code
-        return code
-
     def jacobian(self, point: Array) -> Array:
         """Derivatives of the parameters (rows) in the coordinates (columns)."""
         steps = np.where(point > (self.lower + self.upper) / 2, -1e-9, 1e-9)
         changes = self.backward(point[:, None] + np.diag(steps)) - self.backward(point)[:, None]
-        changes[self.role_names == "angle"] = wrapped(changes[self.role_names == "angle"])
+        changes[self.having(ANGLE)] = wrapped(changes[self.having(ANGLE)])
         jacobian: Array = changes / steps
         return jacobian
 
     def notes(self, point: Array, covariance: Array, *, near: bool = True) -> list[str]:
         """A sentence for each parameter on a boundary, or ``near`` one, and one for any ridge."""
         notes, errors = [], np.sqrt(np.diag(covariance))
-        loose = errors > 0.3 * np.clip(self.upper - self.lower, 1.0, 4.0)
+        loose = errors > _LOOSE * np.clip(self.upper - self.lower, 1.0, 4.0)
         for j, (role, value) in enumerate(zip(self.roles, self.backward(point), strict=True)):
             ends = (role.low, "lower", role.at_low), (role.high, "upper", role.at_high)
             for end, side, meaning in ends:
@@ -142,34 +146,35 @@ class Coordinates:
         values = zip(self.paths, self.backward(point), strict=True)
         return ", ".join(f"{path} = {value:.3g}" for path, value in values)
 
-    def coordinate_of(self, j: int, relative_value: float) -> float:
-        """One coordinate, from a value in which lengths are multiples of the typical distance."""
-        forward, name = self.roles[j].forward, self.role_names[j]
-        if self.paths[j] in self._bounds and name in _UNIT_POWERS:
-            relative_value *= self.unit ** _UNIT_POWERS[name] * (3 if name == "length" else 1)
-        return float(forward(relative_value))
+    def starts(self, j: int, reach: float) -> Array:
+        """One coordinate's starts, for a range of dependence of ``reach`` typical distances."""
+        role = self.parameters[j].declaration.role
+        if j in self.polar:
+            return np.zeros(1)
+        values = role.start_values(reach, self.unit)
+        if self.paths[j] in self._bounds:
+            values = values * self.unit**role.unit_power * role.bounded_factor
+        return np.asarray(role.forward(values))
 
     def _role(self, parameter: Parameter) -> Role:
-        role = ROLES[parameter.declaration.role]
+        role = parameter.declaration.role
         if parameter.path not in self._bounds:
             return role
         low, high = self._bounds[parameter.path]
-        scale = self.unit ** _UNIT_POWERS.get(parameter.declaration.role, 0)
+        scale = self.unit**role.unit_power
         domain = parameter.declaration.domain
         # An end at the edge of the domain, such as 0 or infinity, leaves the default in place.
         low = role.low * scale if low == domain.lower else low
         high = role.high * scale if high == domain.upper else high
-        return Role(role.forward, role.backward, low, high)
+        return Role(low, high, role.starts, "", "", role.forward, role.backward)
 
     def _shift(self, j: int, known: dict[str, Any]) -> Value:
-        role, owner = self.role_names[j], self.paths[j].rpartition(".")[0]
-        if role not in _UNIT_POWERS or self.paths[j] in self._bounds:
+        path, _, declaration, owner = self.parameters[j]
+        if not declaration.role.unit_power or path in self._bounds:
             return 0.0
-        alpha = known.get(f"{owner}.alpha", 1.0)
-        if role == "rate":
-            return alpha * np.log(self.unit)
-        eta = known.get(f"{owner}.eta")
-        return -np.log(self.unit) - (0.0 if eta is None else log(eta + 2) / alpha)
+        name = path.rpartition(".")[2]
+        siblings = {key: known[path.removesuffix(name) + key] for key in owner._declarations()}
+        return -owner._log_unit(name, siblings, self.unit)
 
 
 def require_estimated(process: Process) -> list[Parameter]:

@@ -6,6 +6,7 @@ from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+# Fewer valid draws than this give no usable covariance.
 _FEWEST_DRAWS = 150
 
 

@@ -1,7 +1,6 @@
 """Starting points for an optimiser, taken from the data."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,6 +10,7 @@ from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+# Enough for a range that only has to be right within a factor of two.
 _PAIRS_SAMPLED = 200
 
 
@@ -29,32 +29,7 @@ def dependence_range(scores: Array, pairs: Pairs) -> float:
 
 def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
     """Rows of working coordinates around a range of dependence given by `dependence_range`."""
-    options: dict[str, Any] = {
-        "length": reach * np.array([0.07, 0.25, 0.8]),
-        "rate": np.array([0.25, 1.0]) / reach,
-        "range": reach * np.array([1.0, 4.0]),
-        "eta": [2.0],
-        "exponent": [1.3],
-        "smoothness": [1.0],
-        "order": [0.7],
-        "fraction": [0.03],
-        "extreme_nugget": [0.03],
-        "beta": [0.7, 2.5, 8.0],
-        "degrees": [6.0],
-        "ratio": [1.0 if coordinates.polar else 1.3],
-        "angle": [0.0] if coordinates.polar else [0.5, 1.6, 2.6],
-        # A custom parameter could be a length, a rate or a pure number.
-        "custom": [
-            0.2 * reach * coordinates.unit,
-            2 * reach * coordinates.unit,
-            2.5,
-            4 / (reach * coordinates.unit),
-        ],
-    }
-    axes = [
-        [coordinates.coordinate_of(j, value) for value in options[name]]
-        for j, name in enumerate(coordinates.role_names)
-    ]
+    axes = [coordinates.starts(j, reach) for j in range(len(coordinates))]
     return np.clip(list(itertools.product(*axes)), coordinates.lower, coordinates.upper)
 
 

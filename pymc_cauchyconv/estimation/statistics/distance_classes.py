@@ -10,13 +10,21 @@ from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 Classes = int | ArrayLike | None
+# The fewest directions that fix an ellipse with one to spare.
 SECTORS = 4
+# Close pairs are few and say the most, so their classes are smaller.
+_GRADING = 1.6
 
 
-def equal_classes(distance: Array, count: int) -> np.ndarray:
-    """A class number for each pair, with about equal numbers of pairs in each class."""
+def equal_classes(distance: Array, count: int, grading: float = 1.0) -> np.ndarray:
+    """A class number for each pair, with about equal numbers of pairs in each class.
+
+    A ``grading`` above 1 makes the classes smaller at short distances.
+    """
     rounded = _rounded(distance)
-    edges = np.unique(np.quantile(rounded, np.linspace(0, 1, count + 1)[1:], method="lower"))
+    edges = np.unique(
+        np.quantile(rounded, np.linspace(0, 1, count + 1)[1:] ** grading, method="lower")
+    )
     return np.searchsorted(edges, rounded)
 
 
@@ -28,7 +36,9 @@ def classify(pairs: Pairs, classes: int | ArrayLike, directional: bool) -> np.nd
     if isinstance(classes, Integral) or np.ndim(classes) == 0:
         count = whole_number(classes, "classes", 1)
         distinct, number = np.unique(_rounded(pairs.distance), return_inverse=True)
-        number = number if len(distinct) <= count else _graded_classes(pairs.distance, count)
+        number = (
+            number if len(distinct) <= count else equal_classes(pairs.distance, count, _GRADING)
+        )
     else:
         number = _between_edges(pairs.distance, np.asarray(classes, dtype=float))
     kept = number >= 0
@@ -41,12 +51,6 @@ def classify(pairs: Pairs, classes: int | ArrayLike, directional: bool) -> np.nd
 
 def _rounded(distance: Array) -> Array:
     return np.round(distance / distance.max(), 9) if distance.max() > 0 else distance
-
-
-def _graded_classes(distance: Array, count: int) -> np.ndarray:
-    """Classes that are smaller at short distances, where pairs are few and say the most."""
-    rounded, shares = _rounded(distance), np.linspace(0, 1, count + 1)[1:] ** 1.6
-    return np.searchsorted(np.unique(np.quantile(rounded, shares, method="lower")), rounded)
 
 
 def _between_edges(distance: Array, edges: Array) -> np.ndarray:

@@ -7,16 +7,14 @@ from scipy.special import expit, logit
 
 from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv.estimation.statistics import tail_estimators
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, filled_columns
 from pymc_cauchyconv.estimation.statistics.tail_estimators import mid_ranks, paired_columns
+from pymc_cauchyconv.model.family import EXCEEDANCE_METHODS, SCALE_METHODS, TAILS
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.statistics import pair_scales
+from pymc_cauchyconv.numerics.statistics import pair_moments, pair_scales
 from pymc_cauchyconv.ops import cauchy_normal
 
-SCALE_METHODS = ("ml", "median")
-EXCEEDANCE_METHODS = ("lee_joe_krupskii", "lee_joe_krupskii_linear", "threshold")
 TAIL_METHODS = (*EXCEEDANCE_METHODS, "pickands")
-TAILS = ("upper", "lower", "both")
 
 
 def difference_scale(scores: Array, pairs: Pairs, method: str) -> Array:
@@ -68,8 +66,10 @@ def finite_chi(scores: Array, pairs: Pairs, level: float, tail: str) -> Array:
 
 def pickands(scores: Array, pairs: Pairs, t: float) -> Array:
     """Each pair's Pickands function at ``t``."""
-    chunks = paired_columns(scores, pairs)
-    return np.concatenate([tail_estimators.pickands_estimate(*chunk, t) for chunk in chunks])
+    columns, seen = filled_columns(scores)
+    return pair_moments.pickands(
+        np.log(-np.log(columns)), seen, pairs.first, pairs.second, float(t)
+    )
 
 
 def spearman(scores: Array, pairs: Pairs) -> Array:

@@ -1,5 +1,6 @@
 """The pairs of sites that an estimator uses."""
 
+from collections.abc import Iterator
 from numbers import Real
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.statistics import pair_moments
 
-MIN_REPLICATES = 10
+# No statistic of a pair means anything with fewer rows.
+FEWEST_ROWS = 10
 _CHUNK_BYTES = 4_000_000
 
 
@@ -54,19 +56,16 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
             f"{closest:.4g}{' km' if sites.lonlat else ''} apart. Raise max_distance."
         )
     pairs = Pairs(first, second, sites._distance(first, second), sites._direction(first, second))
-    seen = np.packbits(np.isfinite(scores._frame.to_numpy()).T, axis=1)
-    together, rows = np.zeros(len(first), dtype=bool), np.zeros(seen.shape[1], np.uint8)
-    for run in slices(len(first), _CHUNK_BYTES // seen.shape[1]):
-        both = seen[first[run]] & seen[second[run]]
-        together[run] = both.any(axis=1)
-        rows |= np.bitwise_or.reduce(both, axis=0)
-    used = np.unpackbits(rows)
-    if used.sum() < MIN_REPLICATES:
+    values = scores._frame.to_numpy()
+    used = np.unpackbits(
+        np.bitwise_or.reduce([np.bitwise_or.reduce(bits) for bits in _shared_bits(values, pairs)])
+    )
+    if used.sum() < FEWEST_ROWS:
         raise ValueError(
             f"Too few replicates: {used.sum()} rows hold a pair of observed values, and at least "
-            f"{MIN_REPLICATES} are needed. Supply more rows."
+            f"{FEWEST_ROWS} are needed. Supply more rows."
         )
-    return pairs.subset(together)
+    return pairs.subset(shared_rows(values, pairs) > 0)
 
 
 def pair_table(scores: UniformScores, pairs: Pairs, **columns: Array) -> pd.DataFrame:
@@ -76,16 +75,21 @@ def pair_table(scores: UniformScores, pairs: Pairs, **columns: Array) -> pd.Data
     return pd.DataFrame({**ends, "distance": pairs.distance, **columns})
 
 
+def _shared_bits(scores: Array, pairs: Pairs) -> Iterator[np.ndarray]:
+    """For runs of pairs, a bit for each row in which both sites are observed."""
+    seen = np.packbits(np.isfinite(scores).T, axis=1)
+    for run in slices(len(pairs.first), _CHUNK_BYTES // seen.shape[1]):
+        yield seen[pairs.first[run]] & seen[pairs.second[run]]
+
+
 def shared_rows(scores: Array, pairs: Pairs) -> IntArray:
     """The number of rows in which both sites of each pair are observed."""
-    seen = np.packbits(np.isfinite(scores).T, axis=1)
-    runs = slices(len(pairs.first), _CHUNK_BYTES // seen.shape[1])
-    both = (seen[pairs.first[run]] & seen[pairs.second[run]] for run in runs)
-    return np.concatenate([np.bitwise_count(bits).sum(axis=1, dtype=np.int64) for bits in both])
+    runs = _shared_bits(scores, pairs)
+    return np.concatenate([np.bitwise_count(bits).sum(axis=1, dtype=np.int64) for bits in runs])
 
 
 def filled_columns(scores: Array) -> tuple[Array, Array]:
-    """A (site, replicate) table with fillers for missing values, and 1 where it has none."""
+    """A (site, row) table with fillers for missing values, and 1 where it has none."""
     columns = np.array(scores.T, order="C")
     missing = np.isnan(columns)
     columns[missing] = 0.5
@@ -95,8 +99,8 @@ def filled_columns(scores: Array) -> tuple[Array, Array]:
 def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[str]]:
     """Which pairs have enough shared rows for a statistic of their own, and a note on the rest."""
     varies = np.isfinite(pair_moments.correlations(*filled_columns(scores), *pairs[:2]))
-    keep = varies & (shared_rows(scores, pairs) >= MIN_REPLICATES)
-    reason = f"share fewer than {MIN_REPLICATES} rows, or do not vary in them"
+    keep = varies & (shared_rows(scores, pairs) >= FEWEST_ROWS)
+    reason = f"share fewer than {FEWEST_ROWS} rows, or do not vary in them"
     if not keep.any():
         raise ValueError(f"Too few replicates: all pairs {reason}.")
     notes = [] if keep.all() else [f"{np.sum(~keep)} pair(s) were left out: they {reason}."]
@@ -110,8 +114,8 @@ def check_process(
     if not isinstance(process, Process):
         raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
     process._check_sites(scores.sites)
-    if radial and hasattr(process, "kernel"):
-        process.kernel._require_radial()
+    if radial:
+        process._require_radial()
     names = scores.sites._labels()
 
     def named(mask: np.ndarray) -> str:
@@ -120,8 +124,8 @@ def check_process(
     if (pairs.distance == 0).any() and not process._has_nugget():
         raise ValueError(
             f"Duplicate sites: {named(pairs.distance == 0)} have the same coordinates, which "
-            "makes them identical under a process without a nugget. Drop one of each, or add a "
-            "nugget, such as nugget=Free()."
+            "makes them identical under a process without a nugget. Drop one of each"
+            f"{process._nugget_advice(', or ')}."
         )
     columns = np.nan_to_num(scores._frame.to_numpy().T)
     kinds = pd.factorize(pd.Series([column.tobytes() for column in columns]))[0]

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
-from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixtureProcess
-from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.family import FAMILIES
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics import pair_functions
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
+from pymc_cauchyconv.numerics.runtime.vector_math import raise_all
 from pymc_cauchyconv.numerics.statistics import pair_moments, pair_scales
 from pymc_cauchyconv.ops.native import Value
-from pymc_cauchyconv.ops.process import pointwise
 
 _TAIL_WEIGHTED = re.compile(r"tail_weighted(?:_(\d+(?:\.\d+)?))?")
+# Beyond the largest, a measure rests on the last few ranks alone.
 _USUAL_POWER, _LARGEST_POWER = 10.0, 100.0
-# The processes whose curve a statistic estimates, if that is not true of all.
-_NEEDS: dict[str, type] = {"difference_scale": CauchyProcess, "pickands": MaxStableProcess}
+# These estimate a curve only of the families that list them.
+_PARTICULAR = ("difference_scale", "pickands")
 
 
 @dataclass(frozen=True)
@@ -33,13 +32,13 @@ class Statistic:
     power: float = 0.0
 
     def estimate(self, scores: Array, seen: Array, pairs: Pairs, symmetric: bool) -> Array:
-        """One value per pair, from tables of (site, replicate) scores and of where they count."""
+        """One value per pair, from tables of (site, row) scores and of where they count."""
         sites = pairs.first, pairs.second
         if self.name == "difference_scale":
             z = np.where(seen > 0, np.tan(np.pi * (scores - 0.5)), np.nan)
             return pair_scales.cauchy_scales(z, *sites)
         if self.name == "pickands":
-            return 2 - np.exp(pair_moments.mean_gaps(np.log(-np.log(scores)), seen, *sites) / 2)
+            return 2 - 2 * pair_moments.pickands(np.log(-np.log(scores)), seen, *sites, 0.5)
         if self.name == "spearman":
             return pair_moments.correlations(scores, seen, *sites)
         tails = (scores, 1 - scores) if symmetric else (scores,)
@@ -49,7 +48,8 @@ class Statistic:
 
     def _relative_gaps(self, scores: Array, seen: Array, pairs: Pairs) -> Array:
         # Dividing by each site's own mean, not by its expectation, removes most of the ranks' bias.
-        raised = pair_moments.raised(scores, self.power)
+        raised = scores.copy()
+        raise_all(raised.reshape(-1), self.power)
         totals = np.maximum(np.einsum("ij,ij->i", raised, seen), 1e-300)
         raised *= (seen.sum(axis=1) / totals)[:, None]
         return pair_moments.mean_gaps(raised, seen, pairs.first, pairs.second)
@@ -65,7 +65,7 @@ def model_curves(statistics: Sequence[Statistic], process: Process, distance: Va
     if any(statistic.power for statistic in statistics):
         u, weights = _diagonal_rule(process._tail_symmetric)
         points = (u, ""), (u, ""), (distance[:, None], "magnitude")
-        copula = pointwise("probability", pair_functions.QUICK_CDF, process._encode(), *points)
+        copula = process._rough_pair_cdf(*points)
     for statistic in statistics:
         if power := statistic.power:
             density = u ** (power - 1) + (1 - u) ** (power - 1) * process._tail_symmetric
@@ -90,7 +90,7 @@ def _diagonal_rule(symmetric: bool) -> tuple[Array, Array]:
 
 def choose_statistics(names: str | Sequence[str] | None, process: Process) -> list[Statistic]:
     """The statistics with these names, or the process's usual ones."""
-    names = _defaults(process) if names is None else [names] if isinstance(names, str) else names
+    names = process._statistics if names is None else [names] if isinstance(names, str) else names
     statistics = [_parse(name) for name in names]
     if not statistics:
         raise ValueError("statistics is empty. Name at least one, or leave it at its default.")
@@ -99,26 +99,18 @@ def choose_statistics(names: str | Sequence[str] | None, process: Process) -> li
 
 def require_curves(statistics: Sequence[Statistic], process: Process) -> None:
     """Refuse a statistic that estimates no curve of this process."""
-    for statistic in statistics:
-        if not isinstance(process, needed := _NEEDS.get(statistic.name, Process)):
+    for name in (statistic.name for statistic in statistics):
+        if name in _PARTICULAR and name not in process._statistics:
+            suited = " or ".join(key for key, kind in FAMILIES.items() if name in kind._statistics)
             raise ValueError(
-                f"The statistic {statistic.name!r} describes a {needed.__name__} only, so it "
-                f"cannot identify the parameters of a {type(process).__name__}. Use "
-                f"statistics={_defaults(process)}."
+                f"The statistic {name!r} describes a {suited} only, so it cannot identify the "
+                f"parameters of a {type(process).__name__}. Use "
+                f"statistics={list(process._statistics)}."
             )
 
 
-def _defaults(process: Process) -> list[str]:
-    for name, kind in _NEEDS.items():
-        if isinstance(process, kind):
-            return [name]
-    if isinstance(process, MixtureProcess):
-        return ["spearman", "tail_weighted_2", "tail_weighted_20"]
-    return ["spearman", "tail_weighted"] if hasattr(process, "nu") else ["spearman"]
-
-
 def _parse(name: Any) -> Statistic:
-    if isinstance(name, str) and name in (*_NEEDS, "spearman"):
+    if isinstance(name, str) and name in (*_PARTICULAR, "spearman"):
         return Statistic(name)
     match = _TAIL_WEIGHTED.fullmatch(name) if isinstance(name, str) else None
     power = float(match[1] or _USUAL_POWER) if match else np.nan

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.pairwise.interpolation import choose_lags
 from pymc_cauchyconv.estimation.statistics.distance_classes import SECTORS, Classes, classify
+from pymc_cauchyconv.estimation.statistics.lags import choose_lags
 from pymc_cauchyconv.estimation.statistics.pairs import (
     Pairs,
     filled_columns,
@@ -58,7 +58,7 @@ class Pooling:
         return len(self.statistics) * (int(self._class_of.max()) + 1)
 
     def __call__(self, scores: Array) -> Array:
-        """The summaries of a (replicate, site) table. A pair counts by its rows in the data."""
+        """The summaries of a (row, site) table. A pair counts by its rows in the data."""
         columns, seen = filled_columns(scores)
         estimates = [
             s.estimate(columns, seen, self.pairs, self._symmetric) for s in self.statistics

@@ -5,6 +5,8 @@ sites, and ``distance`` is between them. A pair uses the rows where both sites a
 and is left out, with a warning, if there are fewer than 10.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -17,7 +19,7 @@ from pymc_cauchyconv.estimation.statistics.pairs import (
     select_pairs,
     well_observed,
 )
-from pymc_cauchyconv.model.families.convolution import MixtureProcess
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 __all__ = ["difference_scale", "gaussian_scales", "pickands", "spearman", "tail_dependence"]
@@ -122,7 +124,7 @@ def pickands(
 
 
 def gaussian_scales(
-    scores: UniformScores, process: MixtureProcess, max_distance: float | None = None
+    scores: UniformScores, process: Any, max_distance: float | None = None
 ) -> pd.DataFrame:
     """The standard deviation of the Gaussian part of two sites' sum and of their difference.
 
@@ -139,7 +141,8 @@ def gaussian_scales(
         With the columns ``plus`` and ``minus``, which estimate beta sqrt(2 + 2 rho) and
         beta sqrt(2 - 2 rho) by maximum likelihood.
     """
-    if not isinstance(process, MixtureProcess) or process._estimated():
+    steps = dict(process._least_squares.steps) if isinstance(process, Process) else {}
+    if "gaussian_scales" not in steps or process._estimated():
         raise ValueError("gaussian_scales needs a MixtureProcess whose parameters are all numbers.")
     values, pairs = _prepare(scores, max_distance)
     scales = process.difference_scale(process._isotropic(pairs.distance, pairs.direction))

@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import stats
 
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, filled_columns
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics import pair_moments
 
+# The authors' powers.
 _POWERS = np.arange(10.0, 21.0)
 _CHUNK_POINTS = 500_000
 
@@ -29,12 +31,10 @@ def mid_ranks(values: Array) -> Array:
 
 def correlation(x: Array, y: Array) -> Array:
     """Pearson's correlation of each two columns, which are missing in the same rows."""
-    count = np.isfinite(x).sum(axis=0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        x, y = x - np.nansum(x, axis=0) / count, y - np.nansum(y, axis=0) / count
-        spread = np.sqrt(np.nansum(x * x, axis=0) * np.nansum(y * y, axis=0))
-        value: Array = np.nansum(x * y, axis=0) / spread
-    return value
+    columns = np.arange(x.shape[1])
+    return pair_moments.correlations(
+        *filled_columns(np.hstack([x, y])), columns, columns + len(columns)
+    )
 
 
 def threshold_estimate(u1: Array, u2: Array, level: float) -> Array:
@@ -42,15 +42,6 @@ def threshold_estimate(u1: Array, u2: Array, level: float) -> Array:
     both = ((u1 > level) & (u2 > level)).sum(axis=0)
     estimate: Array = both / (np.isfinite(u1).sum(axis=0) * (1 - level))
     return estimate
-
-
-def pickands_estimate(u1: Array, u2: Array, t: float) -> Array:
-    """The estimator of Caperaa, Fougeres and Genest, corrected at both ends."""
-    w1, w2 = -np.log(u1), -np.log(u2)
-    with np.errstate(divide="ignore"):
-        inner = np.nanmean(np.log(np.minimum(w1 / (1 - t), w2 / t)), axis=0)
-    ends = (1 - t) * np.nanmean(np.log(w1), axis=0) + t * np.nanmean(np.log(w2), axis=0)
-    return np.exp(ends - inner)
 
 
 def lee_joe_krupskii(u1: Array, u2: Array, linear: bool) -> Array:

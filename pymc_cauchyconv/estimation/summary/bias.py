@@ -8,13 +8,15 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
-from pymc_cauchyconv.estimation.synthetic import anchor_code, replicate_scores
+from pymc_cauchyconv.estimation.synthetic import grid_around, synthetic_scores
+from pymc_cauchyconv.model.family import NoiseGrid
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 
 # In standard errors: the step of the derivative, and where the straight line levels off.
 _STEP, _TRUSTED = 2.0, 10.0
+# In working coordinates; a longer step would leave the grid of the simulations.
 _LONGEST_STEP = 0.3
 
 
@@ -42,9 +44,9 @@ class BiasSimulator:
     """Simulates the data afresh, with the same random numbers at every point."""
 
     def __init__(
-        self, pooling: Pooling, coordinates: Coordinates, scores: UniformScores, memory: float
+        self, pooling: Pooling, coordinates: Coordinates, scores: UniformScores, persistence: float
     ) -> None:
-        self.memory = memory
+        self.persistence = persistence
         self.pooling, self.coordinates, self.scores = pooling, coordinates, scores
 
     def constant(self, point: Array, seeds: np.ndarray) -> SummaryBias:
@@ -68,18 +70,19 @@ class BiasSimulator:
     def tables(self, point: Array, seeds: np.ndarray) -> list[Array]:
         """The simulated scores themselves."""
         process = self.coordinates.process(point)
-        return thread_map(lambda seed: self._table(process, seed, None), seeds)
-
-    def _table(self, process: Process, seed: int, anchor: Array | None) -> Array:
-        return replicate_scores(
-            process, self.scores, seed, anchor, self.pooling.coarseness, self.memory
+        return thread_map(
+            lambda seed: self._table(process, seed, NoiseGrid(self.pooling.coarseness)), seeds
         )
 
-    def _gaps(self, point: Array, anchor: Array, seeds: np.ndarray) -> Array:
-        process, code = self.coordinates.process(point), anchor_code(self.coordinates, anchor)
+    def _table(self, process: Process, seed: int, grid: NoiseGrid) -> Array:
+        return synthetic_scores(process, self.scores, seed, grid, self.persistence)
+
+    def _gaps(self, point: Array, centre: Array, seeds: np.ndarray) -> Array:
+        process = self.coordinates.process(point)
+        grid = grid_around(self.coordinates, centre, self.pooling.coarseness)
 
         def summaries(seed: int) -> Array:
-            return self.pooling(self._table(process, seed, code))
+            return self.pooling(self._table(process, seed, grid))
 
         gaps: Array = np.array(thread_map(summaries, seeds)) - self.pooling.curve_vector(process)
         return gaps

@@ -13,12 +13,16 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.margins import Margins
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+# So many halves keep their own noise well below that of the rows.
 _FEWEST_HALVES, _HALVES_PER_SUMMARY = 200, 15
+# The blocks beyond the summaries' number that a finite variance needs, and their ratio for a
+# steady one.
 _SPARE_BLOCKS, _COMFORTABLE_RATIO = 8, 3
+# A spread or an eigenvalue below this is rounding.
 _SINGULAR = 1e-9
 
 
-def check_replicates(n: int, block_size: int, size: int) -> list[str]:
+def check_rows(n: int, block_size: int, size: int) -> list[str]:
     """Refuse, or give a note, if there are too few independent rows for this many summaries."""
     blocks = n // block_size
     what = f"{n} rows" + (f" in blocks of {block_size} give {blocks}" if block_size > 1 else "")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import stats
@@ -21,19 +22,24 @@ from pymc_cauchyconv.estimation.statistics.poolable import require_curves
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.bias import BiasSimulator, SummaryBias
 from pymc_cauchyconv.estimation.summary.covariance import (
-    check_replicates,
+    check_rows,
     covariance_root,
     half_sample_covariance,
     separated_root,
 )
-from pymc_cauchyconv.estimation.synthetic import matching_memory
-from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.estimation.synthetic import matching_persistence
+from pymc_cauchyconv.model.family import SEED_LIMIT
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, library
 
 # The number of simulated data sets, which shrinks towards the lower end for large data.
 _FEWEST, _MOST, _POINTS = 24, 60, 6e6
+# How often the fit may move while its bias is measured, and the data sets behind the weights.
 _MOVES, _MODEL_TABLES = 3, 8
+# The step of a derivative of the curves, well above their rounding.
 _STEP = 1e-5
+# A misfit with a smaller chance than this is reported.
 _MISFIT = 1e-3
 
 
@@ -48,19 +54,28 @@ class SummaryLaw:
     emulation: emulator.Emulation | None = None
     notes: tuple[str, ...] = ()
 
+    @cached_property
+    def whitening(self) -> Array:
+        """The inverse of the root."""
+        return np.linalg.inv(self.root).astype(float)
+
     def residuals(self, points: Array, curves: Array) -> Array:
         """Whitened errors, for a point or for rows of points."""
-        whitened: Array = (self.observed - curves - self.bias(points)) @ np.linalg.inv(self.root).T
+        whitened: Array = (self.observed - curves - self.bias(points)) @ self.whitening.T
         return whitened
 
     def log_likelihood(self, points: Array, curves: Array) -> Array:
         """The log density up to a constant, at rows of points."""
         squares = (self.residuals(points, curves) ** 2).sum(axis=1)
-        value: Array = -(self.degrees + len(self.observed)) / 2 * np.log1p(squares / self.degrees)
-        return value
+        return np.asarray(student_decay(squares, self.degrees, len(self.observed)))
 
 
-class SummaryProblem:
+def student_decay(squares: Value, degrees: Value, size: int) -> Value:
+    """A Student-t log density less its peak, given the sum of the squared whitened errors."""
+    return -(degrees + size) / 2 * library(squares).log1p(squares / degrees)
+
+
+class SummaryEstimator:
     """A process, scores and summaries that have passed every check."""
 
     def __init__(
@@ -82,7 +97,7 @@ class SummaryProblem:
         reach = dependence_range(scores._frame.to_numpy(), pooling.pairs)
         self._candidates = candidate_starts(self.coordinates, reach)
         self._require_identified()
-        self._notes = pooling.notes + check_replicates(n, block_size, len(pooling))
+        self._notes = pooling.notes + check_rows(n, block_size, len(pooling))
         self._notes += scores._autocorrelation_notes() if block_size == 1 else []
 
     def curves(self, points: Array) -> Array:
@@ -118,8 +133,10 @@ class SummaryProblem:
         points = len(self.pooling.pairs.first) * len(self.scores._frame)
         seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
         point, covariance = self.search(plain, prior)
-        memory = matching_memory(self.coordinates.process(point), self.scores, self.block_size)
-        simulator = BiasSimulator(self.pooling, self.coordinates, self.scores, memory)
+        persistence = matching_persistence(
+            self.coordinates.process(point), self.scores, self.block_size
+        )
+        simulator = BiasSimulator(self.pooling, self.coordinates, self.scores, persistence)
         tables = simulator.tables(point, rng.integers(SEED_LIMIT, size=_MODEL_TABLES))
         law = replace(plain, root=self._model_root(plain.root, tables, rng))
         for _ in range(_MOVES):
@@ -172,8 +189,8 @@ class SummaryProblem:
             # A custom profile can be invalid at a trial point, which then just looks very bad.
             errors = np.nan_to_num(law.residuals(point, self.curves(point[None])[0]), nan=1e3)
             # Scaled so that the sum of squares is minus twice the Student-t log density.
-            ratio = errors @ errors / law.degrees + 1e-12
-            scale = np.sqrt((1 + size / law.degrees) * np.log1p(ratio) / ratio)
+            squares = errors @ errors + 1e-12
+            scale = np.sqrt(-2 * student_decay(squares, law.degrees, size) / squares)
             return np.concatenate([scale * errors, prior.residuals(point)])
 
         result = least_squares(

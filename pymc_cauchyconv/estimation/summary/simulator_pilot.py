@@ -11,16 +11,20 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
 from pymc_cauchyconv.estimation.summary.covariance import covariance_root
-from pymc_cauchyconv.estimation.synthetic import replicate_scores
-from pymc_cauchyconv.model.process import SEED_LIMIT, Process
+from pymc_cauchyconv.estimation.synthetic import synthetic_scores
+from pymc_cauchyconv.model.family import SEED_LIMIT, NoiseGrid
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+# The rounds that close in, the least simulations in each, and those that whiten the summaries.
 _ROUNDS, _PER_ROUND, _AT_CENTRE = 10, 80, 200
 # The kernel's weights at the centre keep this share of the pilot as effective sample size.
 _EFFECTIVE_SHARE = 0.5
+# Below this range nothing is accepted; above it the posterior is mostly the prior.
 _TOLERANCES = (0.25, 3.0)
 # Directions that no parameter moves only rule out distant matches, so they get more room.
 _IDLE_TOLERANCE = 5.0
+# A miss of this many standard deviations more than chance gives is no accident.
 _MISFIT = 5.0
 
 
@@ -38,7 +42,9 @@ class SummarySimulator:
         """One vector of summaries."""
         paths = [parameter.path for parameter in self.template._estimated()]
         process = self.template._with(dict(zip(paths, values.tolist(), strict=True)))
-        table = replicate_scores(process, self.scores, seed, None, coarseness or self.coarseness)
+        table = synthetic_scores(
+            process, self.scores, seed, NoiseGrid(coarseness or self.coarseness)
+        )
         return self.summarise(table)
 
     def __call__(self, values: Array, seed: int) -> Array:
@@ -69,7 +75,7 @@ class Pilot:
         self._paths, self._map = np.array([p.path for p in parameters]), Unbounded(parameters)
         # A real parameter with a positive prior is most likely a scale.
         self._map.lower = np.where(draws.min(axis=0)[:, None] > 0, 0.0, self._map.lower)
-        self._draws, points = draws, self._map.forward(draws.T)
+        points = self._map.forward(draws.T)
         points = points[:, np.isfinite(points).all(axis=0)]
         if points.shape[1] < len(draws) / 4:
             raise ValueError("Most draws of the priors are invalid parameters. Narrow the priors.")

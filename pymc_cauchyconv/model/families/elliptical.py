@@ -1,23 +1,72 @@
 """The baselines: the paper's Models 2 and 3."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
+from scipy.signal import lfilter
 
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.correlations import Correlation
+from pymc_cauchyconv.model.families.extremal_t import ExtremalTProcess
+from pymc_cauchyconv.model.family import (
+    EXCEEDANCE_METHODS,
+    Conditioner,
+    Family,
+    LeastSquares,
+    Proposal,
+    family,
+)
 from pymc_cauchyconv.model.parameters import POSITIVE, parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts
+from pymc_cauchyconv.model.roles import Role, from_share, to_share
+from pymc_cauchyconv.model.simulation.conditioners import EllipticalConditioner
+from pymc_cauchyconv.model.simulation.fields import add_gaussian_fields
+from pymc_cauchyconv.model.simulation.lattice import Lattice
+from pymc_cauchyconv.model.simulation.matrices import correlation_root
+from pymc_cauchyconv.numerics.families import elliptical
+from pymc_cauchyconv.numerics.families.elliptical import DEGREES
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.sampling import simulation
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.native import Value
+
+_DEGREES = Role(0.5, 1e3, (6.0,), "", "GaussianCopula is the simpler model", to_share, from_share)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class GaussianCopula(Process):
+def autoregression(fields: Array, persistence: float, shock: float) -> Array:
+    """Each row is ``persistence`` times the one before, plus ``shock`` times its own field."""
+    shocks = np.vstack([fields[:1], shock * fields[1:]])
+    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks, axis=0))
+
+
+class _Elliptical(Process):
+    correlation: Correlation
+    _numerics = elliptical
+    _tail_symmetric = True
+
+    def _nuggets(self) -> dict[str, Value]:
+        return {"tau": self.correlation.tau}
+
+    def _has_closed_density(self) -> bool:
+        return True
+
+    def _draw_lattice(self, lattice: Lattice, n: int, rng: np.random.Generator) -> Array:
+        parts = self._parts()
+        nu = parts.own[DEGREES]
+        scales = np.sqrt(nu / rng.chisquare(nu, n)) if nu < np.inf else np.ones(n)
+        return add_gaussian_fields(parts, lattice, scales, rng, np.zeros((n, *lattice.shape)))
+
+    def _conditioner(self) -> type[Conditioner]:
+        return EllipticalConditioner
+
+    def _proposal(self, sites: Sites, levels: Array, k: int, below: bool) -> Proposal:
+        parts = self._parts()
+        return GaussianTilts(correlation_root(parts, sites), levels, k, parts.own[DEGREES])
+
+
+@family
+class GaussianCopula(_Elliptical):
     """A Gaussian process with standard normal margins. It has no tail dependence.
 
     Parameters
@@ -29,18 +78,27 @@ class GaussianCopula(Process):
     correlation: Correlation
     anisotropy: Anisotropy | None = None
 
+    _least_squares = LeastSquares(("kendall",), (("kendall", ()),))
+    _statistics = ("spearman",)
+
     def _constant_slots(self) -> dict[int, float]:
-        return {layout.FAMILY: layout.ELLIPTICAL, layout.DEGREES: np.inf}
+        return {DEGREES: np.inf}
 
     def _margin_quantile(self, u: Array) -> Array:
         return np.asarray(stats.norm.ppf(u))
 
-    def _stdf(self, w: Value, sites: Sites) -> Value:
-        return super()._stdf(w, sites) if len(sites) == 2 else w.sum(axis=-1)
+    def _joint_stdf(self, w: Value, sites: Sites) -> Value:
+        return w.sum(axis=-1)
+
+    def _serial_terms(self) -> Sequence[tuple[Family, float]]:
+        return [(self, 1.0)]
+
+    def _persist(self, fields: Array, persistence: float) -> Array:
+        return autoregression(fields, persistence, np.sqrt(1 - persistence**2))
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class StudentTCopula(Process):
+@family
+class StudentTCopula(_Elliptical):
     """A Student-t process with standard t margins. Its tail dependence never decays to zero.
 
     Parameters
@@ -52,35 +110,14 @@ class StudentTCopula(Process):
     """
 
     correlation: Correlation
-    nu: Value = parameter(POSITIVE, "degrees", {layout.DEGREES: 1})
+    nu: Value = parameter(POSITIVE, _DEGREES, {DEGREES: 1})
     anisotropy: Anisotropy | None = None
 
-    def _constant_slots(self) -> dict[int, float]:
-        return {layout.FAMILY: layout.ELLIPTICAL}
+    _least_squares = LeastSquares(EXCEEDANCE_METHODS, (("kendall", ("nu",)), ("tails", ())))
+    _statistics = ("spearman", "tail_weighted")
 
     def _margin_quantile(self, u: Array) -> Array:
         return np.asarray(stats.t.ppf(u, self.nu))
 
-    def _stdf(self, w: Value, sites: Sites) -> Value:
-        if len(sites) == 2:
-            return super()._stdf(w, sites)
-        code = self._encode().code
-        if is_symbolic(code, w):
-            raise ValueError("For more than two sites, a Student-t stdf works with numbers only.")
-        root = simulation.correlation_factor(code, self._geometry(sites))
-        return np.apply_along_axis(_extremal_t, -1, w, root @ root.T, self.nu)[()]
-
-
-def _extremal_t(w: Array, correlation: Array, nu: float) -> float:
-    """The sum of w_j times the chance that no other site is larger, given that j is large."""
-    correlation, w = correlation[np.ix_(w > 0, w > 0)], w[w > 0]
-    if len(w) < 2:
-        return float(w.sum())
-    total = 0.0
-    for j in range(len(w)):
-        rest = np.arange(len(w)) != j
-        mean = correlation[j, rest]
-        shape = (correlation[np.ix_(rest, rest)] - np.outer(mean, mean)) / (nu + 1)
-        law = stats.multivariate_t(mean, shape, nu + 1, allow_singular=True, seed=0)
-        total += w[j] * float(law.cdf((w[j] / w[rest]) ** (1 / nu), maxpts=20_000))
-    return total
+    def _joint_stdf(self, w: Value, sites: Sites) -> Value:
+        return ExtremalTProcess(self.correlation, self.nu, self.anisotropy)._joint_stdf(w, sites)

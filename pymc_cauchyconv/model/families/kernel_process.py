@@ -1,17 +1,22 @@
 """What the Cauchy, mixture and max-stable processes have in common."""
 
+from typing import ClassVar
+
 import numpy as np
+from scipy import sparse
 
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model import arguments
+from pymc_cauchyconv.model.family import NoiseGrid, Point
 from pymc_cauchyconv.model.kernels.base import Kernel
-from pymc_cauchyconv.model.kernels.general import GeneralKernel
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.numerics import layout, pair_functions
-from pymc_cauchyconv.numerics.kernels import joint_tail
-from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.sampling import simulation
-from pymc_cauchyconv.ops.native import Value, is_symbolic
-from pymc_cauchyconv.ops.process import Encoding, run
+from pymc_cauchyconv.model.rare_events.jumps import noise_sources
+from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
+from pymc_cauchyconv.numerics.copulas import joint_tail
+from pymc_cauchyconv.numerics.kernels import overlap
+from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
+from pymc_cauchyconv.ops.native import Value, is_symbolic, joined
+from pymc_cauchyconv.ops.process import Packed, pointwise, run
 
 
 class KernelProcess(Process):
@@ -19,6 +24,16 @@ class KernelProcess(Process):
 
     kernel: Kernel
     nugget: Value
+    _needs_lags: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.anisotropy is not None:
+            self.kernel._require_radial()
+            if self.kernel.dim != 2:
+                raise ValueError(
+                    f"Anisotropy needs a kernel with dim=2, got dim={self.kernel.dim}."
+                )
 
     def difference_scale(self, distance: Value) -> Value:
         """The scale c of the Cauchy part of the difference between two sites.
@@ -32,43 +47,62 @@ class KernelProcess(Process):
         ndarray or tensor
             2 (1 - `tail_dependence`), nugget included.
         """
-        return 2 * self._curve(pair_functions.SEPARATION, distance)
+        return 2 * pointwise(
+            overlap.pair_separations, self._pack_for_pairs(), arguments.magnitude(distance)
+        )
 
-    def _pair_encoding(self) -> Encoding:
+    def _tail_dependence(self, distance: Point) -> Value:
+        return 1 - self.difference_scale(distance[0]) / 2
+
+    def _require_radial(self) -> None:
         self.kernel._require_radial()
-        return self._encode()
+
+    def _check_sites(self, sites: Sites) -> None:
+        sites._warn_if_too_wide()
+        if sites.coords.shape[1] > self.kernel.dim:
+            raise ValueError(
+                f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
+                f"dim={self.kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
+            )
+        super()._check_sites(sites)
+
+    def _nuggets(self) -> dict[str, Value]:
+        return {"nugget": self.nugget}
+
+    def _profile(self) -> Kernel:
+        return self.kernel
 
     def _stdf(self, w: Value, sites: Sites) -> Value:
-        if isinstance(self.kernel, GeneralKernel):
-            nugget, matrix = self._numeric_code(w)[layout.NUGGET], self.kernel._matrix(sites, True)
-            masses = np.empty(w.shape)
-            for index in np.ndindex(w.shape[:-1]):
-                joint_tail.grid_masses(matrix, np.array(w[index]), masses[index])
-            return (w * (masses + nugget * (1 - masses))).sum(axis=-1)
-        if len(sites) == 2:
+        if (matrix := self._given_matrix(sites, w, fine=True)) is None:
             return super()._stdf(w, sites)
+        masses = np.empty(w.shape)
+        for index in np.ndindex(w.shape[:-1]):
+            joint_tail.grid_masses(matrix, np.array(w[index]), masses[index])
+        return (w * (masses + self.nugget * (1 - masses))).sum(axis=-1)
+
+    def _joint_stdf(self, w: Value, sites: Sites) -> Value:
         # The masses are the derivatives in w, so they need no gradient in w themselves.
-        vectors = self._geometry(sites, correlated=False), sites.distances().ravel(), w.ravel()
-        masses = run("masses", 0, self._encode(), vectors, vectors[2].shape[0])
+        vectors = sites._packed(False), sites.distances().ravel(), w.ravel()
+        masses = run(joint_tail.site_masses, self._pack(), vectors, vectors[2].shape[0])
         return (masses.reshape(w.shape) * w).sum(axis=-1)
 
-    def _simulate(
-        self,
-        sites: Sites,
-        n: int,
-        seed: Value,
-        anchor: Array | None = None,
-        mode: int = simulation.OWN_MARGINS,
-    ) -> Value:
-        if not isinstance(self.kernel, GeneralKernel):
-            return super()._simulate(sites, n, seed, anchor, mode)
-        draws, geometry = np.zeros((n, len(sites))), self._geometry(sites)
-        code, matrix = self._numeric_code(), self.kernel._matrix(sites, False, *seed[1:])
-        simulation.draw_on_grid(code, matrix, geometry, float(seed[0]), draws)
-        return draws
+    def _draw(self, packed: Packed, sites: Sites, n: int, seed: Value, grid: NoiseGrid) -> Value:
+        if (matrix := self._given_matrix(sites, coarseness=grid.coarseness)) is not None:
+            draws, geometry = np.zeros((n, len(sites))), self._geometry(sites)
+            self._numerics.draw_on_grid(self._parts(), matrix, geometry, float(seed[0]), draws)
+            return draws
+        if not is_symbolic(packed.vector):
+            require_kernel_room(self._parts(), len(sites))
+        # A derivative moves the process, but not this copy of it.
+        laid_for = packed.vector if grid.laid_for is None else grid.laid_for._pack().vector
+        vectors = self._geometry(sites), seed, joined([np.array([grid.coarseness]), laid_for])
+        return run(self._numerics.simulate_on_grid, packed, vectors, n * len(sites))
 
-    def _numeric_code(self, *arguments: Value) -> Array:
-        code: Array = self._encode().code
-        if is_symbolic(code, *arguments):
-            raise ValueError("A general kernel k(s, s*) works with numbers only, not tensors.")
-        return code
+    def _noise_sources(self, sites: Sites) -> sparse.csr_array:
+        return noise_sources(self._parts(), self._given_matrix(sites), sites)
+
+    def _given_matrix(
+        self, sites: Sites, *arguments: Value, fine: bool = False, coarseness: float = 1.0
+    ) -> SparseRows | None:
+        numeric = not self._estimated() and not is_symbolic(*arguments)
+        return self.kernel._own_matrix(sites, numeric, fine, coarseness)

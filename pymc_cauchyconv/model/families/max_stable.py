@@ -1,7 +1,5 @@
 """The max-stable limit of the Cauchy and mixture processes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
@@ -10,21 +8,44 @@ from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.families.kernel_process import KernelProcess
+from pymc_cauchyconv.model.families.maxima import MaximaProcess
+from pymc_cauchyconv.model.family import (
+    USUAL_GRID,
+    Family,
+    NoiseGrid,
+    Proposal,
+    draw_seed,
+    family,
+    require_room_for_draws,
+)
 from pymc_cauchyconv.model.kernels.base import Kernel
-from pymc_cauchyconv.model.kernels.general import GeneralKernel
-from pymc_cauchyconv.model.kernels.standard import Gaussian
 from pymc_cauchyconv.model.parameters import FRACTION, parameter
-from pymc_cauchyconv.model.process import draw_seed
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.model.rare_events.jumps import ForcedJumps, LowNoise
+from pymc_cauchyconv.model.roles import Role, log
+from pymc_cauchyconv.numerics.families import max_stable
+from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.sampling import simulation
-from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic, library
+from pymc_cauchyconv.ops.process import Packed
 
 _USE_LEAST_SQUARES = "Use fit_least_squares, which needs no density, or another kernel."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class MaxStableProcess(KernelProcess):
+def _offset_log(nugget: Value) -> Value:
+    return log(nugget + 0.01)
+
+
+def _from_offset_log(coordinate: Value) -> Value:
+    return np.exp(coordinate) - 0.01
+
+
+# The density can be next to nothing without its nugget, so the log density's derivative is
+# unbounded at zero. The search stops just short of that.
+_NUGGET = Role(1e-3, 0.999, (0.03,), "the data need no nugget", "", _offset_log, _from_offset_log)
+
+
+@family
+class MaxStableProcess(MaximaProcess, KernelProcess):
     """The moving maximum of storms shaped like the kernel. Its margins are unit Frechet.
 
     It is the law of block maxima of the Cauchy and mixture processes with the same kernel
@@ -40,10 +61,10 @@ class MaxStableProcess(KernelProcess):
     """
 
     kernel: Kernel
-    nugget: Value = parameter(FRACTION, "extreme_nugget", {layout.NUGGET: 1}, 0.0)
+    nugget: Value = parameter(FRACTION, _NUGGET, {NUGGET: 1}, 0.0)
     anisotropy: Anisotropy | None = None
 
-    _tail_symmetric = False
+    _numerics = max_stable
 
     def simulate(
         self,
@@ -69,10 +90,16 @@ class MaxStableProcess(KernelProcess):
         ndarray or tensor, shape (n, d)
         """
         if method is not None:
-            general = isinstance(self.kernel, GeneralKernel)
-            one_of(method, "method", ["grid"] if general else ["exact", "grid"])
-        mode = simulation.MAXIMA_ON_GRID if method == "grid" else simulation.OWN_MARGINS
-        return self._simulate(as_sites(sites), whole_number(n, "n", 1), draw_seed(rng), mode=mode)
+            one_of(method, "method", ["exact", "grid"] if self.kernel._radial else ["grid"])
+        if method != "grid":
+            return super().simulate(sites, n, rng)
+        sites, n = as_sites(sites), whole_number(n, "n", 1)
+        require_room_for_draws(n, sites)
+        return (
+            super()
+            ._draw(self._pack(), sites, n, draw_seed(rng), USUAL_GRID)
+            .reshape((n, len(sites)))
+        )
 
     def pair_logpdf(self, u1: Value, u2: Value, distance: Value) -> Value:
         """The log copula density of two sites; see `Process.pair_logpdf`.
@@ -88,28 +115,25 @@ class MaxStableProcess(KernelProcess):
         value = super().pair_logpdf(u1, u2, distance)
         if self._has_nugget():
             return value
-        xp = pt if is_symbolic(value) else np
+        xp = library(value)
         u1, u2 = (as_float(u1), as_float(u2)) if xp is pt else (u1, u2)
         log_ratio = abs(xp.log(xp.log(u1) / xp.log(u2)))
         outside = log_ratio > self.kernel._log_support_bound(distance)
         result = xp.where(outside, -np.inf, value)
         return result if is_symbolic(result) else result[()]
 
-    def _constant_slots(self) -> dict[int, float]:
-        return {layout.FAMILY: layout.MAX_STABLE}
+    def _draw(self, packed: Packed, sites: Sites, n: int, seed: Value, grid: NoiseGrid) -> Value:
+        owner = Family if self.kernel._radial else KernelProcess
+        return owner._draw(self, packed, sites, n, seed, grid)
 
-    def _conditional_code(self) -> Array:
-        raise ValueError(
-            "The max-stable process has no conditional simulation: block maxima at different "
-            "sites come from different days. Fit a CauchyProcess or a MixtureProcess with the "
-            "same kernel to daily values, and condition that on one day."
+    def _proposal(self, sites: Sites, levels: Array, k: int, below: bool) -> Proposal:
+        sources = self._noise_sources(sites)
+        return (
+            LowNoise(sources, levels, k) if below else ForcedJumps(sources, levels, k, maxima=True)
         )
 
-    def _margin_quantile(self, u: Array) -> Array:
-        return -1 / np.log(u)
-
     def _has_closed_density(self) -> bool:
-        return isinstance(self.kernel, Gaussian)
+        return self.kernel._has_closed_maxima()
 
     def _require_density(self) -> None:
         if self.kernel._is_singular():

@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_cauchyconv.model import arguments
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model import arguments, roles
 from pymc_cauchyconv.model.component import Component
 from pymc_cauchyconv.model.parameters import Declaration, Domain
-from pymc_cauchyconv.numerics import layout, pair_functions
-from pymc_cauchyconv.numerics.kernels import profile
+from pymc_cauchyconv.numerics.kernels import overlap, profile, slots
+from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import pointwise
 
@@ -19,6 +20,8 @@ class Kernel(Component):
     """A decreasing radial profile g with g(0) = 1, in ``dim`` dimensions."""
 
     dim: int
+    # Whether it is a function of distance, as exact maxima and Fourier transforms need.
+    _radial = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -36,7 +39,7 @@ class Kernel(Component):
         -------
         ndarray or tensor
         """
-        return self._curve(pair_functions.PROFILE, distance)
+        return self._curve(profile.heights, distance)
 
     def difference_scale(self, distance: Value) -> Value:
         """The Cauchy scale c of the difference between two sites of the Cauchy process.
@@ -50,7 +53,7 @@ class Kernel(Component):
         ndarray or tensor
             From 0, at the same place, to 2, where the two kernels do not overlap.
         """
-        return 2 * self._curve(pair_functions.SEPARATION, distance)
+        return 2 * self._curve(overlap.separations, distance)
 
     def short_distance_slope(self) -> Value:
         """The K with which tail dependence falls from 1, as 1 - K distance (Corollary 1).
@@ -59,7 +62,7 @@ class Kernel(Component):
         -------
         float or tensor
         """
-        return self._curve(pair_functions.SLOPE, 0.0)
+        return self._curve(overlap.short_distance_slope, 0.0)
 
     def support_bound(self, distance: Value) -> Value:
         """The largest ratio G of the kernels of two sites (Corollary 2).
@@ -77,22 +80,32 @@ class Kernel(Component):
             Infinite if the copula has full support.
         """
         self._require_radial()
-        symbolic = is_symbolic(self._encode().code, distance)
+        symbolic = is_symbolic(self._pack().vector, distance)
         distance = arguments.magnitude(distance)[0]
         xp, distance = (pt, as_float(distance)) if symbolic else (np, distance)
         bound = xp.where(distance > 0, xp.exp(self._log_support_bound(distance)), 1.0)
         return bound if symbolic else bound[()]
 
-    def _curve(self, selector: int, distance: Value) -> Value:
+    def _curve(self, routine: Any, distance: Value) -> Value:
         self._require_radial()
-        return pointwise("curve", selector, self._encode(), arguments.magnitude(distance))
+        return pointwise(routine, self._pack(), arguments.magnitude(distance))
 
     def _radius_at(self, height: float) -> float:
         """Where the profile, with numeric parameters, has fallen to this height."""
-        return profile.radius_at(self._encode().code, float(np.log(height)))
+        return profile.radius_at(self._pack().vector, float(np.log(height)))
 
     def _require_radial(self) -> None:
         """Refuse if the kernel is not a function of distance."""
+
+    def _own_matrix(
+        self, sites: Sites, numeric: bool, fine: bool, coarseness: float
+    ) -> SparseRows | None:
+        """The kernel's weights on a grid, or None if compiled code finds them from the profile."""
+        return None
+
+    def _has_closed_maxima(self) -> bool:
+        """Whether the max-stable density has a closed form."""
+        return False
 
     def _log_support_bound(self, distance: Value) -> Value:
         return np.inf
@@ -110,7 +123,7 @@ class Kernel(Component):
         raise NotImplementedError
 
     def _constant_slots(self) -> dict[int, float]:
-        return {layout.DIM: self.dim, **self._shape()}
+        return dict.fromkeys(range(slots.TABLE), 0.0) | {slots.DIM: self.dim} | self._shape()
 
 
 class UserKernel(Kernel):
@@ -134,7 +147,7 @@ class UserKernel(Kernel):
         return [(name, getattr(self, name)) for name in (*self._options, *self._names)]
 
     def _declarations(self) -> dict[str, Declaration]:
-        return dict.fromkeys(self._names, Declaration(self._domain, "custom", {}))
+        return dict.fromkeys(self._names, Declaration(self._domain, roles.CUSTOM, {}))
 
     def _with(self, values: Mapping[str, Value]) -> Self:
         # A search may pass through values where the function is invalid, so skip its checks.

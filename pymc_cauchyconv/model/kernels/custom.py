@@ -12,15 +12,18 @@ from pytensor.gradient import disconnected_grad
 from pymc_cauchyconv.model.kernels.base import Kernel, UserKernel
 from pymc_cauchyconv.model.kernels.general import GeneralKernel
 from pymc_cauchyconv.model.parameters import POSITIVE
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics.kernels import slots
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import INTERPRETED, Value, as_float, is_symbolic
 from pymc_cauchyconv.ops.process import RELATIVE_STEP
 
 Profile = Callable[..., Value]
 
+# Radii from which the support is first found, ten to a decade, in any unit.
 _SCAN = np.geomspace(1e-12, 1e15, 271)
+# The table's nodes, which crowd at the centre and at the edge.
 _SHARES = np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
+# The edge is then pinned to 256^-4 of a scan's step, far below a difference step.
 _ZOOM, _ZOOM_ROUNDS = 256, 4
 # The table ends where the mass of a shell has fallen by this many e-folds.
 _DEPTH = 40.0
@@ -81,8 +84,10 @@ class Custom(UserKernel):
         """
         return GeneralKernel(function, reach, dim, **parameters)
 
-    def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.TABULATED}
+    def _entries(self) -> tuple[Value, dict[str, Value]]:
+        (table, tangents), header = self._tabulated(), np.zeros(slots.TABLE + len(_SHARES))
+        header[[slots.KIND, slots.DIM]] = slots.TABULATED, self.dim
+        return table + header, tangents
 
     def _tabulated(self) -> tuple[Value, dict[str, Value]]:
         values = [getattr(self, name) for name in self._names]
@@ -110,7 +115,7 @@ class Custom(UserKernel):
                 "The profile must be finite and positive at 0, and fall fast enough to be "
                 f"integrable in {self.dim} dimension(s)."
             )
-        if (np.diff(table[layout.TABLE :]) > 1e-9).any():
+        if (np.diff(table[slots.TABLE :]) > 1e-9).any():
             raise ValueError(
                 "The profile must never increase; for other shapes use Custom.general."
             )
@@ -119,8 +124,8 @@ class Custom(UserKernel):
         """The radii and values of the table, with any estimated parameter set to 1."""
         numeric = self._with({parameter.path: 1.0 for parameter in self._estimated()})
         table = numeric._tabulated()[0]
-        scale, radius = table[layout.SCALE], table[layout.RADIUS]
-        return scale * np.sinh(_SHARES * np.arcsinh(radius / scale)), table[layout.TABLE :]
+        scale, radius = table[slots.SCALE], table[slots.RADIUS]
+        return scale * np.sinh(_SHARES * np.arcsinh(radius / scale)), table[slots.TABLE :]
 
     def _log_support_bound(self, distance: Value) -> Value:
         if not self._limits_support():
@@ -164,7 +169,7 @@ def _tabulator(profile: Profile, dim: int, names: tuple[str, ...]) -> Callable[.
 
 
 def _table(profile: Profile, dim: int, parameters: dict[str, Value], rows: int) -> Value:
-    """Rows to add to a process's code: the table's scale and radius, and its values."""
+    """Rows of the kernel's vector: the table's scale and radius, and its values."""
     top = profile(as_float(np.zeros((rows, 1))), **parameters)
 
     def level(h: Value) -> Value:
@@ -193,7 +198,7 @@ def _table(profile: Profile, dim: int, parameters: dict[str, Value], rows: int) 
     remainder = scanned[:, -1:] + dim * pt.log(_SCAN[-1] / scale)
     radius = pt.switch((remainder < -15) & (count > 0), radius, np.nan)
     radii = pt.minimum(scale * pt.sinh(_SHARES * pt.arcsinh(radius / scale)), radius)
-    slots = np.eye(layout.TABLE)
-    header = scale * slots[layout.SCALE] + radius * slots[layout.RADIUS]
+    unit = np.eye(slots.TABLE)
+    header = scale * unit[slots.SCALE] + radius * unit[slots.RADIUS]
     table = pt.concatenate([header, level(radii)], axis=1)
-    return pt.specify_shape(table, (rows, layout.TABLE + len(_SHARES)))
+    return pt.specify_shape(table, (rows, slots.TABLE + len(_SHARES)))

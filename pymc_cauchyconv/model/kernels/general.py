@@ -11,14 +11,16 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.kernels.base import UserKernel
 from pymc_cauchyconv.model.parameters import Domain
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics.kernels import slots
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.sampling.simulation import SparseRows
+from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
 from pymc_cauchyconv.ops.native import Value
 
 # Quasi-random points per cube of side `reach`, as powers of two.
 _SIMULATION_POINTS, _STDF_POINTS = 13, 17
+# About half a gigabyte.
 _MAX_ENTRIES = 4e7
+# A kernel that covers fewer points than this is too roughly integrated.
 _FEWEST_POINTS = 500
 
 
@@ -27,6 +29,7 @@ class GeneralKernel(UserKernel):
 
     function: Callable[..., Array]
     reach: float
+    _radial = False
     _options, _domain = ("function", "reach", "dim"), Domain(-np.inf, np.inf, typical=1.0)
 
     def __init__(
@@ -37,7 +40,7 @@ class GeneralKernel(UserKernel):
             raise ValueError("A general kernel needs a function k(s, points) and a positive reach.")
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.FLAT, layout.RADIUS: self.reach}
+        return {slots.KIND: slots.FLAT, slots.RADIUS: self.reach}
 
     def _require_radial(self) -> None:
         raise ValueError(
@@ -45,8 +48,10 @@ class GeneralKernel(UserKernel):
             "simulate and SimulatorLikelihood; for anything else give Custom a radial profile."
         )
 
-    def _matrix(self, sites: Sites, fine: bool, coarseness: float = 1.0) -> SparseRows:
+    def _own_matrix(self, sites: Sites, numeric: bool, fine: bool, coarseness: float) -> SparseRows:
         """The normalised kernel at quasi-random points that tile the space around the sites."""
+        if not numeric:
+            raise ValueError("A general kernel k(s, s*) works with numbers only, not tensors.")
         if sites.lonlat or sites.coords.shape[1] != self.dim:
             raise ValueError(f"This general kernel needs {self.dim} planar coordinates per site.")
         around = np.array(list(np.ndindex((3,) * self.dim))) - 1

@@ -1,6 +1,7 @@
 """The built-in kernels."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,23 @@ import pytensor.tensor as pt
 
 from pymc_cauchyconv.model.kernels.base import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, parameter
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.model.roles import KERNEL_LENGTH, Role, from_share, log, to_share
+from pymc_cauchyconv.numerics.kernels import slots
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 _kernel = dataclass(frozen=True, repr=False, eq=False)
+_EXPONENT = Role(0.25, 20.0, (1.3,))
+_ETA = Role(
+    0.01,
+    1e4,
+    (2.0,),
+    "the kernel is in effect kernels.Indicator",
+    "r and eta grow together along a ridge towards an exponential kernel, and only their "
+    "ratio is determined; kernels.Exponential is the simpler model",
+    to_share,
+    from_share,
+    large=3.5,
+)
 
 
 @_kernel
@@ -32,13 +46,17 @@ class Power(Kernel):
     dim : {1, 2, 3}, default 2
     """
 
-    r: Value = parameter(POSITIVE, "length", {layout.SCALE: 1, layout.RADIUS: 1})
-    eta: Value = parameter(POSITIVE, "eta", {layout.ETA: 1})
-    alpha: Value = parameter(POSITIVE, "exponent", {layout.ALPHA: 1}, 1.0)
+    r: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: 1, slots.RADIUS: 1})
+    eta: Value = parameter(POSITIVE, _ETA, {slots.ETA: 1})
+    alpha: Value = parameter(POSITIVE, _EXPONENT, {slots.ALPHA: 1}, 1.0)
     dim: int = 2
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.POWER}
+        return {slots.KIND: slots.POWER}
+
+    def _log_unit(self, name: str, values: Mapping[str, Value], unit: float) -> Value:
+        # This straightens the ridge along which r and eta grow together.
+        return np.log(unit) + log(values["eta"] + 2) / values["alpha"]
 
 
 @_kernel
@@ -52,11 +70,11 @@ class Indicator(Kernel):
     dim : {1, 2, 3}, default 2
     """
 
-    r: Value = parameter(POSITIVE, "length", {layout.RADIUS: 1})
+    r: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.RADIUS: 1})
     dim: int = 2
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.FLAT}
+        return {slots.KIND: slots.FLAT}
 
     def _is_singular(self) -> bool:
         return True
@@ -69,7 +87,7 @@ class _ExponentialFamily(Kernel):
     alpha: Value
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.EXPONENTIAL, layout.RADIUS: np.inf, layout.ALPHA: 1}
+        return {slots.KIND: slots.EXPONENTIAL, slots.RADIUS: np.inf, slots.ALPHA: 1}
 
     def _log_support_bound(self, distance: Value) -> Value:
         if is_symbolic(distance, self.scale, self.alpha):
@@ -96,8 +114,8 @@ class PoweredExponential(_ExponentialFamily):
     dim : {1, 2, 3}, default 2
     """
 
-    scale: Value = parameter(POSITIVE, "length", {layout.SCALE: 1})
-    alpha: Value = parameter(POSITIVE, "exponent", {layout.ALPHA: 1})
+    scale: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: 1})
+    alpha: Value = parameter(POSITIVE, _EXPONENT, {slots.ALPHA: 1})
     dim: int = 2
 
 
@@ -111,7 +129,7 @@ class Exponential(_ExponentialFamily):
     dim : {1, 2, 3}, default 2
     """
 
-    scale: Value = parameter(POSITIVE, "length", {layout.SCALE: 1})
+    scale: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: 1})
     dim: int = 2
 
     @property
@@ -130,11 +148,14 @@ class Gaussian(Kernel):
     dim : {1, 2, 3}, default 2
     """
 
-    sigma: Value = parameter(POSITIVE, "length", {layout.SCALE: math.sqrt(2)})
+    sigma: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: math.sqrt(2)})
     dim: int = 2
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.EXPONENTIAL, layout.RADIUS: np.inf, layout.ALPHA: 2}
+        return {slots.KIND: slots.EXPONENTIAL, slots.RADIUS: np.inf, slots.ALPHA: 2}
+
+    def _has_closed_maxima(self) -> bool:
+        return True
 
 
 @_kernel
@@ -149,9 +170,9 @@ class TruncatedGaussian(Kernel):
     dim : {1, 2, 3}, default 2
     """
 
-    sigma: Value = parameter(POSITIVE, "length", {layout.SCALE: math.sqrt(2)})
-    r: Value = parameter(POSITIVE, "length", {layout.RADIUS: 1})
+    sigma: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: math.sqrt(2)})
+    r: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.RADIUS: 1})
     dim: int = 2
 
     def _shape(self) -> dict[int, float]:
-        return {layout.KERNEL: layout.EXPONENTIAL, layout.ALPHA: 2}
+        return {slots.KIND: slots.EXPONENTIAL, slots.ALPHA: 2}

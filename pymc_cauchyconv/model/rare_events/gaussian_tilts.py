@@ -7,15 +7,16 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Part of the way often does better than all of it, since many sets of sites can make the event.
 _SHARES = (0.6, 0.8, 1.0)
+# These bound the cost of finding the shifts. Sets that are left out only lose efficiency.
 _MOST_CENTRES, _LARGEST_SET = 100, 200
 # A shift of more standard deviations than this has a chance of nothing.
 _FARTHEST = 30.0
 
 
-def neighbourhoods(closeness: Array, k: int) -> list[np.ndarray]:
+def neighbourhoods(closeness: Array, k: int, most: int = _MOST_CENTRES) -> list[np.ndarray]:
     """Distinct sets of k sites, each of one site and those closest to it."""
     m = len(closeness)
-    centres = np.arange(m)[:: 1 if k == 1 else -(-m // _MOST_CENTRES)]
+    centres = np.arange(m)[:: 1 if k == 1 else -(-m // most)]
     nearest = np.argsort(-(closeness[centres] + np.eye(m)[centres]), axis=1, kind="stable")[:, :k]
     return list(np.unique(np.sort(nearest, axis=1), axis=0))
 
@@ -27,6 +28,7 @@ class GaussianTilts:
         self, root: Array, levels: Array, k: int, nu: float, farthest: float = _FARTHEST
     ) -> None:
         self._root, self._nu, correlation = root, nu, root @ root.T
+        self.width = len(root)
         sets = neighbourhoods(correlation, k)
         shifts = np.array([self._nearest_shift(members, levels) for members in sets])
         sizes = np.linalg.norm(shifts, axis=1)
@@ -45,6 +47,7 @@ class GaussianTilts:
 
     def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
         """A field for each tilt chosen, or none if negative, and every tilt's log density ratio."""
+        chosen = chosen.ravel()
         nu, tilted = self._nu, chosen >= 0
         white = rng.standard_normal((len(chosen), len(self._root)))
         white[tilted] += self._shifts[chosen[tilted]]

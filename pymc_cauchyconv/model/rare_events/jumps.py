@@ -1,81 +1,45 @@
-"""Mixtures of laws under which at least k sites often pass their levels."""
-
-from typing import Protocol
+"""Proposals for a process with a kernel, which change the noise on its grid."""
 
 import numpy as np
 from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.kernels.general import GeneralKernel
-from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts, neighbourhoods
-from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts
+from pymc_cauchyconv.model.rare_events.held_below import HeldBelow
+from pymc_cauchyconv.model.simulation.matrices import noise_matrix, with_nugget
+from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import Parts
 from pymc_cauchyconv.numerics.sampling import forced_jumps, noise
+from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
 
 # Few sites can afford a finer grid, which slight overlaps of their kernels need.
 _USUAL_SOURCES, _COARSENESS = 5000, (0.1, 4.0)
 # A planted jump is at least one of these shares of the size that would do without help.
 _JUMP_SHARES = (0.8, 0.25)
-_MOST_JUMPS = 40.0
-# The fields that share one draw of the many small jumps.
-REPEATS = 10
+# An event that needs more separate jumps than this is too rare to resolve.
+MOST_JUMPS = 40.0
 
 
-class Proposal(Protocol):
-    """Its laws come in groups that are weighted together, and the process itself is law -1."""
+class ForcedJumps:
+    """Plants a jump that makes the event, or several that each make a part of it.
 
-    groups: np.ndarray
-    preferences: Array
-    width: int
-
-    def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        """For laws given as (row, repeat), flat rows of fields and of all log density ratios."""
-
-
-def own_levels(process: Process, chances: Array, tail: str) -> tuple[Array, bool]:
-    """Levels on the process's margins, and whether the event is to fall below them.
-
-    A process with equal tails always uses its upper one.
+    A Gaussian part, ``beta`` times ``root`` times white noise, is shifted instead.
     """
-    if process._tail_symmetric:
-        return -process._margin_quantile(chances), False
-    below = tail == "lower"
-    return process._margin_quantile(chances) if below else -1 / np.log1p(-chances), below
-
-
-def proposal_for(process: Process, sites: Sites, levels: Array, k: int, below: bool) -> Proposal:
-    """The mixture for levels on the process's margins; see `own_levels`."""
-    process._check_sites(sites)
-    code = process._encode().code
-    if code[layout.FAMILY] == layout.ELLIPTICAL:
-        return _Elliptical(
-            GaussianTilts(correlation_root(code, sites), levels, k, code[layout.DEGREES]),
-            len(sites),
-        )
-    matrix = _sources(process, code, sites)
-    return _LowMaxima(matrix, levels, k) if below else _Jumps(code, sites, matrix, levels, k)
-
-
-class _Elliptical:
-    def __init__(self, tilts: GaussianTilts, width: int) -> None:
-        self._tilts, self.groups, self.preferences = tilts, tilts.groups, tilts.preferences
-        self.width = width
-
-    def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        return self._tilts.draw(chosen.ravel(), rng)
-
-
-class _Jumps:
-    """Plants a jump that makes the event, or several that each make a part of it."""
 
     def __init__(
-        self, code: Array, sites: Sites, matrix: sparse.csr_array, levels: Array, k: int
+        self,
+        matrix: sparse.csr_array,
+        levels: Array,
+        k: int,
+        *,
+        maxima: bool = False,
+        beta: float = 0.0,
+        root: Array | None = None,
     ) -> None:
-        self._sources = _rows(matrix, code[layout.FAMILY] == layout.MAX_STABLE)
-        self._dense, self._beta, self.width = matrix.toarray(), code[layout.BETA], matrix.shape[0]
+        self._sources = _rows(matrix, maxima)
+        self._dense, self._beta, self.width = matrix.toarray(), beta, matrix.shape[0]
         with np.errstate(divide="ignore"):
             needed = np.sort(np.maximum(levels, 0.5) / self._dense, axis=1)
         parts, shares, counts = _plans(k, int(np.isfinite(needed).sum(axis=1).max()))
@@ -87,13 +51,13 @@ class _Jumps:
             np.ones(len(counts)),
             None,
         )
-        if self._beta:
-            root = correlation_root(code, sites)
+        if root is not None:
             self._tilts = GaussianTilts(root, levels / self._beta, k, np.inf, farthest=8.0)
             self.groups = np.concatenate([self.groups, len(counts) + self._tilts.groups])
             self.preferences = np.concatenate([self.preferences, self._tilts.preferences])
 
     def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
+        """See `Proposal`."""
         sources, count, shape = self._sources, len(self._schemes.counts), (len(chosen), self.width)
         if sources.maxima:
             sizes = 1 / rng.standard_exponential(shape)
@@ -109,33 +73,24 @@ class _Jumps:
         fields, ratios = (result.reshape(chosen.size, -1) for result in results)
         if self._tilts is None:
             return fields, ratios
-        gaussian, shifted = self._tilts.draw(chosen.ravel() - count, rng)
+        gaussian, shifted = self._tilts.draw(chosen - count, rng)
         return fields + self._beta * gaussian, np.hstack([ratios, shifted])
 
 
-class _LowMaxima:
-    """Holds one site, or k neighbours, below their levels, which for maxima can be done exactly."""
+class LowNoise(HeldBelow):
+    """Holds maxima below their levels by lowering their noise."""
 
     def __init__(self, matrix: sparse.csr_array, levels: Array, k: int) -> None:
-        self._sources, self._levels, self.width = _rows(matrix, True), levels, matrix.shape[0]
-        dense = matrix.toarray()
-        sets = [neighbourhoods(np.sqrt(dense).T @ np.sqrt(dense), size) for size in sorted({1, k})]
-        self.groups = np.repeat(np.arange(len(sets)), [len(group) for group in sets])
-        self._members = np.array([np.isin(np.arange(len(levels)), s) for g in sets for s in g])
+        self._sources, dense, self.width = _rows(matrix, True), matrix.toarray(), matrix.shape[0]
+        super().__init__(np.sqrt(dense).T @ np.sqrt(dense), levels, k)
         # Noise stays low enough if its reciprocal, which has no memory, is raised by this much.
-        lifts = [(dense[:, members] / levels[members]).max(axis=1) for members in self._members]
+        lifts = [(dense[:, members] / levels[members]).max(axis=1) for members in self.members]
         self._lifts = np.vstack([lifts, np.zeros(self.width)])
-        self._costs = self._lifts[:-1].sum(axis=1)
-        least = np.array([self._costs[self.groups == group].min() for group in self.groups])
-        self.preferences = np.exp(least - self._costs)
+        self._weigh(self._lifts[:-1].sum(axis=1))
 
-    def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _fields(self, chosen: np.ndarray, rng: np.random.Generator) -> Array:
         reciprocals = rng.standard_exponential((len(chosen), 1, self.width)) + self._lifts[chosen]
-        fields = _combined(
-            self._sources, 1 / reciprocals.reshape(chosen.size, -1), len(self._levels)
-        )
-        outside = (fields > self._levels * (1 + 1e-12)).astype(float) @ self._members.T
-        return fields, np.where(outside > 0, -np.inf, self._costs)
+        return _combined(self._sources, 1 / reciprocals.reshape(chosen.size, -1), len(self.levels))
 
 
 def _plans(k: int, widest: int) -> Array:
@@ -143,7 +98,7 @@ def _plans(k: int, widest: int) -> Array:
     most = min(k, widest)
     parts = {int(np.ceil(most * share)) for share in (1, 0.75, 0.5, 0.25, 0.1)} | {1}
     plans = {
-        (part, share, min(1.3 * (k / part) ** power, _MOST_JUMPS))
+        (part, share, min(1.3 * (k / part) ** power, MOST_JUMPS))
         for part in parts
         for share in _JUMP_SHARES
         for power in (0, 0.5, 1)
@@ -151,16 +106,14 @@ def _plans(k: int, widest: int) -> Array:
     return np.array(sorted(plans)).T
 
 
-def _sources(process: Process, code: Array, sites: Sites) -> sparse.csr_array:
+def noise_sources(parts: Parts, given: SparseRows | None, sites: Sites) -> sparse.csr_array:
     """The noise matrix, with all that only one site sees merged into that site's own source."""
-    kernel, d = getattr(process, "kernel", None), len(sites)
-    if isinstance(kernel, GeneralKernel):
-        starts, columns, weights = kernel._matrix(sites, False)
-        shared = (1 - code[layout.NUGGET]) * sparse.csr_array((weights, columns, starts))
-        matrix = sparse.vstack([shared, code[layout.NUGGET] * sparse.eye_array(d)], format="csr")
+    d = len(sites)
+    if given is not None:
+        matrix = with_nugget(given, parts.own[NUGGET], d)
     else:
-        usual = noise_matrix(code, sites, _COARSENESS[1]).shape[0] * _COARSENESS[1]
-        matrix = noise_matrix(code, sites, float(np.clip(usual / _USUAL_SOURCES, *_COARSENESS)))
+        usual = noise_matrix(parts, sites, _COARSENESS[1]).shape[0] * _COARSENESS[1]
+        matrix = noise_matrix(parts, sites, float(np.clip(usual / _USUAL_SOURCES, *_COARSENESS)))
     is_shared = np.diff(matrix.indptr) > 1
     own = sparse.diags_array(matrix[~is_shared].sum(axis=0))
     merged = sparse.vstack([matrix[is_shared], own], format="csr")

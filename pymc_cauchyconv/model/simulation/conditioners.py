@@ -3,29 +3,40 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 from scipy.special import erfcx, ndtr, ndtri
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
-from pymc_cauchyconv.numerics import layout
+from pymc_cauchyconv.numerics.families.convolution import BETA
+from pymc_cauchyconv.numerics.families.elliptical import DEGREES
+from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.numerics.runtime.vectors import unpack
-from pymc_cauchyconv.numerics.sampling import cells, jump_chain, simulation
+from pymc_cauchyconv.numerics.runtime.vectors import Parts, unpack
+from pymc_cauchyconv.numerics.sampling import jump_chain
+from pymc_cauchyconv.numerics.space.anisotropy import COORDS, site_metrics
 
 # The mean number of jumps per observed site that are followed singly: more if the sites are few.
 _RATE, _EXTRA_JUMPS = 7.0, 30.0
-_SPACING = 2
-_BATCH_VALUES = 2_000_000
+# The sweeps between two draws, and the noise values that are held at once.
+_SPACING, _BATCH_VALUES = 2, 2_000_000
+# The R-hat above which chains disagree.
+_DISAGREEMENT = 1.1
 
 
 class EllipticalConditioner:
     """Kriging. The first ``d`` sites are the observed ones."""
 
-    def __init__(self, code: Array, sites: Sites, d: int) -> None:
-        self._root, self._d, self._nu = correlation_root(code, sites), d, code[layout.DEGREES]
+    smallest_tail = 0.0
+
+    def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
+        self._root, self._d, self._nu = correlation_root(parts, sites), d, parts.own[DEGREES]
+
+    def notes(self, draws: Array) -> list[str]:
+        """Exact draws leave nothing to doubt."""
+        return []
 
     def draw(self, z: Array, shape: tuple[int, int], _: int, rng: np.random.Generator) -> Array:
         """Exact, independent draws as (chain, draw, new site)."""
@@ -45,24 +56,26 @@ class JumpConditioner:
     any Gaussian part are drawn freely, and then corrected by kriging.
     """
 
-    def __init__(self, code: Array, sites: Sites, d: int) -> None:
-        self._code, self._d, self._rate = code, d, _RATE + _EXTRA_JUMPS / d
+    # Beyond this the rest of a field is lost in the rounding of its one large jump.
+    smallest_tail = 1e-8
+
+    def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
+        self._parts, self._d, self._rate = parts, d, _RATE + _EXTRA_JUMPS / d
         require_memory(200.0 * d * d, f"Conditioning on {d} sites", "Keep the nearest ones.")
-        geometry, beta = sites._packed(False), code[layout.BETA]
-        coords, maps = unpack(geometry, simulation.COORDS), unpack(geometry, simulation.LOCAL_MAPS)
-        metrics = cells.site_metrics(maps, code[layout.RATIO], code[layout.ANGLE])
+        geometry, beta = sites._packed(False), parts.own[BETA]
+        coords, metrics = unpack(geometry, COORDS), site_metrics(parts.anisotropy, geometry)
         self._observed, self._new = (coords[:d], metrics[:d]), (coords[d:], metrics[d:])
         # Sites that are dense against the kernel need finer cells, to be told apart.
-        self._kernel = noise_matrix(code, sites, 1.0)
+        self._kernel = noise_matrix(parts, sites, 1.0)
         crowding = self._rate * (self._kernel @ (np.arange(len(sites)) < d))[: -len(sites)]
         if len(crowding) and crowding.max() > 1:
-            self._kernel = noise_matrix(code, sites, max(1 / crowding.max(), 0.05))
+            self._kernel = noise_matrix(parts, sites, max(1 / crowding.max(), 0.05))
         self._expected = self._rate * (self._kernel @ (np.arange(len(sites)) < d))
         with np.errstate(divide="ignore"):
             variances = np.where(self._expected > 0, 2 / (np.pi * self._expected), 0.0)
         seen = self._kernel[:, :d].multiply(variances[:, None])
         self._covariance = (self._kernel.T @ seen).toarray()
-        self._root = beta * correlation_root(code, sites) if beta else None
+        self._root = beta * correlation_root(parts, sites) if beta else None
         if self._root is not None:
             self._covariance += self._root[:, :d] @ self._root[:d, :d].T
 
@@ -72,16 +85,22 @@ class JumpConditioner:
         """Draws as (chain, draw, new site)."""
         d, base = self._d, self._covariance[: self._d]
         base = (base + base.T) / 2 + 1e-10 * np.diag(np.diag(base))
-        problem = jump_chain.Problem(self._code, self._observed, base, self._rate)
+        setup = jump_chain.Setup(
+            self._parts.kernel, self._parts.own[NUGGET], self._observed, base, self._rate
+        )
 
         def chain(generator: np.random.Generator) -> Array:
             free = self._free_draws(shape[1], generator)
             weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
-            jumps = jump_chain.run_chain(problem, self._new, z, schedule, weights, generator)
+            jumps = jump_chain.run_chain(setup, self._new, z, schedule, weights, generator)
             draws: Array = jumps + free[:, d:] + weights @ self._covariance[d:].T
             return draws
 
         return np.array(thread_map(chain, rng.spawn(shape[0])))
+
+    def notes(self, draws: Array) -> list[str]:
+        """A sentence if the chains disagree."""
+        return disagreement_notes(draws)
 
     @cached_property
     def _kept_shares(self) -> Array:
@@ -107,3 +126,26 @@ class JumpConditioner:
         return (
             draws if self._root is None else draws + rng.standard_normal((n, size)) @ self._root.T
         )
+
+
+def disagreement_notes(draws: Array) -> list[str]:
+    """A sentence if chains, given as (chain, draw, site), differ by more than chance allows."""
+    # Halves are compared, so that a chain that still drifts disagrees with itself.
+    n, m = draws.shape[1] // 2, draws.shape[2]
+    draws, chains = np.concatenate([draws[:, :n], draws[:, -n:]]), 2 * len(draws)
+    ranks = stats.rankdata(draws.reshape(-1, m), axis=0).reshape(draws.shape)
+    z = ndtri(ranks / (chains * n + 1))
+    ratio = (
+        n * z.mean(axis=1).var(axis=0, ddof=1) / np.maximum(z.var(axis=1, ddof=1).mean(0), 1e-12)
+    )
+    rhat = np.sqrt((n - 1 + ratio) / n)
+    # Mild autocorrelation doubles the ratio, and many sites give chance many tries.
+    chance = 2 * stats.f.isf(0.002 / m, chains - 1, chains * (n - 1))
+    bad = (rhat > _DISAGREEMENT) & (ratio > chance)
+    if not bad.any():
+        return []
+    return [
+        f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to {rhat.max():.2f}: "
+        "they explain the observed values by different jumps. The draws pool these explanations, "
+        "but may weigh them wrongly. Raise warm_up or chains, or give the process a nugget."
+    ]

@@ -9,14 +9,16 @@ from scipy import fft
 from pymc_cauchyconv._memory import memory_limit, require_memory
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.model.simulation.lattice import Lattice, extents, isotropic_distance
-from pymc_cauchyconv.numerics import layout, pair_functions
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.ops.process import Encoding, pointwise
+from pymc_cauchyconv.numerics.runtime.vectors import Parts
+from pymc_cauchyconv.numerics.space.correlation import TAU, correlations
+from pymc_cauchyconv.ops.process import Packed, pointwise
 
 # The error of the correlation at which the search stops, and the one that earns a warning.
 _GOOD, _DOUBTFUL = 1e-4, 2e-3
 # The ends of the cut-off correlation, in diameters of the grid, and the periods of the plain one.
 _CUT_OFFS, _PERIODS = (1.3, 1.7, 2.5), (4, 8, 16)
+# The extra nodes cap the search for a period at a few gigabytes.
 _BYTES_PER_NODE, _MOST_EXTRA_NODES = 48, 7e7
 SMALLER_GRID = "Use a coarser or smaller grid."
 
@@ -28,9 +30,13 @@ class Embedding:
     then bent to a constant, after Gneiting and others' cut-off embedding.
     """
 
-    def __init__(self, code: Array, lattice: Lattice) -> None:
-        self._tau, self._lattice = code[layout.TAU], lattice
-        self._code = np.where(np.arange(len(code)) == layout.TAU, 0.0, code)
+    def __init__(self, parts: Parts, lattice: Lattice) -> None:
+        self._tau, self._lattice, self._anisotropy = (
+            parts.correlation[TAU],
+            lattice,
+            parts.anisotropy,
+        )
+        self._continuous = Packed(parts.correlation * (np.arange(len(parts.correlation)) != TAU))
         nodes = 4.0 * np.prod(lattice.shape)
         require_memory(
             _BYTES_PER_NODE * nodes, f"A Gaussian field of {lattice.shape}", SMALLER_GRID
@@ -61,21 +67,21 @@ class Embedding:
         return result
 
     def _correlation(self, distance: Array) -> Array:
-        point = distance, ""
-        return np.asarray(
-            pointwise("curve", pair_functions.CORRELATION, Encoding(self._code), point)
-        )
+        return np.asarray(pointwise(correlations, self._continuous, (distance, "")))
 
     def _candidates(self) -> Iterator[Array]:
         shape, steps = np.array(self._lattice.shape), self._lattice.steps
         sides = (shape - 1) * steps
-        diameter = isotropic_distance(self._code, sides[:1], sides[1] * np.array([-1, 1])).max()
+        diameter = isotropic_distance(
+            self._anisotropy, sides[:1], sides[1] * np.array([-1, 1])
+        ).max()
         yield self._plain(2 * shape)
         periods = (
-            2 * shape + (k - 2) * extents(self._code, diameter / 1.4) / steps for k in _PERIODS
+            2 * shape + (k - 2) * extents(self._anisotropy, diameter / 1.4) / steps
+            for k in _PERIODS
         )
         for factor, period in zip(_CUT_OFFS, periods, strict=True):
-            nodes = shape + extents(self._code, factor * diameter) / steps
+            nodes = shape + extents(self._anisotropy, factor * diameter) / steps
             if np.prod(nodes) < self._most_nodes:
                 yield self._cut_off(nodes, diameter, factor * diameter)
             if factor > _CUT_OFFS[0] and np.prod(period) < self._most_nodes:
@@ -87,7 +93,7 @@ class Embedding:
 
     def _plain(self, nodes: Array) -> Array:
         x, y = (np.where(a > a[-1] / 2, a - a[-1], a)[:-1] for a in self._axes(nodes))
-        return self._correlation(isotropic_distance(self._code, x, y))
+        return self._correlation(isotropic_distance(self._anisotropy, x, y))
 
     def _cut_off(self, nodes: Array, diameter: float, end: float) -> Array:
         inner, edge = self._correlation(diameter * np.array([1 - 1e-5, 1]))
@@ -95,7 +101,7 @@ class Embedding:
         x, y = self._axes(nodes)
         total = np.full((len(x) - 1, len(y) - 1), edge - height)
         for shift_x, shift_y in itertools.product((0, x[-1]), (0, y[-1])):
-            distance = isotropic_distance(self._code, x[:-1] - shift_x, y[:-1] - shift_y)
+            distance = isotropic_distance(self._anisotropy, x[:-1] - shift_x, y[:-1] - shift_y)
             image = height * (np.maximum(end - distance, 0) / (end - diameter)) ** 2
             near = distance <= diameter
             image[near] = self._correlation(distance[near]) - edge + height

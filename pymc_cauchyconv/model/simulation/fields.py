@@ -6,33 +6,29 @@ import numpy as np
 from scipy import fft
 
 from pymc_cauchyconv._memory import require_memory
-from pymc_cauchyconv._threads import thread_count
 from pymc_cauchyconv.model.simulation.embedding import SMALLER_GRID, Embedding
 from pymc_cauchyconv.model.simulation.lattice import Lattice, extents, isotropic_distance
-from pymc_cauchyconv.numerics import layout, pair_functions
 from pymc_cauchyconv.numerics.kernels import profile
+from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import Parts
 from pymc_cauchyconv.numerics.sampling import cells
-from pymc_cauchyconv.ops.process import Encoding, pointwise
+from pymc_cauchyconv.ops.process import Packed, pointwise
 
 # A transform spreads the rounding error of its largest value everywhere, so these stay out of it.
 _HUGE = 1e6
 _BYTES_PER_NODE = 64
 
 
-def simulate_fields(code: Array, lattice: Lattice, n: int, rng: np.random.Generator) -> Array:
-    """(n, d) draws of a convolution or an elliptical process."""
-    is_elliptical, nu = code[layout.FAMILY] == layout.ELLIPTICAL, code[layout.DEGREES]
-    with fft.set_workers(thread_count()):
-        fields = np.zeros((n, *lattice.shape)) if is_elliptical else _cauchy(code, lattice, n, rng)
-        scales = np.full(n, 1.0 if is_elliptical else code[layout.BETA])
-        if is_elliptical and nu < np.inf:
-            scales = np.sqrt(nu / rng.chisquare(nu, n))
-        if scales.any():
-            embedding = Embedding(code, lattice)
-            for field, scale in zip(fields, scales, strict=True):
-                field += scale * embedding.draw(rng)
-    return fields[:, *lattice.nodes]
+def add_gaussian_fields(
+    parts: Parts, lattice: Lattice, scales: Array, rng: np.random.Generator, fields: Array
+) -> Array:
+    """Add to each field a standard Gaussian one, times its scale."""
+    if scales.any():
+        embedding = Embedding(parts, lattice)
+        for field, scale in zip(fields, scales, strict=True):
+            field += scale * embedding.draw(rng)
+    return fields
 
 
 def smooth(noise: Array, stencil: Array, transformed: np.ndarray, size: list[int]) -> Array:
@@ -45,9 +41,10 @@ def smooth(noise: Array, stencil: Array, transformed: np.ndarray, size: list[int
     return np.asarray(spread[len(stencil) - 1 : len(noise), stencil.shape[1] - 1 : noise.shape[1]])
 
 
-def _cauchy(code: Array, lattice: Lattice, n: int, rng: np.random.Generator) -> Array:
-    steps, nugget = lattice.steps, code[layout.NUGGET]
-    spans = extents(code, profile.reach(code, cells.DEPTH)) / steps
+def cauchy_fields(parts: Parts, lattice: Lattice, n: int, rng: np.random.Generator) -> Array:
+    """Draws of the Cauchy process, as (draw, x, y)."""
+    steps, nugget, (_, anisotropy, _, kernel) = lattice.steps, parts.own[NUGGET], parts
+    spans = extents(anisotropy, profile.reach(kernel, cells.DEPTH)) / steps
     if (spans < 0.5).all():
         # No two nodes share any noise.
         return rng.standard_cauchy((n, *lattice.shape))
@@ -60,12 +57,14 @@ def _cauchy(code: Array, lattice: Lattice, n: int, rng: np.random.Generator) -> 
     shape = padded.astype(int).tolist()
     size = [fft.next_fast_len(length, real=True) for length in shape]
     # A kernel that the grid does not resolve takes its noise from several shifted copies of it.
-    splits = np.ceil(steps / extents(code, cells.finest_side(code, 1.0))).astype(int)
+    splits = np.ceil(steps / extents(anisotropy, cells.finest_side(kernel, 1.0))).astype(int)
     x, y = (np.arange(-half, half + 1) for half in np.ceil(spans))
     fields, total = np.zeros((n, *lattice.shape)), 0.0
     for shift_x, shift_y in itertools.product(*((np.arange(k) + 0.37) / k - 0.5 for k in splits)):
-        distance = isotropic_distance(code, (x + shift_x) * steps[0], (y + shift_y) * steps[1])
-        stencil = pointwise("curve", pair_functions.PROFILE, Encoding(code), (distance, ""))
+        distance = isotropic_distance(
+            anisotropy, (x + shift_x) * steps[0], (y + shift_y) * steps[1]
+        )
+        stencil = pointwise(profile.heights, Packed(kernel), (distance, ""))
         transformed, total = fft.rfft2(stencil, size), total + stencil.sum()
         for field in fields if stencil.any() else []:
             noise = np.tan(np.pi * (rng.random(shape) - 0.5))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
+from pymc_cauchyconv.numerics.space.anisotropy import straighten
 
 # How far a site may be from its node, in steps, as after rounding to single precision.
 _TOLERANCE = 1e-3
@@ -35,20 +35,18 @@ def find_lattice(sites: Sites) -> Lattice | None:
     return Lattice((len(x), len(y)), steps, (rows, columns)) if is_full else None
 
 
-def isotropic_distance(code: Array, x: Array, y: Array) -> Array:
+def isotropic_distance(anisotropy: Array, x: Array, y: Array) -> Array:
     """The distance that a process sees, for every offset in x by every offset in y."""
-    (a, b), (c, d) = _metric(code)
+    (a, b), (c, d) = _metric(anisotropy)
     distance: Array = np.sqrt(np.add.outer(a * x, b * y) ** 2 + np.add.outer(c * x, d * y) ** 2)
     return distance
 
 
-def extents(code: Array, distance: float) -> Array:
+def extents(anisotropy: Array, distance: float) -> Array:
     """How far along x and y a point can be at this isotropic distance."""
-    lengths: Array = distance * np.linalg.norm(np.linalg.inv(_metric(code)), axis=1)
+    lengths: Array = distance * np.linalg.norm(np.linalg.inv(_metric(anisotropy)), axis=1)
     return lengths
 
 
-def _metric(code: Array) -> Array:
-    cosine, sine = np.cos(code[layout.ANGLE]), np.sin(code[layout.ANGLE])
-    root = np.sqrt(code[layout.RATIO])
-    return np.array([[cosine / root, sine / root], [-sine * root, cosine * root]])
+def _metric(anisotropy: Array) -> Array:
+    return np.transpose([straighten(anisotropy, *axis) for axis in np.eye(2)])

@@ -140,8 +140,6 @@ LOGPDF, LOGCDF, QUANTILE, LOGPDF_X, LOGPDF_GAMMA, LOGPDF_BETA, CDF_GAMMA, CDF_BE
 
 @jit
 def _evaluate_one(which: int, x: float, gamma: float, beta: float) -> float:
-    if not (0 < gamma < math.inf and 0 <= beta < math.inf) or math.isnan(x):
-        return math.nan
     if which == LOGPDF:
         return logpdf(x, gamma, beta)
     if which == LOGCDF:
@@ -154,7 +152,9 @@ def _evaluate_one(which: int, x: float, gamma: float, beta: float) -> float:
 
 
 @jit
-def evaluate(which: int, x: Array, gamma: Array, beta: Array, _: Array, out: Array) -> None:
-    """Apply the function numbered ``which`` to three vectors; invalid parameters give NaN."""
+def evaluate(function: Array, x: Array, gamma: Array, beta: Array, out: Array) -> None:
+    """Apply the function numbered ``function[0]`` to three vectors."""
+    which = int(function[0])
     for i in range(len(out)):
-        out[i] = _evaluate_one(which, x[i], gamma[i], beta[i])
+        if 0 < gamma[i] < math.inf and 0 <= beta[i] < math.inf and not math.isnan(x[i]):
+            out[i] = _evaluate_one(which, x[i], gamma[i], beta[i])

@@ -1,47 +1,46 @@
-"""The copula of the max-stable process at two sites. Here w = -log u."""
+"""Copulas of maxima at two sites, exp(-l(w1, w2)) with w = -log u."""
 
 import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
-from pymc_cauchyconv.numerics.kernels.panels import PSI, QUICK_RULE, WEIGHT, piece_at, place_nodes
-from pymc_cauchyconv.numerics.kernels.psi import evaluate_piece
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
-from pymc_cauchyconv.numerics.runtime.special import log_ndtr
+from pymc_cauchyconv.numerics.runtime.special import log_ndtr, normal_cdf, stdtr
 
-# psi resolves no smaller mass, and a finite floor lets an optimiser find its way back.
-_SMALLEST_DENSITY = 1e-16
+# Up to here the normal density and tail are far from underflow.
+_MODERATE = 25.0
 
 
 @jit
-def husler_reiss_logpdf(code: Array, w1: float, w2: float, distance: float) -> float:
-    """The log copula density for a Gaussian kernel, in logarithms throughout."""
-    a = max(math.sqrt(2.0) * distance / code[layout.SCALE], 1e-100)
-    log_ratio, nugget = math.log(w1 / w2), code[layout.NUGGET]
+def frechet_cdf(_: Array, z: Array, out: Array) -> None:
+    """The unit Frechet distribution function."""
+    for i in range(len(out)):
+        out[i] = 0.0 if z[i] <= 0 else math.exp(-1 / z[i])
+
+
+@jit
+def husler_reiss_logpdf(w1: float, w2: float, a: float, nugget: float) -> float:
+    """The log density of Husler and Reiss's copula, whose tail dependence is 2 Phi(-a / 2)."""
+    a = max(a, 1e-100)
+    shift = math.log(w1 / w2) / a
+    up, down, spread = a / 2 + shift, a / 2 - shift, math.sqrt(2 * math.pi) * a * w1
+    if a / 2 + abs(shift) < _MODERATE:
+        first, second = (1 - nugget) * normal_cdf(up), (1 - nugget) * normal_cdf(down)
+        first, second = first + nugget, second + nugget
+        mixed = (1 - nugget) * math.exp(-down * down / 2) / spread
+        return math.log(first * second + mixed) + w1 * (1 - first) + w2 * (1 - second)
     own, shared = math.log(nugget) if nugget > 0 else -math.inf, math.log1p(-nugget)
-    first = np.logaddexp(own, shared + log_ndtr(a / 2 + log_ratio / a, 0))
-    second = np.logaddexp(own, shared + log_ndtr(a / 2 - log_ratio / a, 0))
-    mixed = shared - (a / 2 - log_ratio / a) ** 2 / 2 - math.log(math.sqrt(2 * math.pi) * a * w1)
+    first = np.logaddexp(own, shared + log_ndtr(up, 0))
+    second = np.logaddexp(own, shared + log_ndtr(down, 0))
+    mixed = shared - down * down / 2 - math.log(spread)
     exponent = w1 * math.expm1(first) + w2 * math.expm1(second)
     return float(np.logaddexp(first + second, mixed) - exponent)
 
 
 @jit
-def extreme_logpdf(pieces: Array, w1: float, w2: float) -> float:
-    """The log copula density from psi, through l = (w1 + w2) (1 + psi(x)) / 2."""
-    total = w1 + w2
-    x = abs(w1 - w2) / total
-    psi, slope, curvature = evaluate_piece(pieces, piece_at(pieces, x), x)
-    partials = (1 + psi + (1 - x) * slope) * (1 + psi - (1 + x) * slope) / 4
-    density = partials + 2 * w1 * w2 * curvature / total**3
-    return total * (1 - psi) / 2 + math.log(max(density, _SMALLEST_DENSITY))
-
-
-@jit
-def extreme_spearman(pieces: Array, nodes: Array) -> float:
-    """12 times the integral of (1 + A)^-2, less 3, with A = (1 + psi) / 2 Pickands' function."""
-    total = 0.0
-    for i in range(place_nodes(pieces, (-8.0, 8.0, 0.5), 0.4, QUICK_RULE, nodes)):
-        total += nodes[WEIGHT, i] / (3 + nodes[PSI, i]) ** 2
-    return 24 * total - 3
+def extremal_t_slopes(w1: float, w2: float, rho: float, nu: float) -> tuple[float, float]:
+    """The derivatives of the extremal-t l in w1 and w2. By homogeneity they also give l."""
+    if rho >= 1 or min(w1, w2) == 0:
+        return (1.0, 0.0) if w1 >= w2 else (0.0, 1.0)
+    scale, ratio = math.sqrt((nu + 1) / ((1 - rho) * (1 + rho))), (w1 / w2) ** (1 / nu)
+    return stdtr(nu + 1, scale * (ratio - rho), 0), stdtr(nu + 1, scale * (1 / ratio - rho), 0)

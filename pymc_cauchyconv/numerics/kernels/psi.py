@@ -9,9 +9,15 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
-from pymc_cauchyconv.numerics.kernels.overlap import TINY_LOG_RATIO, leading_mass, separation
-from pymc_cauchyconv.numerics.kernels.profile import core_radius, edge_level, log_profile
+from pymc_cauchyconv.numerics.kernels.overlap import (
+    TINY_LOG_RATIO,
+    axis_log_ratio,
+    dip_radius,
+    leading_mass,
+    separation,
+)
+from pymc_cauchyconv.numerics.kernels.profile import core_radius, edge_level
+from pymc_cauchyconv.numerics.kernels.slots import RADIUS
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline
 from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule, gauss_rule
 
@@ -21,9 +27,12 @@ LEFT, RIGHT, VALUE, SLOPE, JUMP, CURVATURE = range(6)
 COLUMNS = CURVATURE + 4
 Terms = tuple[float, float, float, float, float, float, float]
 
+# About twice what the sharpest kernels take.
 _MAX_PIECES = 160
 # Knots are placed in the log ratio t = 2 artanh(x). Mass beyond this joins the atom at x = 1.
 _LAST_KNOT = 13.0
+# The first piece beside a dip, as a share of its log ratio. The density of V is infinite there.
+_DIP_WIDTH = 1e-3
 _NEGLIGIBLE_MASS = 1e-15
 _RULE = end_point_rule(32)
 _LOBATTO = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
@@ -62,43 +71,38 @@ def evaluate_piece(pieces: Array, k: int, x: float) -> tuple[float, float, float
 
 
 @jit
-def _axis_log_ratio(code: Array, distance: float, behind: float) -> float:
-    """Log ratio of the two kernels on the line through the sites, ``behind`` one of them."""
-    far = log_profile(code, behind + distance)
-    return math.inf if far == -math.inf else log_profile(code, abs(behind)) - far
-
-
-@jit
-def _knot_plan(code: Array, distance: float, total: float) -> tuple[float, float, float]:
+def _knot_plan(kernel: Array, distance: float, total: float) -> tuple[float, float, float]:
     """The log ratio's typical size, the value where its law is singular, and how sharply."""
-    room = code[layout.RADIUS] - distance
-    probe = min(core_radius(code), (room - distance / 2) / 2)
-    typical = _axis_log_ratio(code, distance, probe)
+    room = kernel[RADIUS] - distance
+    probe = min(core_radius(kernel), (room - distance / 2) / 2)
+    typical = axis_log_ratio(kernel, distance, probe)
     if typical == 0:
         return 1.0, _LAST_KNOT, _LAST_KNOT
-    if edge_level(code) > -math.inf and room > -distance / 2:
-        singular = _axis_log_ratio(code, distance, room - 1e-12 * code[layout.RADIUS])
+    if edge_level(kernel) > -math.inf and room > -distance / 2:
+        singular = axis_log_ratio(kernel, distance, room - 1e-12 * kernel[RADIUS])
         width = 0.03 * singular
     else:
-        singular = _axis_log_ratio(code, distance, 0.0)
+        singular = axis_log_ratio(kernel, distance, 0.0)
         # The ratio is sharply capped if it hardly changes behind the site, as for exp(-h).
-        behind = min(core_radius(code), room / 2)
-        near = abs(_axis_log_ratio(code, distance, behind / 3) - singular)
-        far = abs(_axis_log_ratio(code, distance, behind) - singular)
+        behind = min(core_radius(kernel), room / 2)
+        near = abs(axis_log_ratio(kernel, distance, behind / 3) - singular)
+        far = abs(axis_log_ratio(kernel, distance, behind) - singular)
         width = 0.3 * max(near, far) + 3e-5 * singular
     if not 0 < singular < _LAST_KNOT:
         singular, width = _LAST_KNOT, _LAST_KNOT
-    typical = min(typical, 2.5 * separation(code, distance, total), 1.5)
+    typical = min(typical, 2.5 * separation(kernel, distance, total), 1.5)
     return typical, singular, width if width < _LAST_KNOT else _LAST_KNOT
 
 
 @jit
-def _knots(typical: float, singular: float, width: float) -> Array:
+def _knots(typical: float, singular: float, width: float, dip: float) -> Array:
     """Log ratios from 0 to the last knot, marching outwards from the singular one.
 
     Steps vary continuously with the kernel and only the last is cut short, so psi is
-    continuous in the parameters although the number of knots is not.
+    continuous in the parameters although the number of knots is not. ``dip`` is a second singular
+    value below the first, or equal to it if there is none; it is sharper the deeper it is.
     """
+    dip_width = max(width - (singular - dip), min(width, _DIP_WIDTH * dip))
     knots = np.empty(_MAX_PIECES)
     count = 0
     for direction in (-1.0, 1.0):
@@ -110,7 +114,9 @@ def _knots(typical: float, singular: float, width: float) -> Array:
                 break
             bulk = min(0.4 * math.hypot(typical, 0.7 * t), 0.55 + 0.17 * t)
             step = min(bulk, 1.1 * abs(t - singular) + width)
-            t = min(max(t + direction * step, 0.0), _LAST_KNOT)
+            if direction < 0:
+                step = min(step, (0.7 if t > dip else 1.1) * abs(t - dip) + dip_width)
+            t = min(max(t + direction * step, dip if t > dip else 0.0), _LAST_KNOT)
         if direction < 0:
             for k in range(count // 2):
                 knots[k], knots[count - 1 - k] = knots[count - 1 - k], knots[k]
@@ -154,14 +160,16 @@ def _fit_curvature(piece: Array, survival: Array) -> None:
 
 
 @jit
-def _spectral_pieces(code: Array, distance: float, total: float) -> Array:
+def _spectral_pieces(kernel: Array, distance: float, total: float) -> Array:
     """Pieces with their curvatures and jumps, from the survival function of the log ratio."""
     pieces = np.zeros((_MAX_PIECES, COLUMNS))
-    typical, singular, width = _knot_plan(code, distance, total)
-    knots = _knots(typical, singular, width)
-    last = leading_mass(code, distance, _LAST_KNOT, total, _RULE)
+    typical, singular, width = _knot_plan(kernel, distance, total)
+    dip = dip_radius(kernel, distance)
+    lowest = min(axis_log_ratio(kernel, distance, dip), singular) if dip > 0 else singular
+    knots = _knots(typical, singular, width, lowest)
+    last = leading_mass(kernel, distance, dip, _LAST_KNOT, total, _RULE)
     survival = np.empty(5)
-    survival[0] = leading_mass(code, distance, TINY_LOG_RATIO, total, _RULE)
+    survival[0] = leading_mass(kernel, distance, dip, TINY_LOG_RATIO, total, _RULE)
     count, left, t, k, limit = 0, 0.0, 0.0, 1, math.inf
     while k < len(knots) and count < _MAX_PIECES - 1 and survival[0] - last > _NEGLIGIBLE_MASS:
         t = min(t + max(limit, (knots[k] - knots[k - 1]) / 4), knots[k])
@@ -172,14 +180,14 @@ def _spectral_pieces(code: Array, distance: float, total: float) -> Array:
         survival[4] = survival[0]
         # Stay clear of the singular value: the kernel may put an atom there.
         gap = 1e-9 * t if t == singular else 0.0
-        survival[0] = leading_mass(code, distance, t - gap, total, _RULE)
+        survival[0] = leading_mass(kernel, distance, dip, t - gap, total, _RULE)
         for j in range(1, 4):
             inner = 2 * math.atanh(right - (right - left) * _LOBATTO[j])
-            survival[j] = leading_mass(code, distance, inner, total, _RULE)
+            survival[j] = leading_mass(kernel, distance, dip, inner, total, _RULE)
         pieces[count, LEFT], pieces[count, RIGHT] = left, right
         _fit_curvature(pieces[count], survival)
         if gap > 0:
-            beyond = leading_mass(code, distance, t + gap, total, _RULE)
+            beyond = leading_mass(kernel, distance, dip, t + gap, total, _RULE)
             pieces[count, JUMP] = 2 * max(survival[0] - beyond, 0.0) / (1 + right)
             survival[0] = beyond
         # A cubic cannot follow a light tail far, so the decay rate limits the next step.
@@ -206,16 +214,16 @@ def _integrate_inwards(pieces: Array, factor: float, nugget: float) -> float:
 
 
 @jit
-def build_psi(code: Array, distance: float, total: float) -> Array:
+def build_psi(kernel: Array, nugget: float, distance: float, total: float) -> Array:
     """The pieces of psi for two distinct sites, nugget included."""
-    if 1e-9 * core_radius(code) < distance < 2 * code[layout.RADIUS]:
-        pieces = _spectral_pieces(code, distance, total)
+    if 1e-9 * core_radius(kernel) < distance < 2 * kernel[RADIUS]:
+        pieces = _spectral_pieces(kernel, distance, total)
     else:
         pieces = np.zeros((1, COLUMNS))
         pieces[0, RIGHT] = 1.0
-        pieces[0, JUMP] = 1.0 if distance >= 2 * code[layout.RADIUS] else 1e-9
+        pieces[0, JUMP] = 1.0 if distance >= 2 * kernel[RADIUS] else 1e-9
     central_atom = _integrate_inwards(pieces, 1.0, 0.0)
     # Only a profile with a flat part has an atom at zero; otherwise this is quadrature error.
     factor = 1 / (1 - central_atom) if central_atom < 1e-4 else 1.0
-    _integrate_inwards(pieces, factor * (1 - code[layout.NUGGET]), code[layout.NUGGET])
+    _integrate_inwards(pieces, factor * (1 - nugget), nugget)
     return pieces

@@ -15,10 +15,12 @@ import numpy as np
 
 from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast, jit_inline
-from pymc_cauchyconv.numerics.runtime.vectors import add_scaled
+from pymc_cauchyconv.numerics.runtime.vectors import add_scaled, unpack
 
+# Quintic interpolation, which needs few nodes for a smooth density.
 STENCIL = 6
 _MIRRORED = STENCIL // 2 - 1
+# Points are located in batches that fit in the fastest cache.
 _BATCH = 256
 # Rows of a batch: the two logits, whether both are there, and what `_locate` finds.
 _FIRST, _SECOND, _SEEN, _CORNER, _ALONG, _ACROSS, _ALONG_RATE, _ACROSS_RATE = range(8)
@@ -180,10 +182,11 @@ def _scatter(batch: Array, count: int, columns: int, target: Array) -> None:
 
 
 @jit
-def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array) -> Array:
+def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array, counts: Array) -> Array:
     """Weights (lag, node) such that the summed log density is their product with the table.
 
-    ``logits`` is (site, replicate), with NaN for missing values; ``shares`` is (pair, lag).
+    ``logits`` is (site, row), with NaN for missing values; ``shares`` is (pair, lag);
+    and ``counts`` is how often each row counts.
     """
     mirror, batch = _mirror(grid), np.empty((8, _BATCH + 8))
     padded, own = np.zeros((shares.shape[1], len(mirror))), np.empty(len(mirror))
@@ -192,6 +195,8 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array) -> Arr
         for start in range(0, logits.shape[1], _BATCH):
             count = _load(logits[int(pairs[p, 0])], logits[int(pairs[p, 1])], start, batch)
             _locate(grid, count, batch)
+            for i in range(count):
+                batch[_SEEN, i] *= counts[start + i]
             _scatter(batch, count, int(grid[5]) + _MIRRORED, own)
         for lag in range(len(padded)):
             add_scaled(padded[lag], shares[p, lag], own)
@@ -253,8 +258,8 @@ def _mix_lags(padded: Array, shares: Array, out: Array) -> None:
 
 
 @jit
-def replicate_sums(logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array) -> Array:
-    """Interpolate tables, given as (lag, table * node), and sum them as (table, replicate)."""
+def row_sums(logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array) -> Array:
+    """Interpolate tables, given as (lag, table * node), and sum them as (table, row)."""
     padded, batch = _padded_tables(tables, grid), np.empty((8, _BATCH + 8))
     sums = np.zeros((tables.shape[1] // int(grid[4] * grid[5]), logits.shape[1]))
     own, size = np.empty(padded.shape[1]), padded.shape[1] // len(sums)
@@ -269,10 +274,10 @@ def replicate_sums(logits: Array, pairs: Array, shares: Array, grid: Array, tabl
 
 
 @jit
-def replicate_slopes(
+def row_slopes(
     logits: Array, pairs: Array, shares: Array, grid: Array, tables: Array
 ) -> tuple[Array, Array]:
-    """The sums as (replicate, table), and their slope in each logit as (site, replicate, table)."""
+    """The sums as (row, table), and their slope in each logit as (site, row, table)."""
     (d, n), width = logits.shape, tables.shape[1] // int(grid[4] * grid[5])
     padded, batch = _padded_tables(tables, grid), np.empty((8, _BATCH + 8))
     sums, slopes, own = np.zeros((n, width)), np.zeros((d, n, width)), np.empty(padded.shape[1])
@@ -286,3 +291,27 @@ def replicate_slopes(
             out = sums, slopes[j], slopes[k]
             _gather_with_slopes(batch, count, int(grid[5]) + _MIRRORED, own, start, out)
     return sums, slopes
+
+
+@jit
+def sum_rows(data: Array, table: Array, out: Array) -> None:
+    """`row_sums` of one flat table, for packed logits, pairs, shares and grid."""
+    logits, pairs, shares, grid = (
+        unpack(data, 0),
+        unpack(data, 1),
+        unpack(data, 2),
+        unpack(data, 3)[0],
+    )
+    out[:] = row_sums(logits, pairs, shares, grid, table.reshape((shares.shape[1], -1)))[0]
+
+
+@jit
+def weigh_rows(data: Array, counts: Array, out: Array) -> None:
+    """The transpose of `sum_rows`."""
+    logits, pairs, shares, grid = (
+        unpack(data, 0),
+        unpack(data, 1),
+        unpack(data, 2),
+        unpack(data, 3)[0],
+    )
+    out[:] = node_weights(logits, pairs, shares, grid, counts).ravel()

@@ -58,3 +58,6 @@ jit = _compiler(fastmath=False)
 jit_fast = _compiler(fastmath=True)
 jit_inline = _compiler(fastmath=True, forceinline=True)
 jit_inline_exact = _compiler(fastmath=False, forceinline=True)
+# For a function that takes compiled functions as arguments. Numba can cache its callers only
+# if it is written out inside them.
+jit_template = _compiler(inline="always")

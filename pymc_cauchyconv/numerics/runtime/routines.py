@@ -1,11 +1,15 @@
-"""The compiled routines that the rest of the package calls, all with one signature.
+"""How Python and PyTensor graphs call a routine.
 
-Each takes a selector, four input vectors and an output vector. Graphs reach them through a
-C symbol, so PyTensor neither recompiles them into every model nor caches a stale copy.
+A routine is a compiled function of up to four vectors and then ``out``, which arrives full of NaN.
+It is not run if its first vector begins with NaN, the mark of invalid parameters. Graphs reach it
+through a C symbol, so PyTensor neither recompiles it into every model nor caches a stale copy.
 """
 
+import math
 from functools import cache
-from typing import Any
+from importlib import import_module
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import llvmlite.binding
 import numba
@@ -13,19 +17,46 @@ import numpy as np
 from numba import carray, types
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv.numerics.copulas.cauchy_normal import evaluate as evaluate_cauchy_normal
-from pymc_cauchyconv.numerics.kernels.joint_tail import evaluate_masses
-from pymc_cauchyconv.numerics.pair_functions import (
-    evaluate_curve,
-    evaluate_logpdf,
-    evaluate_probability,
-)
-from pymc_cauchyconv.numerics.posterior import evaluate_replicates, evaluate_total
-from pymc_cauchyconv.numerics.runtime.jit import Array, stamp
-from pymc_cauchyconv.numerics.sampling.simulation import simulate
+from pymc_cauchyconv.numerics.runtime.jit import Array, source_digest
 
-_SIGNATURE = types.void(types.int64, types.CPointer(types.uintp), types.CPointer(types.intp))
-UNUSED = np.zeros(1)
+MOST_INPUTS = 4
+_SIGNATURE = types.void(types.CPointer(types.uintp), types.CPointer(types.intp))
+# Each copy of `_from_c` has its own values of these.
+_routine: Any = None
+_inputs = 0
+
+
+def call(routine: Any, *vectors: ArrayLike, size: int) -> Array:
+    """Run a routine from Python."""
+    out = np.full(size, np.nan)
+    # Any other array type, a read-only one included, would set off a second compilation.
+    inputs = [np.require(vector, np.float64, ["C", "W", "A"]) for vector in vectors]
+    if not math.isnan(inputs[0][0]):
+        routine(*inputs, out)
+    return out
+
+
+class RoutineName(NamedTuple):
+    """A routine as a value that can be hashed and pickled."""
+
+    module: str
+    name: str
+    inputs: int
+
+    @classmethod
+    def of(cls, routine: Any) -> "RoutineName":
+        """The name of a compiled function."""
+        return cls(routine.__module__, routine.__name__, routine.__code__.co_argcount - 1)
+
+    def load(self) -> Any:
+        """The compiled function."""
+        return getattr(import_module(self.module), self.name)
+
+    def external(self) -> Any:
+        """The routine as a C function of five addresses and five sizes, for Numba code."""
+        symbol = f"{self.module}.{self.name}".replace(".", "_")
+        llvmlite.binding.add_symbol(symbol, _c_function(self, symbol).address)
+        return types.ExternalFunction(symbol, _SIGNATURE)
 
 
 @numba.extending.intrinsic
@@ -38,78 +69,24 @@ def _as_pointer(_context: Any, address: Any) -> Any:
     return pointer(address), generate
 
 
-@numba.njit(no_cpython_wrapper=True)
-def _vectors(addresses: Any, sizes: Any) -> Any:
-    return (
+def _from_c(addresses: Any, sizes: Any) -> None:
+    vectors = (
         carray(_as_pointer(addresses[0]), sizes[0]),
         carray(_as_pointer(addresses[1]), sizes[1]),
         carray(_as_pointer(addresses[2]), sizes[2]),
         carray(_as_pointer(addresses[3]), sizes[3]),
-        carray(_as_pointer(addresses[4]), sizes[4]),
     )
-
-
-# Numba caches no closure, so each routine needs a C wrapper written out.
-def _cauchy_normal(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_cauchy_normal(selector, *_vectors(addresses, sizes))
-
-
-def _curve(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_curve(selector, *_vectors(addresses, sizes))
-
-
-def _logpdf(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_logpdf(selector, *_vectors(addresses, sizes))
-
-
-def _probability(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_probability(selector, *_vectors(addresses, sizes))
-
-
-def _simulate(selector: int, addresses: Any, sizes: Any) -> None:
-    simulate(selector, *_vectors(addresses, sizes))
-
-
-def _masses(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_masses(selector, *_vectors(addresses, sizes))
-
-
-def _total(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_total(selector, *_vectors(addresses, sizes))
-
-
-def _replicates(selector: int, addresses: Any, sizes: Any) -> None:
-    evaluate_replicates(selector, *_vectors(addresses, sizes))
-
-
-_ROUTINES: dict[str, tuple[Any, Any]] = {
-    "cauchy_normal": (evaluate_cauchy_normal, _cauchy_normal),
-    "curve": (evaluate_curve, _curve),
-    "logpdf": (evaluate_logpdf, _logpdf),
-    "probability": (evaluate_probability, _probability),
-    "simulate": (simulate, _simulate),
-    "masses": (evaluate_masses, _masses),
-    "total": (evaluate_total, _total),
-    "replicates": (evaluate_replicates, _replicates),
-}
-
-
-def call(routine: str, selector: int, *vectors: ArrayLike, size: int) -> Array:
-    """Run a routine on four vectors, from Python."""
-    out = np.empty(size)
-    # Any other array type, a read-only one included, would set off a second compilation.
-    inputs = [np.require(vector, np.float64, ["C", "W", "A"]) for vector in vectors]
-    _ROUTINES[routine][0](int(selector), *inputs, out)
-    return out
+    out = carray(_as_pointer(addresses[4]), sizes[4])
+    out[:] = math.nan
+    if not math.isnan(vectors[0][0]):
+        _routine(*vectors[:_inputs], out)
 
 
 @cache
-def _c_wrapper(routine: str) -> Any:
-    return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(stamp(_ROUTINES[routine][1]))
-
-
-def external_function(routine: str) -> Any:
-    """The routine as a C function of (selector, five addresses, five sizes) for Numba code."""
-    symbol = f"pymc_cauchyconv_{routine}"
-    llvmlite.binding.add_symbol(symbol, _c_wrapper(routine).address)
-    return types.ExternalFunction(symbol, _SIGNATURE)
+def _c_function(name: RoutineName, symbol: str) -> Any:
+    # Numba caches no closure, but it does cache a copy that has globals of its own.
+    copy = FunctionType(
+        _from_c.__code__, globals() | {"_routine": name.load(), "_inputs": name.inputs}
+    )
+    copy.__qualname__ = f"{symbol}_{source_digest(name.module)}"
+    return numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")(copy)

@@ -42,3 +42,10 @@ gammaincinv = _linked("gammaincinv", 2)
 def normal_cdf(x: float) -> float:
     """The standard normal distribution function."""
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
+
+
+@jit
+def student_logpdf(z: float, nu: float) -> float:
+    """The log density of Student's t."""
+    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
+    return constant - (nu + 1) / 2 * math.log1p(z * z / nu)

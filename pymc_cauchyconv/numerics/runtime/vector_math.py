@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit_inline_exact
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
 
 
 def _fitted(function: Any, degree: int) -> Array:
@@ -123,3 +123,18 @@ def sin_pi(x: float) -> float:
 def tan_pi(x: float) -> float:
     """tan(pi x) for |x| < 1/2."""
     return x * _polynomial(_TANGENT, 10, x * x) / ((0.5 - x) * (0.5 + x))
+
+
+@jit
+def raise_all(values: Array, exponent: float) -> None:
+    """Raise a vector of non-negative values to a positive power, in place."""
+    if exponent == 2:
+        for i in range(len(values)):
+            values[i] *= values[i]
+    elif exponent == 0.5:
+        for i in range(len(values)):
+            values[i] = math.sqrt(values[i])
+    elif exponent != 1:
+        for i in range(len(values)):
+            power = exp(exponent * log(values[i]))
+            values[i] = power if values[i] > 0 else 0.0

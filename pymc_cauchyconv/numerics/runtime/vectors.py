@@ -1,9 +1,27 @@
 """Flat vectors, which are all that a PyTensor Op hands to compiled code."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast
+
+
+class Parts(NamedTuple):
+    """A process's vectors. Each one's owner defines its slots; one that is absent is empty."""
+
+    own: Array
+    anisotropy: Array
+    correlation: Array
+    kernel: Array
+
+
+@jit
+def split(process: Array) -> Parts:
+    """Views of a packed process, which begins with the position of each part."""
+    a, b, c, d = int(process[0]), int(process[1]), int(process[2]), int(process[3])
+    return Parts(process[a:b], process[b:c], process[c:d], process[d:])
 
 
 def pack(*matrices: ArrayLike) -> Array:
@@ -27,3 +45,19 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
     if factor != 0:
         for i in range(len(source)):
             target[i] += factor * source[i]
+
+
+@jit
+def rows_of(flat: Array, d: int, value: float) -> Array:
+    """A routine's output as an (n, d) array, full of one value."""
+    flat[:] = value
+    return flat.reshape((len(flat) // d, d))
+
+
+@jit_fast
+def dot(first: Array, second: Array, j: int) -> float:
+    """A vector times row ``j`` of a matrix, without the overhead of a call to BLAS."""
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[j, k]
+    return total

@@ -8,13 +8,22 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.kernels.overlap import total_mass
 from pymc_cauchyconv.numerics.kernels.profile import core_radius, edge_level, radius_at, reach
-from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_inline
+from pymc_cauchyconv.numerics.kernels.slots import DIM
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
+from pymc_cauchyconv.numerics.runtime.vectors import Parts, unpack
+from pymc_cauchyconv.numerics.space.anisotropy import (
+    ANGLE,
+    COORDS,
+    RATIO,
+    site_metrics,
+    squared_offset,
+)
 
 # The kernel's mass outside the grid is about exp(-DEPTH).
 DEPTH = 9.0
+# A tree with more levels would have cells below the rounding of the coordinates.
 _LEVELS = 48
 
 
@@ -27,58 +36,30 @@ def _round_up(length: float, coords: Array) -> float:
 
 
 @jit
-def site_metrics(local_maps: Array, ratio: float, angle: float) -> Array:
-    """For each site, the 3 x 3 matrix that turns an offset on the map into an isotropic one."""
-    metrics = local_maps.copy()
-    cosine, sine, root = math.cos(angle), math.sin(angle), math.sqrt(ratio)
-    for j in range(len(metrics)):
-        for k in range(3):
-            east, north = local_maps[j, k], local_maps[j, 3 + k]
-            metrics[j, k] = (cosine * east + sine * north) / root
-            metrics[j, 3 + k] = (cosine * north - sine * east) * root
-    return metrics
+def _rounded(anisotropy: Array) -> Array:
+    """The ratio on a ladder of 5% steps, and the angle on one that no usual angle falls between."""
+    rounded = anisotropy.copy()
+    rounded[RATIO] = math.exp(round(20 * math.log(anisotropy[RATIO])) / 20)
+    rounded[ANGLE] = round(anisotropy[ANGLE] * 97.3) / 97.3
+    return rounded
 
 
 @jit
-def rounded_metrics(code: Array, local_maps: Array) -> Array:
-    """`site_metrics` with the anisotropy rounded."""
-    ratio, angle = code[layout.RATIO], code[layout.ANGLE]
-    return site_metrics(
-        local_maps, math.exp(round(20 * math.log(ratio)) / 20), round(angle * 97.3) / 97.3
-    )
-
-
-@jit_inline
-def squared_offset(coords: Array, metrics: Array, j: int, x: float, y: float, z: float) -> float:
-    """Squared distance from site ``j`` to a point."""
-    x, y, z = x - coords[j, 0], y - coords[j, 1], z - coords[j, 2]
-    first = metrics[j, 0] * x + metrics[j, 1] * y
-    second = metrics[j, 3] * x + metrics[j, 4] * y
-    return first * first + second * second + z * z
-
-
-@jit
-def grid_reach(code: Array, coords: Array) -> float:
-    """No site uses a cell farther away than this."""
-    return _round_up(reach(code, DEPTH), coords) * (1.0 if code[layout.RATIO] == 1 else 1.05)
-
-
-@jit
-def _cell_mass(code: Array) -> float:
+def _cell_mass(kernel: Array) -> float:
     """The share of the kernel's mass in a finest cell; a sharp edge needs finer cells."""
-    flatness = (radius_at(code, -0.7) / radius_at(code, -2.0)) ** 16
-    smooth, sharp = (3e-3, 1e-3) if code[layout.DIM] == 1 else (4e-3, 6e-5)
-    flatness = max(flatness, math.exp(edge_level(code)))
-    return 1 / (1 / smooth + flatness / sharp) * (0.4 if code[layout.DIM] == 3 else 1.0)
+    flatness = (radius_at(kernel, -0.7) / radius_at(kernel, -2.0)) ** 16
+    smooth, sharp = (3e-3, 1e-3) if kernel[DIM] == 1 else (4e-3, 6e-5)
+    flatness = max(flatness, math.exp(edge_level(kernel)))
+    return 1 / (1 / smooth + flatness / sharp) * (0.4 if kernel[DIM] == 3 else 1.0)
 
 
 @jit
-def finest_side(code: Array, coarseness: float) -> float:
+def finest_side(kernel: Array, coarseness: float) -> float:
     """The side of the smallest cells, at ``coarseness`` times their usual volume."""
-    dim = code[layout.DIM]
+    dim = kernel[DIM]
     sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
-    volume = coarseness * _cell_mass(code) * sphere * total_mass(code)
-    return float(core_radius(code) * volume ** (1 / dim))
+    volume = coarseness * _cell_mass(kernel) * sphere * total_mass(kernel)
+    return float(core_radius(kernel) * volume ** (1 / dim))
 
 
 @jit
@@ -87,28 +68,29 @@ def _doubled(vector: np.ndarray) -> np.ndarray:
 
 
 @jit
-def lay_cells(
-    code: Array, coords: Array, local_maps: Array, coarseness: float
-) -> tuple[Array, IntArray, IntArray]:
+def lay_cells(parts: Parts, geometry: Array, coarseness: float) -> tuple[Array, IntArray, IntArray]:
     """The cells of a tree over sites padded to three coordinates, and the sites that see each.
 
     Cells are rows of (x, y, z, side), with ``coarseness`` times the usual volume. Their sites
     come as the start of each cell's run, and the runs. A branch hands on only the sites that
     can reach it, so the cost follows the number of entries.
     """
-    dim, end = int(code[layout.DIM]), grid_reach(code, coords)
-    metrics = rounded_metrics(code, local_maps)
-    finest = _round_up(finest_side(code, coarseness), coords)
+    kernel, coords = parts.kernel, unpack(geometry, COORDS)
+    dim, stretched = int(kernel[DIM]), parts.anisotropy[RATIO] != 1
+    # No site uses a cell farther away than this.
+    end = _round_up(reach(kernel, DEPTH), coords) * (1.05 if stretched else 1.0)
+    metrics = site_metrics(_rounded(parts.anisotropy), geometry)
+    finest = _round_up(finest_side(kernel, coarseness), coords)
     # A cell may double in size each time the profile has fallen by this many e-folds.
     folds = 0.9 * dim + 0.3
     allowed = np.empty(_LEVELS)
     for level in range(_LEVELS):
-        allowed[level] = _round_up(min(radius_at(code, -folds * (level + 1)), end), coords)
+        allowed[level] = _round_up(min(radius_at(kernel, -folds * (level + 1)), end), coords)
     slack = 0.0
     for j in range(len(coords)):
         for k in (0, 1):
             slack = max(slack, math.hypot(metrics[j, k], metrics[j, 3 + k]))
-    slack *= math.sqrt(2.0) if code[layout.RATIO] != 1 else 1.0
+    slack *= math.sqrt(2.0) if stretched else 1.0
     extent = np.abs(coords).max() * 1.5 + 2 * end * slack
     if not 2 * extent < finest * 2.0**_LEVELS:
         # The kernel is below the rounding of the coordinates, so no two sites share noise.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.kernels.profile import core_radius
+from pymc_cauchyconv.numerics.kernels.slots import DIM
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
 from pymc_cauchyconv.numerics.runtime.vectors import add_scaled
 from pymc_cauchyconv.numerics.sampling.inverse_covariance import GIANT, add_term, probe, rebuild
@@ -23,7 +23,7 @@ from pymc_cauchyconv.numerics.sampling.jump_shapes import (
     fill_shape,
     pick_site,
 )
-from pymc_cauchyconv.numerics.sampling.maxima import radial_envelope
+from pymc_cauchyconv.numerics.sampling.kernel_points import radial_envelope
 
 # A jump whose signal-to-noise ratio is below this moves by dying and being born elsewhere.
 _NOTICED = 1.0
@@ -33,10 +33,11 @@ _LEAST_LEFT = 1e-5
 _MOST_REMOVABLE = 1e7
 
 
-class Problem(NamedTuple):
+class Setup(NamedTuple):
     """What stays fixed. ``rate`` is the mean number of jumps per observed site."""
 
-    code: Array
+    kernel: Array
+    nugget: float
     stations: Stations
     base: Array
     rate: float
@@ -66,8 +67,8 @@ def _is_removable(variance: float, left: float) -> bool:
 
 
 @jit
-def _least_variance(problem: Problem) -> float:
-    return 2 / (math.pi * problem.rate**2)
+def _least_variance(setup: Setup) -> float:
+    return 2 / (math.pi * setup.rate**2)
 
 
 @jit
@@ -84,13 +85,13 @@ def _put(jumps: Jumps, k: int, place: Place, shape: Array) -> None:
 
 
 @jit
-def _take_out(problem: Problem, jumps: Jumps, k: int, z: Array, pull: Array) -> None:
+def _take_out(setup: Setup, jumps: Jumps, k: int, z: Array, pull: Array) -> None:
     variance, jumps.variances[k] = jumps.variances[k], 0.0
     weight, signal = probe(jumps.state, jumps.shapes[k], pull)
     if _is_removable(variance, 1 - variance * weight):
         add_term(jumps.state, -variance, weight, signal, pull)
     else:
-        rebuild(jumps.state, problem.base, jumps.shapes, jumps.variances, z)
+        rebuild(jumps.state, setup.base, jumps.shapes, jumps.variances, z)
 
 
 @jit
@@ -108,13 +109,13 @@ def _draw_variance(size: float, least: float, rng: np.random.Generator) -> float
 
 @jit
 def _relocate(
-    problem: Problem, jumps: Jumps, k: int, variance: float, rng: np.random.Generator
+    setup: Setup, jumps: Jumps, k: int, variance: float, rng: np.random.Generator
 ) -> float:
     """Move a jump that is out of the state, at one signal-to-noise ratio; give its variance."""
-    code, stations, dim = problem.code, problem.stations, problem.code[layout.DIM]
+    kernel, stations, dim = setup.kernel, setup.stations, setup.kernel[DIM]
     scratch, shape, pull = jumps.work[0], jumps.work[1], jumps.work[2]
-    place, least, core = _place(jumps, k), _least_variance(problem), core_radius(code)
-    height = fill_shape(code, stations, place, scratch, shape)
+    place, least, core = _place(jumps, k), _least_variance(setup), core_radius(kernel)
+    height = fill_shape(kernel, stations, place, scratch, shape)
     weight, signal = probe(jumps.state, shape, pull)
     ratio = variance * weight
     value = _gain(ratio, weight, signal) + math.log(weight) / 2
@@ -128,8 +129,10 @@ def _relocate(
             x, y = place[0] + step * rng.standard_normal(), step * rng.standard_normal() * (dim > 1)
             trial = x, place[1] + y, place[2] + step * rng.standard_normal() * (dim > 2), -1.0
         else:
-            trial = draw_place(code, stations, jumps.envelope, pick_site(jumps.shapes[k], rng), rng)
-        trial_height = fill_shape(code, stations, trial, scratch, shape)
+            trial = draw_place(
+                kernel, setup.nugget, stations, jumps.envelope, pick_site(jumps.shapes[k], rng), rng
+            )
+        trial_height = fill_shape(kernel, stations, trial, scratch, shape)
         trial_weight, signal = probe(jumps.state, shape, pull)
         if not (trial_weight > 0 and ratio > least * trial_weight):
             continue
@@ -142,17 +145,17 @@ def _relocate(
 
 
 @jit
-def _update(problem: Problem, jumps: Jumps, k: int, z: Array, rng: np.random.Generator) -> None:
+def _update(setup: Setup, jumps: Jumps, k: int, z: Array, rng: np.random.Generator) -> None:
     """A new place, if the jump is large enough to notice, and then a new variance."""
     variance, pull, shape = jumps.variances[k], jumps.work[3], jumps.shapes[k]
     weight, signal = probe(jumps.state, shape, pull)
-    left, least = 1 - variance * weight, _least_variance(problem)
+    left, least = 1 - variance * weight, _least_variance(setup)
     if left > 1 / (1 + _NOTICED) and variance < _MOST_REMOVABLE:
         new = _draw_variance(_draw_size(variance, weight / left, signal / left, rng), least, rng)
         add_term(jumps.state, new - variance, weight, signal, pull)
     else:
-        _take_out(problem, jumps, k, z, pull)
-        variance = _relocate(problem, jumps, k, variance, rng)
+        _take_out(setup, jumps, k, z, pull)
+        variance = _relocate(setup, jumps, k, variance, rng)
         weight, signal = probe(jumps.state, shape, pull)
         new = _draw_variance(_draw_size(variance, weight, signal, rng), least, rng)
         add_term(jumps.state, new, weight, signal, pull)
@@ -166,15 +169,15 @@ def _copy_slot(jumps: Jumps, source: int, target: int) -> None:
 
 
 @jit
-def _give_birth(problem: Problem, jumps: Jumps, count: int, rng: np.random.Generator) -> bool:
+def _give_birth(setup: Setup, jumps: Jumps, count: int, rng: np.random.Generator) -> bool:
     """Propose a jump from the prior."""
     scratch, shape, pull = jumps.work[0], jumps.work[1], jumps.work[2]
     site = int(rng.random() * len(shape))
-    place = draw_place(problem.code, problem.stations, jumps.envelope, site, rng)
-    fill_shape(problem.code, problem.stations, place, scratch, shape)
+    place = draw_place(setup.kernel, setup.nugget, setup.stations, jumps.envelope, site, rng)
+    fill_shape(setup.kernel, setup.stations, place, scratch, shape)
     weight, signal = probe(jumps.state, shape, pull)
-    variance = _least_variance(problem) / (1 - rng.random()) ** 2
-    odds = problem.rate * len(shape) / (count + 1)
+    variance = _least_variance(setup) / (1 - rng.random()) ** 2
+    odds = setup.rate * len(shape) / (count + 1)
     # A death is refused where it would lose digits, so the matching birth must be too.
     if count == len(jumps.variances) or not _is_removable(variance, 1 / (1 + variance * weight)):
         return False
@@ -190,11 +193,11 @@ def _give_birth(problem: Problem, jumps: Jumps, count: int, rng: np.random.Gener
 
 
 @jit
-def _kill(problem: Problem, jumps: Jumps, count: int, rng: np.random.Generator) -> bool:
+def _kill(setup: Setup, jumps: Jumps, count: int, rng: np.random.Generator) -> bool:
     """Propose to remove a jump."""
     k, pull = int(rng.random() * count), jumps.work[2]
     weight, signal = probe(jumps.state, jumps.shapes[k], pull)
-    variance, odds = jumps.variances[k], count / (problem.rate * len(pull))
+    variance, odds = jumps.variances[k], count / (setup.rate * len(pull))
     left = 1 - variance * weight
     if count == 0 or not _is_removable(variance, left):
         return False
@@ -207,21 +210,21 @@ def _kill(problem: Problem, jumps: Jumps, count: int, rng: np.random.Generator) 
 
 
 @jit
-def _sweep(problem: Problem, jumps: Jumps, count: int, z: Array, rng: np.random.Generator) -> int:
-    rebuild(jumps.state, problem.base, jumps.shapes, jumps.variances, z)
-    for _ in range(int(problem.rate * len(z))):
+def _sweep(setup: Setup, jumps: Jumps, count: int, z: Array, rng: np.random.Generator) -> int:
+    rebuild(jumps.state, setup.base, jumps.shapes, jumps.variances, z)
+    for _ in range(int(setup.rate * len(z))):
         if rng.random() < 0.5:
-            count += _give_birth(problem, jumps, count, rng)
+            count += _give_birth(setup, jumps, count, rng)
         else:
-            count -= _kill(problem, jumps, count, rng)
+            count -= _kill(setup, jumps, count, rng)
     for k in range(count):
-        _update(problem, jumps, k, z, rng)
+        _update(setup, jumps, k, z, rng)
     return count
 
 
 @jit
 def _draw_sizes(
-    problem: Problem, jumps: Jumps, z: Array, rest: Array, rng: np.random.Generator
+    setup: Setup, jumps: Jumps, z: Array, rest: Array, rng: np.random.Generator
 ) -> Array:
     """Every jump's size. ``rest``, a draw of all else at the sites, becomes its kriging weights."""
     variances, shapes, state, pull = (
@@ -235,7 +238,7 @@ def _draw_sizes(
     for k in range(len(sizes)):
         if variances[k] > GIANT:
             variance, variances[k] = variances[k], 0.0
-            rebuild(state, problem.base, shapes, variances, left)
+            rebuild(state, setup.base, shapes, variances, left)
             weight, signal = probe(state, shapes[k], pull)
             sizes[k] = _draw_size(variance, weight, signal, rng)
             add_scaled(left, -sizes[k], shapes[k])
@@ -244,7 +247,7 @@ def _draw_sizes(
             sizes[k] = math.sqrt(variances[k]) * rng.standard_normal()
             add_scaled(left, -sizes[k], shapes[k])
     add_scaled(left, -1.0, rest)
-    rebuild(state, problem.base, shapes, variances, left)
+    rebuild(state, setup.base, shapes, variances, left)
     for j in range(len(z)):
         rest[j] = state[len(z), j]
         for k in range(len(sizes)):
@@ -253,19 +256,19 @@ def _draw_sizes(
 
 
 @jit
-def _add_jumps(problem: Problem, jumps: Jumps, sizes: Array, new: Stations, out: Array) -> None:
+def _add_jumps(setup: Setup, jumps: Jumps, sizes: Array, new: Stations, out: Array) -> None:
     scratch, heights = np.empty(len(out)), np.empty(len(out))
     for k in range(len(sizes)):
         if jumps.variances[k] > 0 and jumps.places[k, 3] < 0:
             place = _place(jumps, k)
-            total = fill_shape(problem.code, problem.stations, place, jumps.work[0], jumps.work[1])
-            fill_heights(problem.code, new, place, scratch, heights)
+            total = fill_shape(setup.kernel, setup.stations, place, jumps.work[0], jumps.work[1])
+            fill_heights(setup.kernel, new, place, scratch, heights)
             add_scaled(out, sizes[k] / total, heights)
 
 
 @jit
 def run_chain(
-    problem: Problem,
+    setup: Setup,
     new: Stations,
     z: Array,
     schedule: tuple[int, int],
@@ -278,26 +281,26 @@ def run_chain(
     the values up gradually, so that a large one is put down to one jump before to several.
     """
     (warm_up, spacing), d = schedule, len(z)
-    slots = int(problem.rate * d + 8 * math.sqrt(problem.rate * d)) + 2 * d
+    slots = int(setup.rate * d + 8 * math.sqrt(setup.rate * d)) + 2 * d
     jumps = Jumps(
         np.zeros((slots, 4)),
         np.zeros((slots, d)),
         np.zeros(slots),
         np.empty((d + 1, d)),
         np.empty((4, d)),
-        radial_envelope(problem.code),
+        radial_envelope(setup.kernel),
     )
     largest, count = 1.0, 0
     for j in range(d):
-        largest = max(largest, abs(z[j]) / math.sqrt(1 + problem.base[j, j]))
+        largest = max(largest, abs(z[j]) / math.sqrt(1 + setup.base[j, j]))
     ramp, scaled = 10 + int(warm_up * math.log(largest) / 8), np.empty(d)
     for sweep in range(ramp + warm_up):
         for j in range(d):
             scaled[j] = z[j] * largest ** min(sweep / ramp - 1, 0.0)
-        count = _sweep(problem, jumps, count, scaled, rng)
+        count = _sweep(setup, jumps, count, scaled, rng)
     out = np.zeros((len(rest), len(new[0])))
     for i in range(len(rest)):
         for _ in range(spacing):
-            count = _sweep(problem, jumps, count, z, rng)
-        _add_jumps(problem, jumps, _draw_sizes(problem, jumps, z, rest[i], rng), new, out[i])
+            count = _sweep(setup, jumps, count, z, rng)
+        _add_jumps(setup, jumps, _draw_sizes(setup, jumps, z, rest[i], rng), new, out[i])
     return out

@@ -8,13 +8,12 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.kernels.profile import fill_log_profile
 from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
-from pymc_cauchyconv.numerics.sampling.cells import squared_offset
-from pymc_cauchyconv.numerics.sampling.maxima import draw_near
+from pymc_cauchyconv.numerics.sampling.kernel_points import draw_near
 from pymc_cauchyconv.numerics.sampling.noise import stream_key
+from pymc_cauchyconv.numerics.space.anisotropy import squared_offset
 
 Place = tuple[float, float, float, float]
 Stations = tuple[Array, Array]
@@ -22,34 +21,43 @@ Stations = tuple[Array, Array]
 
 @jit
 def draw_place(
-    code: Array, stations: Stations, envelope: Array, site: int, rng: np.random.Generator
+    kernel: Array,
+    nugget: float,
+    stations: Stations,
+    envelope: Array,
+    site: int,
+    rng: np.random.Generator,
 ) -> Place:
     """A place drawn from one site's kernel, or its nugget."""
-    if rng.random() < code[layout.NUGGET]:
+    if rng.random() < nugget:
         return 0.0, 0.0, 0.0, float(site)
     key = stream_key(rng.random() * 2.0**53, site)
-    x, y, z, _ = draw_near(code, envelope, stations[0], stations[1], site, key)
+    x, y, z, _ = draw_near(kernel, envelope, stations[0], stations[1], site, key)
     return x, y, z, -1.0
 
 
 @jit
-def fill_heights(code: Array, stations: Stations, place: Place, scratch: Array, out: Array) -> None:
+def fill_heights(
+    kernel: Array, stations: Stations, place: Place, scratch: Array, out: Array
+) -> None:
     """Each site's profile at a point of space."""
     for j in range(len(out)):
         scratch[j] = math.sqrt(squared_offset(*stations, j, place[0], place[1], place[2]))
-    fill_log_profile(code, scratch, out)
+    fill_log_profile(kernel, scratch, out)
     for j in range(len(out)):
         out[j] = vector_math.exp(out[j])
 
 
 @jit
-def fill_shape(code: Array, stations: Stations, place: Place, scratch: Array, out: Array) -> float:
+def fill_shape(
+    kernel: Array, stations: Stations, place: Place, scratch: Array, out: Array
+) -> float:
     """The sites' shares of a jump. Returns the sum of their profiles, which may be zero."""
     if place[3] >= 0:
         out[:] = 0.0
         out[int(place[3])] = 1.0
         return 1.0
-    fill_heights(code, stations, place, scratch, out)
+    fill_heights(kernel, stations, place, scratch, out)
     total = 0.0
     for j in range(len(out)):
         total += out[j]

@@ -1,10 +1,15 @@
-"""Correlation functions of the Gaussian part, and geometric anisotropy."""
+"""Correlation functions. `pair_correlation` alone tells one kind from another."""
 
 import math
 
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
 from pymc_cauchyconv.numerics.runtime.special import kve
+from pymc_cauchyconv.numerics.runtime.vectors import Parts
+from pymc_cauchyconv.numerics.space.anisotropy import isotropic_distances
+
+# The slots of a correlation's vector, and the values of KIND.
+KIND, SCALE, SHAPE, TAU = range(4)
+POWERED_EXPONENTIAL, MATERN = 1, 2
 
 
 @jit
@@ -19,19 +24,30 @@ def _matern(h: float, nu: float) -> float:
 
 
 @jit
-def pair_correlation(code: Array, distance: float) -> float:
+def pair_correlation(correlation: Array, distance: float) -> float:
     """Correlation of two distinct sites, so 1 - tau at a distance of zero."""
-    scale, shape = code[layout.CORRELATION_SCALE], code[layout.CORRELATION_SHAPE]
-    if code[layout.CORRELATION] == layout.MATERN:
-        return (1 - code[layout.TAU]) * _matern(distance / scale, shape)
-    return (1 - code[layout.TAU]) * math.exp(-scale * distance**shape)
+    kind, scale, shape = correlation[KIND], correlation[SCALE], correlation[SHAPE]
+    if kind == POWERED_EXPONENTIAL:
+        return (1 - correlation[TAU]) * math.exp(-scale * distance**shape)
+    if kind == MATERN:
+        return (1 - correlation[TAU]) * _matern(distance / scale, shape)
+    raise ValueError("Unknown kind of correlation: add it to pair_correlation.")
 
 
 @jit
-def stretch(code: Array, direction: float) -> float:
-    """The factor that turns a distance in this direction into an isotropic one."""
-    ratio = code[layout.RATIO]
-    if ratio == 1:
-        return 1.0
-    turn = direction - code[layout.ANGLE]
-    return math.sqrt(math.cos(turn) ** 2 / ratio + math.sin(turn) ** 2 * ratio)
+def correlations(correlation: Array, distance: Array, out: Array) -> None:
+    """The correlation function, which is 1 at a distance of exactly zero."""
+    for i in range(len(out)):
+        if distance[i] >= 0:
+            out[i] = pair_correlation(correlation, distance[i]) if distance[i] > 0 else 1.0
+
+
+@jit
+def correlation_matrix(parts: Parts, geometry: Array) -> Array:
+    """The correlations of every two sites."""
+    matrix = isotropic_distances(parts.anisotropy, geometry)
+    for j in range(len(matrix)):
+        matrix[j, j] = 1.0
+        for k in range(j):
+            matrix[j, k] = matrix[k, j] = pair_correlation(parts.correlation, matrix[j, k])
+    return matrix

@@ -1,13 +1,12 @@
 """Means over the rows that two sites share, for many pairs at once.
 
-Tables are (site, replicate). ``seen`` is 1 where a value is there and 0 where it is a filler.
+Tables are (site, row). ``seen`` is 1 where a value is there and 0 where it is a filler.
 """
 
 import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
 
 
@@ -33,15 +32,27 @@ def mean_gaps(x: Array, seen: Array, first: IntArray, second: IntArray) -> Array
     return sums[0]
 
 
+@jit_fast
+def _pickands_sums(
+    x: Array, y: Array, x_seen: Array, y_seen: Array, t: float
+) -> tuple[float, float]:
+    total, count, first, second = 0.0, 0.0, math.log1p(-t), math.log(t)
+    for i in range(len(x)):
+        both = x_seen[i] * y_seen[i]
+        total += both * ((1 - t) * x[i] + t * y[i] - min(x[i] - first, y[i] - second))
+        count += both
+    return total, count
+
+
 @jit
-def raised(x: Array, power: float) -> Array:
-    """A table of positive values, to a power."""
-    flat, out = x.reshape(-1), np.empty(x.size)
-    for i in range(len(out)):
-        out[i] = power * vector_math.log(flat[i])
-    for i in range(len(out)):
-        out[i] = vector_math.exp(out[i])
-    return out.reshape(x.shape)
+def pickands(log_w: Array, seen: Array, first: IntArray, second: IntArray, t: float) -> Array:
+    """The estimator of Caperaa, Fougeres and Genest, corrected at both ends, from log(-log u)."""
+    out = np.ones(len(first))
+    for p in range(len(first) if 0 < t < 1 else 0):
+        j, k = first[p], second[p]
+        total, count = _pickands_sums(log_w[j], log_w[k], seen[j], seen[k], t)
+        out[p] = math.exp(total / count)
+    return out
 
 
 @jit_fast

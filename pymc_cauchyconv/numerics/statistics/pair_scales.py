@@ -51,7 +51,7 @@ def cauchy_scales(z: Array, first: IntArray, second: IntArray) -> Array:
 
 
 @jit_fast
-def _variance_score(x: Array, gamma: float, beta: float) -> float:
+def _variance_slope(x: Array, gamma: float, beta: float) -> float:
     """The mean derivative of the Cauchy-normal log density in beta^2, made free of scale."""
     total = 0.0
     for i in range(len(x)):
@@ -69,17 +69,17 @@ def gaussian_scales(
     for p in range(len(first)):
         x, gamma = _combine(z[first[p]], z[second[p]], sign, buffer), max(gammas[p], 1e-6)
         high = max(guess, 0.1 * gamma)
-        f_high = _variance_score(x, gamma, high)
+        f_high = _variance_slope(x, gamma, high)
         low, f_low = high, f_high
         while f_high > 0:
             low, f_low, high = high, f_high, 1.6 * high
-            f_high = _variance_score(x, gamma, high)
+            f_high = _variance_slope(x, gamma, high)
         while not f_low > 0 and low > 0:
             high, f_high, low = low, f_low, low / 1.6 if low > 0.3 * gamma else 0.0
-            f_low = _variance_score(x, gamma, low)
+            f_low = _variance_slope(x, gamma, low)
         for _ in range(60 if f_low > 0 else 0):
             scales[p] = (low * f_high - high * f_low) / (f_high - f_low)
-            value = _variance_score(x, gamma, scales[p])
+            value = _variance_slope(x, gamma, scales[p])
             if abs(value) < 1e-6:
                 break
             if (value < 0) != (f_high < 0):

@@ -204,13 +204,13 @@ def kernel_profile_table(models: Models, max_distance: float | None = None) -> p
         Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``.
     """
     processes: list[Any] = [p for draws in shared.labelled_draws(models).values() for p in draws]
-    if not processes or not all(hasattr(process, "kernel") for process in processes):
+    if not (kernels := [process._profile() for process in processes]):
         raise ValueError("A kernel profile needs Cauchy, mixture or max-stable processes.")
     if max_distance is None:
-        max_distance = 1.2 * float(np.quantile([p.kernel._radius_at(0.01) for p in processes], 0.9))
+        max_distance = 1.2 * float(np.quantile([k._radius_at(0.01) for k in kernels], 0.9))
     x = np.linspace(0, max_distance, 200)
     return pd.concat(
-        shared.curve_rows(models, "distance", x, lambda p: p.kernel(x)), ignore_index=True
+        shared.curve_rows(models, "distance", x, lambda p: p._profile()(x)), ignore_index=True
     )
 
 
@@ -242,14 +242,8 @@ def kernel_profile(
 
 def model_chi(process: Process, level: Any, distance: Any, tail: str) -> Array:
     """P(both beyond the level) / P(one beyond it)."""
-    if tail == "both" and not process._tail_symmetric:
-        return np.mean([model_chi(process, level, distance, t) for t in ("upper", "lower")], axis=0)
-    if tail == "upper" and not process._tail_symmetric:
-        both = 1 - 2 * level + process.pair_cdf(level, level, distance)
-    else:
-        both = process.pair_cdf(1 - level, 1 - level, distance)
-    ratio: Array = both / (1 - level)
-    return ratio
+    sides = ("upper", "lower") if tail == "both" else (tail,)
+    return np.mean([process.chi(level, distance, side) for side in sides], axis=0)
 
 
 def _tail_name(tail: str) -> str:

@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
-from pymc_cauchyconv._jobs import run_all
+from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.rare_events.jumps import own_levels, proposal_for
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.importance import Sample, sample_event
 from pymc_cauchyconv.results.risk.labels import Places, site_coordinates
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 
+# Enough that resampling repeats few fields.
 _PROPOSALS_PER_DRAW, _LEAST_PROPOSALS = 50, 20_000
 _SCORES = expit(np.linspace(-25, 25, 1001))
 
@@ -95,9 +95,8 @@ def simulate_extremes(
     draws = process_draws(model, process, n_parameters, places.sites, generator)
     total = max(_PROPOSALS_PER_DRAW * n, _LEAST_PROPOSALS) if n_proposals is None else n_proposals
     each = -(-whole_number(total, "n_proposals", 100) // len(draws))
-    jobs = [(draw, int(generator.integers(2**63))) for draw in draws]
     job = partial(event.sample, places.sites, event.chances(), each)
-    parts = run_all(job, jobs, executor, progressbar and len(jobs) > 1, "Extremes")
+    parts = run_seeded(job, draws, generator, executor, progressbar, "Extremes")
     totals = [part.weights.sum() for part in parts]
     error = np.std(totals, ddof=1) / np.sqrt(len(parts)) if len(parts) > 1 else parts[0].error
     fields, weights = (np.concatenate([part[k] for part in parts]) for k in range(2))
@@ -162,8 +161,7 @@ class _Event:
     def sample(self, sites: Sites, chances: Array, n: int, job: tuple[Process, int]) -> Sample:
         """Weighted fields of uniform scores."""
         process, seed = job
-        levels, below = own_levels(process, chances, self.tail)
-        sign = -1 if self.tail == "lower" and not below else 1
+        levels, sign, below = process._tail_levels(chances, self.tail)
 
         def uniform(fields: Array) -> Array:
             return np.clip(process.margin_cdf(sign * fields), SMALLEST_SCORE, 1 - SMALLEST_SCORE)
@@ -175,7 +173,8 @@ class _Event:
             return np.asarray(self._passes(values).any(axis=1))
 
         k = len(sites) if self.aggregate == "mean" else 1
-        proposal = proposal_for(process, sites, levels, k, below)
+        process._check_sites(sites)
+        proposal = process._proposal(sites, levels, k, below)
         sample = sample_event(proposal, holds, n, np.random.default_rng(seed))
         return sample._replace(fields=uniform(sample.fields))
 

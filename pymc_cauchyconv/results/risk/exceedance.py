@@ -11,19 +11,20 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, listing, one_of, whole_number
-from pymc_cauchyconv._jobs import run_all
+from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.rare_events.jumps import own_levels, proposal_for
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.importance import sample_event
 from pymc_cauchyconv.results.risk.labels import Places
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 
+# These give a Monte Carlo error of about 1% for an event that one jump can make.
 _DRAWS, _DRAWS_PER_PROCESS = 100_000, 10_000
+# Above this relative error, the estimate of the error is itself unreliable.
 _ROUGH = 0.2
 
 
@@ -100,9 +101,9 @@ def joint_exceedance(
     n = whole_number(
         (_DRAWS if len(draws) == 1 else _DRAWS_PER_PROCESS) if n is None else n, "n", 100
     )
-    jobs = [(draw, k, int(generator.integers(2**63))) for k in counts for draw in draws]
+    jobs = [(draw, k) for k in counts for draw in draws]
     job = partial(_estimate, places.sites, chances, tail, n)
-    results = run_all(job, jobs, executor, progressbar and len(jobs) > 1, "Exceedance")
+    results = run_seeded(job, jobs, generator, executor, progressbar, "Exceedance")
     table = np.reshape(results, (len(counts), len(draws), 2))
     rows = [_pooled(row[:, 0], row[:, 1], level) for row in table]
     value, error, lower, upper = np.transpose(rows)
@@ -123,15 +124,16 @@ def joint_exceedance(
 
 
 def _estimate(
-    sites: Sites, chances: Array, tail: str, n: int, job: tuple[Process, int, int]
+    sites: Sites, chances: Array, tail: str, n: int, job: tuple[tuple[Process, int], int]
 ) -> tuple[float, float]:
-    process, k, seed = job
-    levels, below = own_levels(process, chances, tail)
+    (process, k), seed = job
+    process._check_sites(sites)
+    levels, _, below = process._tail_levels(chances, tail)
 
     def event(fields: Array) -> np.ndarray:
         return np.asarray((fields < levels if below else fields > levels).sum(axis=1) >= k)
 
-    proposal = proposal_for(process, sites, levels, k, below)
+    proposal = process._proposal(sites, levels, k, below)
     sample = sample_event(proposal, event, n, np.random.default_rng(seed), keep=False)
     return min(float(sample.weights.sum()), 1.0), sample.error
 

@@ -6,16 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv._threads import slices, thread_map
-from pymc_cauchyconv.model.rare_events.jumps import REPEATS, Proposal
+from pymc_cauchyconv.model.family import Proposal
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # From rows of fields to whether each is in the event.
 Event = Callable[[Array], np.ndarray]
 
+# The fields that share one draw of the many small jumps.
+_REPEATS = 10
+# The size of the pilot run, which only has to find the ways to the event.
 _PILOT_SHARE, _LEAST_PILOT = 0.25, 2000
 # Spread evenly over the groups whatever the pilot says, in case it missed a way to the event.
 _DEFENSIVE = 0.2
+# The shares have settled well before this.
 _TUNING_STEPS = 30
+# A batch is small enough for the cache, and for several threads to share the work.
 _BATCH_VALUES, _LARGEST_BATCH = 1_000_000, 250
 
 
@@ -50,7 +55,7 @@ def sample_event(
         def batch(job: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, Array, Array]:
             rows, generator = job
             chosen = generator.choice(
-                len(groups), (rows.stop - rows.start, REPEATS), p=members @ shares
+                len(groups), (rows.stop - rows.start, _REPEATS), p=members @ shares
             )
             fields, ratios = proposal.draw(
                 np.where(chosen == len(groups) - 1, -1, chosen), generator
@@ -60,7 +65,7 @@ def sample_event(
             top = ratios.max(axis=1, keepdims=True)
             with np.errstate(divide="ignore"):
                 return (
-                    rows.start + hits // REPEATS,
+                    rows.start + hits // _REPEATS,
                     fields[hits, : None if keep else 0],
                     top + np.log(np.exp(ratios - top) @ members),
                 )
@@ -70,10 +75,10 @@ def sample_event(
         rows, fields, ratios = (np.concatenate(part) for part in parts)
         return rows, fields, ratios
 
-    even, count = np.full(members.shape[1], 1 / members.shape[1]), max(-(-n // REPEATS), 2)
-    shares = _tuned(even, run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // REPEATS)[2])
+    even, count = np.full(members.shape[1], 1 / members.shape[1]), max(-(-n // _REPEATS), 2)
+    shares = _tuned(even, run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // _REPEATS)[2])
     rows, fields, ratios = run(shares, count)
-    weights = np.exp(-np.logaddexp.reduce(ratios + np.log(shares), axis=1)) / (count * REPEATS)
+    weights = np.exp(-np.logaddexp.reduce(ratios + np.log(shares), axis=1)) / (count * _REPEATS)
     # Fields that share a row of noise are dependent, so the error comes from the rows' totals.
     scale = weights.max(initial=1e-300)
     spread = np.bincount(rows, weights / scale, count).std(ddof=1) * scale

@@ -10,14 +10,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import RandomState, listing, probability, whole_number
-from pymc_cauchyconv._jobs import run_all
+from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.simulation.conditioning import CHAINS, WARM_UP, Conditioning
+from pymc_cauchyconv.model.simulation.conditioning import (
+    CHAINS,
+    WARM_UP,
+    Conditioning,
+    conditioner_of,
+)
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import site_coordinates, with_quantiles
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
@@ -101,9 +106,8 @@ def predict(
     draws = process_draws(model, process, count, sites, generator)
     chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
     days = frame.to_numpy()[rows]
-    jobs = [(draw, int(generator.integers(2**63))) for draw in draws]
     job = partial(_draw_days, sites, days, new, -(-n // len(draws)), chains, warm_up)
-    results = run_all(job, jobs, executor, progressbar and len(jobs) > 1, "Prediction")
+    results = run_seeded(job, draws, generator, executor, progressbar, "Prediction")
     if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
         (day, note), runs = notes[0], len(rows) * len(draws)
         warn(f"In {len(notes)} of {runs} runs, first at {day}: {note}")
@@ -163,7 +167,7 @@ def _draw_days(
 ) -> tuple[Array, list[tuple[int, str]]]:
     """Scores as (day, draw, site) under one process, and each day's notes."""
     process, rng = job[0], np.random.default_rng(job[1])
-    process._conditional_code()
+    conditioner_of(process)
     fields, notes = np.empty((len(days), n, len(new or sites))), []
     patterns, pattern_of = np.unique(np.isfinite(days), axis=0, return_inverse=True)
     for number, seen in enumerate(patterns):

@@ -8,38 +8,34 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics import layout
 from pymc_cauchyconv.numerics.kernels.overlap import (
     DEPTH,
     MAX_BREAKS,
     TINY_LOG_RATIO,
+    dip_radius,
     overlap_breaks,
     sphere_share,
     total_mass,
 )
 from pymc_cauchyconv.numerics.kernels.profile import core_radius, log_profile, radius_at, reach
+from pymc_cauchyconv.numerics.kernels.slots import DIM, NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
 from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule
-from pymc_cauchyconv.numerics.runtime.vectors import unpack
-from pymc_cauchyconv.numerics.sampling.cells import site_metrics
-from pymc_cauchyconv.numerics.sampling.simulation import (
-    COORDS,
-    LOCAL_MAPS,
-    SparseRows,
-    kernel_matrix,
-)
+from pymc_cauchyconv.numerics.runtime.vectors import Parts, split, unpack
+from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows, kernel_matrix
+from pymc_cauchyconv.numerics.space.anisotropy import COORDS, LOCAL_MAPS, site_metrics
 
 _FEW_RIVALS_RULE, _MANY_RIVALS_RULE = end_point_rule(192), end_point_rule(24)
 
 
 @jit
-def _uncovered(code: Array, level: float, radius: float, rivals: Array, arcs: Array) -> float:
+def _uncovered(kernel: Array, level: float, radius: float, rivals: Array, arcs: Array) -> float:
     """The share of a circle, or of two points on a line, where no rival is larger."""
     count = 0
     for k in range(len(rivals)):
         distance, direction = rivals[k, 0], rivals[k, 1]
-        other = radius_at(code, level - rivals[k, 2])
-        half = math.pi * (1 - sphere_share(code[layout.DIM], radius, other, distance))
+        other = radius_at(kernel, level - rivals[k, 2])
+        half = math.pi * (1 - sphere_share(kernel[DIM], radius, other, distance))
         if half >= math.pi:
             return 0.0
         start = (direction - half) % (2 * math.pi)
@@ -60,12 +56,13 @@ def _uncovered(code: Array, level: float, radius: float, rivals: Array, arcs: Ar
 
 
 @jit
-def _winning_mass(code: Array, rivals: Array, total: float) -> float:
+def _winning_mass(kernel: Array, rivals: Array, total: float) -> float:
     """Rows of ``rivals`` hold a distance, a direction and the log ratio needed to beat it."""
-    unit, dim = core_radius(code), code[layout.DIM]
-    breaks, end = np.empty((len(rivals), MAX_BREAKS)), reach(code, DEPTH) * (1 - 1e-15)
+    unit, dim = core_radius(kernel), kernel[DIM]
+    breaks, end = np.empty((len(rivals), MAX_BREAKS)), reach(kernel, DEPTH) * (1 - 1e-15)
     for k in range(len(rivals)):
-        overlap_breaks(code, rivals[k, 0], rivals[k, 2], end, breaks[k])
+        dip = dip_radius(kernel, rivals[k, 0])
+        overlap_breaks(kernel, rivals[k, 0], dip, rivals[k, 2], end, breaks[k])
     rule = _FEW_RIVALS_RULE if len(rivals) <= 8 else _MANY_RIVALS_RULE
     arcs = np.empty((2 * len(rivals), 2))
     mass, low = 0.0, 0.0
@@ -75,18 +72,19 @@ def _winning_mass(code: Array, rivals: Array, total: float) -> float:
             high = value if low < value < high else high
         for i in range(rule.shape[1]):
             radius = low + (high - low) * rule[0, i]
-            level = log_profile(code, radius)
+            level = log_profile(kernel, radius)
             if level > -math.inf and radius > 0:
                 shell = (high - low) * rule[1, i] * math.exp(level) * (radius / unit) ** (dim - 1)
-                mass += shell * _uncovered(code, level, radius, rivals, arcs)
+                mass += shell * _uncovered(kernel, level, radius, rivals, arcs)
         low = high
     return mass / (unit * total)
 
 
 @jit
-def _polar_masses(code: Array, geometry: Array, distances: Array, w: Array, out: Array) -> None:
-    coords, total = unpack(geometry, COORDS), total_mass(code)
-    metrics = site_metrics(unpack(geometry, LOCAL_MAPS), code[layout.RATIO], code[layout.ANGLE])
+def _polar_masses(parts: Parts, geometry: Array, distances: Array, w: Array, out: Array) -> None:
+    kernel = parts.kernel
+    coords, total = unpack(geometry, COORDS), total_mass(kernel)
+    metrics = site_metrics(parts.anisotropy, geometry)
     local, rivals = unpack(geometry, LOCAL_MAPS), np.empty((len(w), 3))
     for j in range(len(w)):
         count, hidden = 0, w[j] == 0
@@ -107,11 +105,11 @@ def _polar_masses(code: Array, geometry: Array, distances: Array, w: Array, out:
             )
             plain = math.hypot(local[j, 0] * x + local[j, 1] * y, local[j, 3] * x + local[j, 4] * y)
             distance = distances[j, k] * math.hypot(east, north) / plain
-            if distance < 2 * reach(code, DEPTH):
+            if distance < 2 * reach(kernel, DEPTH):
                 rivals[count, 0], rivals[count, 1] = distance, math.atan2(north, east)
                 rivals[count, 2] = log_ratio
                 count += 1
-        out[j] = 0.0 if hidden else _winning_mass(code, rivals[:count], total)
+        out[j] = 0.0 if hidden else _winning_mass(kernel, rivals[:count], total)
 
 
 @jit
@@ -128,21 +126,16 @@ def grid_masses(matrix: SparseRows, w: Array, out: Array) -> None:
 
 
 @jit
-def evaluate_masses(
-    _: int, code: Array, geometry: Array, distances: Array, w: Array, out: Array
-) -> None:
+def site_masses(process: Array, geometry: Array, distances: Array, w: Array, out: Array) -> None:
     """The masses, nugget included, for each row of the flattened (rows, d) array ``w``."""
-    d = len(unpack(geometry, COORDS))
-    out[:] = math.nan
-    if math.isnan(code[layout.FAMILY]):
-        return
+    parts, d = split(process), len(unpack(geometry, COORDS))
     for first in range(0, len(w), d):
         row, masses = w[first : first + d], out[first : first + d]
         if not row.min() >= 0:
             continue
-        if code[layout.DIM] == 3:
-            grid_masses(kernel_matrix(code, code, geometry, 1.0), row, masses)
+        if parts.kernel[DIM] == 3:
+            grid_masses(kernel_matrix(parts, parts, geometry, 1.0), row, masses)
         else:
-            _polar_masses(code, geometry, distances.reshape((d, d)), row, masses)
+            _polar_masses(parts, geometry, distances.reshape((d, d)), row, masses)
         for j in range(d):
-            masses[j] += code[layout.NUGGET] * (1 - masses[j])
+            masses[j] += parts.own[NUGGET] * (1 - masses[j])

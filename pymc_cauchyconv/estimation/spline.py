@@ -1,0 +1,85 @@
+"""A polyharmonic spline. The same code serves arrays and tensors."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, library
+
+# The spline levels off at this multiple of its region's radius, and is not believed beyond.
+REACH = 1.5
+
+
+@dataclass(frozen=True)
+class Region:
+    """An ellipsoid: the points whose whitened offset from ``origin`` is within ``radius``."""
+
+    origin: Array
+    whitening: Array
+    radius: float
+
+    @classmethod
+    def around(cls, points: Array) -> "Region":
+        """The ellipsoid that holds nearly all of the points."""
+        origin, covariance = points.mean(axis=0), np.atleast_2d(np.cov(points.T))
+        root = np.linalg.cholesky(covariance + 1e-10 * np.diag(np.diag(covariance)))
+        unit = cls(origin, np.linalg.inv(root), 1.0)
+        return cls(origin, unit.whitening, 1.1 * float(np.quantile(unit.extent(points), 0.97)))
+
+    def whiten(self, points: Value) -> Value:
+        """The whitened offset of a point, or of each row."""
+        return (points - self.origin) @ self.whitening.T
+
+    def extent(self, points: Array) -> Array:
+        """Distances from the origin, as multiples of the radius."""
+        extent: Array = np.linalg.norm(self.whiten(points), axis=1) / self.radius
+        return extent
+
+
+class Spline:
+    """r^5 from each of the rows of ``points``, and a cubic trend."""
+
+    def __init__(self, region: Region, points: Array) -> None:
+        self.region, self.points = region, points
+        self._centres, self._factors = region.whiten(points), trend_factors(points.shape[1])
+        design, n = self._terms(self._centres), len(points)
+        system = np.vstack([design, np.pad(design[:, n:].T, ((0, 0), (0, len(design.T) - n)))])
+        # A little smoothing keeps two nearly equal points from making the system singular.
+        system[np.arange(n), np.arange(n)] -= 1e-7
+        self._system = lu_factor(system, check_finite=False)
+
+    def solve(self, values: Array) -> Array:
+        """The coefficients of `basis` for values at the points, one column for each set."""
+        padding = np.zeros((self._factors.shape[2], *values.shape[1:]))
+        return np.asarray(lu_solve(self._system, np.concatenate([values, padding])))
+
+    def basis(self, points: Value) -> Value:
+        """The terms at a point or at each row. Outside the region they are drawn in smoothly."""
+        xp, whitened = library(points), self.region.whiten(points)
+        squared = (whitened * whitened).sum(axis=-1, keepdims=True) / self.region.radius**2
+        extent = xp.sqrt(xp.maximum(squared, 1.0))
+        drawn_in = 1 + (REACH - 1) * xp.tanh((extent - 1) / (REACH - 1))
+        return self._terms(whitened * (drawn_in / extent))
+
+    def _terms(self, x: Value) -> Value:
+        xp, centres = library(x), self._centres
+        # The constant outweighs the rounding, so the root and its derivatives stay finite.
+        squares = x @ (-2 * centres.T) + ((centres * centres).sum(axis=1) + 1e-11)
+        squares = squares + (x * x).sum(axis=-1, keepdims=True)
+        first, second, third = (x @ factor[:-1] + factor[-1] for factor in self._factors)
+        return xp.concatenate(
+            [squares * squares * xp.sqrt(squares), first * second * third], axis=-1
+        )
+
+
+def trend_factors(p: int) -> Array:
+    """Which entry of (point, 1) each of a monomial's three factors is, as (factor, entry, term).
+
+    Beyond 7 coordinates the cubic terms would be too many, and are left out.
+    """
+    terms = itertools.combinations_with_replacement(range(p + 1), 3)
+    kept = [term for term in terms if p <= 7 or term[-1] == p]
+    return np.eye(p + 1)[:, kept].transpose(2, 0, 1).copy()
