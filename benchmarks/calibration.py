@@ -1,4 +1,4 @@
-"""Errors and interval coverage of the three objectives, on the designs of `designs.py`."""
+"""Errors and interval coverage of the summaries and the simulator, on the designs of `designs.py`."""
 
 import argparse
 import time
@@ -34,14 +34,9 @@ def one_data_set(objective, kind, name, index):
     draws, extra = getattr(sampler, objective)(scores, plan.max_distance, rng, **options)
     seconds, paths = time.process_time() - start, [p.path for p in sampler.parameters]
     plain, estimate = np.full((3, len(paths)), np.nan), np.full(len(paths), np.nan)
-    if objective == "pairwise":
-        coordinates, point = extra.analysis.objective.coordinates, extra.analysis.maximum.point
-        covariance = np.linalg.inv(extra.analysis.sandwich.sensitivity)
-        plain = normal_quantiles(coordinates, point, covariance, rng)
-        estimate = coordinates.backward(point)
-    elif objective == "summary":
-        problem, law, prior = extra
-        plain = normal_quantiles(problem.coordinates, *problem.search(law, prior), rng)
+    if objective == "summary":
+        estimator, law, prior = extra
+        plain = normal_quantiles(estimator.coordinates, *estimator.search(law, prior), rng)
         fit = cc.fit_least_squares(sampler.process, scores, plan.max_distance)
         estimate = fit.summary()["estimate"][paths]
     rows = np.vstack([draws.quantiles(LEVELS), plain, estimate]).T.tolist()
@@ -74,7 +69,7 @@ def report(table):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("objective", choices=["pairwise", "summary", "simulator"])
+    parser.add_argument("objective", choices=["summary", "simulator"])
     parser.add_argument("--data-sets", type=int, help="default: 100, or 30 for the simulator")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     add_worker_options(parser)

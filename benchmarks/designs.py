@@ -19,7 +19,7 @@ class Design(NamedTuple):
     max_distance: float
     truth: dict
     missing: float = 0.0
-    memory: float = 0.0
+    persistence: float = 0.0
     block_size: int = 1
 
 
@@ -29,13 +29,13 @@ def design(name):
         truth = TRUTH | {"kernel.r": 1000.0, "correlation.theta": 1e-3}
         return Design(cc.datasets.load_us_temperature().sites, 500, 400, truth, missing=0.1)
     if name == "serial":
-        return Design(paper_grid(25), 800, CUT_OFF[25], TRUTH, memory=0.5, block_size=10)
+        return Design(paper_grid(25), 800, CUT_OFF[25], TRUTH, persistence=0.5, block_size=10)
     d, n = {"small": (25, 200), "large": (100, 500)}[name]
     return Design(paper_grid(d), n, CUT_OFF[d], TRUTH)
 
 
 def draw_values(kind, plan, rng):
-    process, phi = make_process(kind, plan.truth.get), plan.memory
+    process, phi = make_process(kind, plan.truth.get), plan.persistence
     if not phi:
         return process.simulate(plan.sites, plan.n, rng)
     # Each part has the autoregression that keeps its law, so every row is the process itself.
@@ -46,9 +46,9 @@ def draw_values(kind, plan, rng):
     return lfilter([1], [1, -phi], shocks, axis=0)[60:]
 
 
-def data_set(kind, name, index):
+def data_set(kind, name, index, seeds="calibration"):
     """The same scores for every objective, with their design."""
-    plan, rng = design(name), np.random.default_rng(seed_of("calibration", kind, name, index))
+    plan, rng = design(name), np.random.default_rng(seed_of(seeds, kind, name, index))
     values = draw_values(kind, plan, rng)
     values[rng.random(values.shape) < plan.missing] = np.nan
     return cc.to_uniform(cc.StationData(values, plan.sites)), plan, rng

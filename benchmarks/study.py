@@ -54,7 +54,13 @@ def chosen_executor(options):
     from distributed import Client
 
     with Client(options.scheduler) as client:
-        for module in ("study.py", "designs.py", "table1.py", Path(sys.argv[0]).name):
+        for module in (
+            "study.py",
+            "designs.py",
+            "table1.py",
+            "calibration.py",
+            Path(sys.argv[0]).name,
+        ):
             client.upload_file(str(Path(__file__).with_name(module)))
         yield client.get_executor(pure=False)
 

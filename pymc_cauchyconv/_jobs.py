@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import track
 
 from pymc_cauchyconv._threads import single_threaded_blas
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 
 
 def _guarded(function: Callable[[Any], Any], item: Any) -> Any:
@@ -35,7 +35,12 @@ def completed_jobs(
             left.remove(position)
             yield position, result
         if left:
-            warn(f"The executor lost a worker or stopped, so its {len(left)} last job(s) run here.")
+            warn(
+                Note(
+                    f"The executor lost a worker or stopped, so its {len(left)} last job(s) run "
+                    "here."
+                )
+            )
     for position in sorted(left):
         yield position, job(items[position])
 

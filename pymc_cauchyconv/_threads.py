@@ -15,13 +15,15 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
+def is_worker() -> bool:
+    """Whether this is someone else's thread or process."""
+    in_thread = threading.current_thread() is not threading.main_thread()
+    return in_thread or multiprocessing.parent_process() is not None
+
+
 def thread_count() -> int:
-    """``NUMBA_NUM_THREADS``, or 1 inside someone else's worker."""
-    is_worker = (
-        multiprocessing.parent_process() is not None
-        or threading.current_thread() is not threading.main_thread()
-    )
-    return 1 if is_worker else int(numba.config.NUMBA_NUM_THREADS)
+    """``NUMBA_NUM_THREADS``, or 1 inside a worker."""
+    return 1 if is_worker() else int(numba.config.NUMBA_NUM_THREADS)
 
 
 @cache

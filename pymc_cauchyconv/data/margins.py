@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 
@@ -113,7 +113,7 @@ class Margins(ABC):
     def _maps(self, station: int) -> "StationMaps":
         """One station's distribution."""
 
-    def _notes(self) -> list[str]:
+    def _notes(self) -> list[Note]:
         """Reasons to doubt the fit."""
         return []
 
@@ -245,8 +245,10 @@ def warn_if_beyond(count: int) -> None:
     """Warn if any points lay outside the range of the data."""
     if count:
         warn(
-            f"Ranks know nothing beyond the data, so {count} point(s) were moved to the nearest "
-            "observed value. Use parametric margins to extrapolate."
+            Note(
+                f"Ranks know nothing beyond the data, so {count} point(s) were moved to the "
+                "nearest observed value. Use parametric margins to extrapolate."
+            )
         )
 
 

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import logit
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.families import Axis, Family
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -210,7 +211,7 @@ class ParametricMargins(Margins):
         parts = zip(self._fits, self._groups, strict=True)
         return np.sum([fit.influence(slopes[group]) for fit, group in parts], axis=0)
 
-    def _notes(self) -> list[str]:
+    def _notes(self) -> list[Note]:
         notes, scores = [], self._cdf(self._data)
         if np.isnan(scores[np.isfinite(self._data)]).any():
             raise ValueError(f"The {self.method} parameters are invalid:\n{self.parameters.head()}")
@@ -219,13 +220,17 @@ class ParametricMargins(Margins):
         ]
         if any(failed):
             notes.append(
-                f"The {self.method} fit did not converge at {listing(self._stations[failed])}."
+                Note(
+                    f"The {self.method} fit did not converge at {listing(self._stations[failed])}."
+                )
             )
         extreme = np.minimum(scores, 1 - scores) < SMALLEST_SCORE
         if extreme.any():
             notes.append(
-                f"{extreme.sum()} value(s) at {listing(self._stations[extreme.any(axis=0)])} "
-                f"are all but impossible under the {self.method} margins. Their scores were "
-                f"clipped to {SMALLEST_SCORE:g} from 0 or 1. Try a heavier tail, or ranks."
+                Note(
+                    f"{extreme.sum()} value(s) at {listing(self._stations[extreme.any(axis=0)])} "
+                    f"are all but impossible under the {self.method} margins. Their scores were "
+                    f"clipped to {SMALLEST_SCORE:g} from 0 or 1. Try a heavier tail, or ranks."
+                )
             )
         return notes

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
@@ -43,16 +43,19 @@ class UniformScores(SiteTable):
         """The fitted margin step."""
         return self._margins
 
-    def _autocorrelation_notes(self, *, blocks: bool = True) -> list[str]:
+    def _autocorrelation_notes(self, *, blocks: bool = True) -> list[Note]:
         """A sentence if consecutive rows are strongly alike at a typical station."""
         z = ndtri(self._frame.to_numpy())
         typical = lag_one_correlation(z)
         if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
             return []
+        other = ", or pass block_size= to the estimator" if blocks else ""
         return [
-            f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals that "
-            "treat rows as independent are too narrow. Use remove_season and "
-            f"remove_autocorrelation{', or pass block_size= to the estimator' if blocks else ''}."
+            Note(
+                f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals "
+                "that treat rows as independent are too narrow. Use remove_season and "
+                f"remove_autocorrelation{other}."
+            )
         ]
 
     def _resampled(self, rows: np.ndarray) -> "UniformScores":
@@ -104,11 +107,9 @@ def to_uniform(
     """
     frame = require_station_data(data, "to_uniform").values
     fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
-    for note in fitted._notes():
-        warn(note)
+    warn(*fitted._notes())
     scores = UniformScores(fitted, frame.index, data.sites)
-    for note in scores._autocorrelation_notes():
-        warn(note)
+    warn(*scores._autocorrelation_notes())
     return scores
 
 

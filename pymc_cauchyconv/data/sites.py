@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.runtime.vectors import pack
 
@@ -155,8 +155,10 @@ class Sites:
         width = self._distance(np.array([outermost]), everywhere).max()
         if width > _WIDEST_KM:
             warn(
-                f"The network is {width:.0f} km across, too wide to be treated as a plane, as the "
-                f"kernels do. Split it into regions less than {_WIDEST_KM} km across."
+                Note(
+                    f"The network is {width:.0f} km across, too wide to be treated as a plane, as "
+                    f"the kernels do. Split it into regions less than {_WIDEST_KM} km across."
+                )
             )
 
     def _rebuilt(self, coords: Array, names: Iterable[Hashable] | None) -> "Sites":

@@ -12,13 +12,19 @@ from pytensor.graph.basic import Constant
 
 from pymc_cauchyconv._checks import RandomState, one_of
 from pymc_cauchyconv._compat import draw_with_rng
+from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
-from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
+from pymc_cauchyconv.distributions.registration import (
+    current_model,
+    prior_draws,
+    register_dims,
+    remember_emulation,
+)
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.graph import row_log_likelihood
-from pymc_cauchyconv.estimation.pairwise.posterior import adjust_likelihood
+from pymc_cauchyconv.estimation.pairwise.posterior import POSTERIOR_STAGES, adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.model.family import SEED_LIMIT, USUAL_GRID
@@ -66,7 +72,7 @@ def _pairwise_support_point(_op: Any, rv: Value, *_: Value) -> Value:
 
 
 class PairwiseLikelihood:
-    """The exact pairwise likelihood of uniform scores, as an observed variable.
+    """The pairwise likelihood of uniform scores, adjusted to be an observed variable.
 
     Creating it finds the likelihood's maximum and estimates its sandwich, which takes
     seconds. After that, a gradient costs the same however many replicates there are.
@@ -90,12 +96,16 @@ class PairwiseLikelihood:
     emulate : bool, default True
         Replace the likelihood by a spline where the posterior lies. The spline is tested
         against the likelihood on draws of a pilot posterior and refined until they agree.
-        Sampling without it is about a thousand times slower.
+        It is a plain PyTensor graph, so every sampler and second derivatives work, and
+        `check_emulator` tests it on your final draws. Without it sampling is about a thousand
+        times slower, and runs on compiled code that JAX cannot use.
     dims : pair of str, optional
         Names for the time and site axes. The default is ``("time", "site")``, with the
         variable's name as a prefix if the model uses those for something else.
     rng : int or numpy.random.Generator, default 0
         Seeds the simulations behind the bias and the spline, so that the model is reproducible.
+    progressbar : bool, default True
+        Show a bar if the set-up takes more than a moment.
 
     Returns
     -------
@@ -121,21 +131,24 @@ class PairwiseLikelihood:
         emulate: bool = True,
         dims: Sequence[str] | None = None,
         rng: RandomState = 0,
+        progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
         model = current_model(name, process)
         one_of(adjust, "adjust", ADJUSTMENTS)
         generator = np.random.default_rng(rng)
-        estimator = PairwiseEstimator(process, observed, max_distance, block_size)
-        coordinates = estimator.coordinates
-        prior = PilotPrior(coordinates, prior_draws(process, generator))
-        adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
-        for note in adjusted.notes:
-            warn(f"{name}: {note}")
+        with progress(name, POSTERIOR_STAGES, progressbar):
+            light = process._with_free_parameters()
+            estimator = PairwiseEstimator(light, observed, max_distance, block_size)
+            prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
+            adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
+            rows = row_log_likelihood(adjusted, process)
+        warn(*adjusted.notes, about=name)
+        remember_emulation(process, name, adjusted.emulation)
 
         frame = observed._frame
         # As a constant, the missing values escape PyMC's imputation.
         data = as_float(frame.to_numpy())
-        rv = PairwiseRV.rv_op(process, observed.sites, data, row_log_likelihood(adjusted))
+        rv = PairwiseRV.rv_op(process, observed.sites, data, rows)
         axes = register_dims(model, name, {"time": frame.index, "site": frame.columns}, dims)
         return model.register_rv(rv, name, observed=data, dims=axes)

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from pymc_cauchyconv.estimation.emulator import Emulation
+from pymc_cauchyconv.estimation.statistics.pairs import require_process
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -15,6 +18,20 @@ from pymc_cauchyconv.ops.native import INTERPRETED, as_float
 
 # Enough for the pilot's mean and covariance, and for where a prior ends.
 _PRIOR_DRAWS = 600
+# The splines of each process's likelihoods, by name. They hold only a copy of the process with
+# Free() in it, so they are forgotten along with it.
+_EMULATIONS: WeakKeyDictionary[Process, dict[str, Emulation]] = WeakKeyDictionary()
+
+
+def remember_emulation(process: Process, name: str, emulation: Emulation | None) -> None:
+    """Keep a likelihood's spline, if it has one, for `check_emulator`."""
+    known = _EMULATIONS.setdefault(process, {})
+    known.update({} if emulation is None else {name: emulation})
+
+
+def emulations_of(process: object) -> dict[str, Emulation] | None:
+    """The splines that were built from a process, or None if no likelihood was."""
+    return _EMULATIONS.get(process) if isinstance(process, Process) else None
 
 
 def current_model(name: object, process: object) -> Any:
@@ -24,7 +41,7 @@ def current_model(name: object, process: object) -> Any:
     model = pm.Model.get_context(error_if_none=False)
     if model is None:
         raise TypeError("A likelihood must be created inside a `with pm.Model():` block.")
-    parameters = process._estimated() if isinstance(process, Process) else []
+    parameters = require_process(process)._estimated()
     free = [parameter.path for parameter in parameters if isinstance(parameter.value, Free)]
     if free:
         raise ValueError(

@@ -12,14 +12,15 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import RandomState
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._progress import progress
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
-from pymc_cauchyconv.estimation.summary.simulator_pilot import Pilot, SummarySimulator
+from pymc_cauchyconv.estimation.summary.simulator_pilot import STAGES, Pilot, SummarySimulator
 from pymc_cauchyconv.model.family import SEED_LIMIT
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -65,6 +66,8 @@ class SimulatorLikelihood:
         for a function.
     rng : int or numpy.random.Generator, default 0
         Seeds the pilot.
+    progressbar : bool, default True
+        Show a bar if the set-up takes more than a moment.
 
     Returns
     -------
@@ -94,21 +97,15 @@ class SimulatorLikelihood:
         tolerance: float | None = None,
         dims: Sequence[str] | None = None,
         rng: RandomState = 0,
+        progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
-        variable, notes = add_simulator(
-            name,
-            process,
-            observed,
-            max_distance,
-            rng,
-            dims,
-            statistics=statistics,
-            classes=classes,
-            tolerance=tolerance,
-        )
-        for note in notes:
-            warn(f"{name}: {note}")
+        options: Any = {"statistics": statistics, "classes": classes, "tolerance": tolerance}
+        with progress(name, STAGES, progressbar):
+            variable, notes = add_simulator(
+                name, process, observed, max_distance, rng, dims, **options
+            )
+        warn(*notes, about=name)
         return variable
 
 
@@ -123,7 +120,7 @@ def add_simulator(
     statistics: Statistics = None,
     classes: Classes = None,
     tolerance: float | None = None,
-) -> tuple[Value, tuple[str, ...]]:
+) -> tuple[Value, tuple[Note, ...]]:
     """The variable of `SimulatorLikelihood`, and the reasons to doubt it."""
     model, generator = current_model(name, process), np.random.default_rng(rng)
     if tolerance is not None and not 0 < tolerance < np.inf:
@@ -201,7 +198,7 @@ def _summaries(
     max_distance: float | None,
     statistics: Statistics,
     classes: Classes,
-) -> tuple[Callable[[Array], Array], dict[str, pd.Index], list[str], list[str]]:
+) -> tuple[Callable[[Array], Array], dict[str, pd.Index], list[str], list[Note]]:
     """The function of a table, the axes and the names of its result, and notes."""
     pairs = select_pairs(scores, max_distance)
     check_process(process, scores, pairs, radial=False)

@@ -11,12 +11,23 @@ from pymc.pytensorf import normalize_rng_param
 
 from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv._compat import draw_with_rng
+from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
+from pymc_cauchyconv.distributions.registration import (
+    current_model,
+    prior_draws,
+    register_dims,
+    remember_emulation,
+)
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
-from pymc_cauchyconv.estimation.summary.posterior import SummaryEstimator, SummaryLaw, student_decay
+from pymc_cauchyconv.estimation.summary.posterior import (
+    STAGES,
+    SummaryEstimator,
+    SummaryLaw,
+    student_decay,
+)
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import Value, as_float, joined
 
@@ -93,6 +104,8 @@ class SummaryLikelihood:
         variable's name as a prefix if the model uses those for something else.
     rng : int or numpy.random.Generator, default 0
         Seeds the halves and the simulations, so that the model is reproducible.
+    progressbar : bool, default True
+        Show a bar if the set-up takes more than a moment.
 
     Returns
     -------
@@ -124,27 +137,28 @@ class SummaryLikelihood:
         emulate: bool = True,
         dims: Sequence[str] | None = None,
         rng: RandomState = 0,
+        progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
         model, generator = current_model(name, process), np.random.default_rng(rng)
-        estimator = SummaryEstimator(
-            process, observed, max_distance, statistics, classes, block_size
-        )
-        prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
-        law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
-        for note in law.notes:
-            warn(f"{name}: {note}")
+        with progress(name, STAGES, progressbar):
+            light, options = process._with_free_parameters(), (statistics, classes, block_size)
+            estimator = SummaryEstimator(light, observed, max_distance, *options)
+            prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
+            law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
+        warn(*law.notes, about=name)
+        remember_emulation(process, name, law.emulation)
 
         axes = estimator.pooling.axes()
         shape = tuple(len(labels) for labels in axes.values())
-        mean = pt.specify_shape(_mean(estimator, law).reshape(shape), shape)
+        mean = pt.specify_shape(_mean(estimator, law, process).reshape(shape), shape)
         constants = law.root, law.whitening, law.degrees
         rv = SummaryRV.rv_op(mean, *map(as_float, constants))
         names = register_dims(model, name, axes, dims)
         return model.register_rv(rv, name, observed=law.observed.reshape(shape), dims=names)
 
 
-def _mean(estimator: SummaryEstimator, law: SummaryLaw) -> Value:
-    process, point = estimator.coordinates.template, estimator.coordinates.symbolic_point()
+def _mean(estimator: SummaryEstimator, law: SummaryLaw, process: Process) -> Value:
+    point = estimator.coordinates.point_of(process)
     curves = law.emulation(point) if law.emulation else joined(estimator.pooling.curves(process))
     return pt.switch(process._is_valid(), curves + law.bias(point), np.nan)

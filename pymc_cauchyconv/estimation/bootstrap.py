@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._jobs import run_jobs
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 
 # Gives the estimates by path, and whether they converged.
@@ -40,7 +41,7 @@ def resample(
     rng: RandomState,
     executor: Executor | None,
     progressbar: bool,
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Note]]:
     """One row of estimates per resample, NaN where it failed, and a note on any failures."""
     if len(scores._frame) < 3 * whole_number(block_size, "block_size", 1):
         raise ValueError(f"block_size must be at most a third of the {len(scores._frame)} rows.")
@@ -48,8 +49,11 @@ def resample(
     job = partial(_refit_resample, refit, scores, block_size)
     results = run_jobs(job, seeds, executor, progressbar, "Bootstrap")
     errors = [result for result in results if isinstance(result, Exception)]
-    note = f"{len(errors)} of {n} bootstrap replicates failed and are NaN; the first said: "
+    first = errors[0] if errors else ""
+    note = Note(
+        f"{len(errors)} of {n} bootstrap replicates failed and are NaN; the first said: {first}"
+    )
     if len(errors) > n - 2:
-        raise ValueError(f"{note}{errors[0]}")
+        raise ValueError(note)
     table = pd.DataFrame([{} if isinstance(result, Exception) else result for result in results])
-    return table.rename_axis(index="replicate"), [f"{note}{error}" for error in errors[:1]]
+    return table.rename_axis(index="replicate"), [note] if errors else []

@@ -12,14 +12,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import RandomState, probability
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit, resample
 from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
 from pymc_cauchyconv.estimation.storage import read_fit, write_fit
 from pymc_cauchyconv.model.process import Process
 
-NOT_CONVERGED = "The search did not converge. Try Free(start=...), or fix a parameter."
+NOT_CONVERGED = Note("The search did not converge. Try Free(start=...), or fix a parameter.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,7 +55,7 @@ class Fit:
     n_pairs: int
     max_distance: float | None
     converged: bool
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[Note, ...] = field(default=())
     loglik: float | None = None
     clic: float | None = None
     replicates: pd.DataFrame | None = None
@@ -146,8 +146,7 @@ class Fit:
             self._refit, self._scores, n, block_size, rng, executor, progressbar
         )
         table = table[self.covariance.index]
-        for note in notes:
-            warn(note)
+        warn(*notes)
         if "anisotropy.angle" in table:
             centre = self.summary().loc["anisotropy.angle", "estimate"]
             table["anisotropy.angle"] = centre + wrapped(table["anisotropy.angle"] - centre)

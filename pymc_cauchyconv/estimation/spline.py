@@ -1,6 +1,5 @@
 """A polyharmonic spline. The same code serves arrays and tensors."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +39,7 @@ class Region:
 
 
 class Spline:
-    """r^5 from each of the rows of ``points``, and a cubic trend."""
+    """r^5 from each of the rows of ``points``, and a quadratic trend."""
 
     def __init__(self, region: Region, points: Array) -> None:
         self.region, self.points = region, points
@@ -69,17 +68,10 @@ class Spline:
         # The constant outweighs the rounding, so the root and its derivatives stay finite.
         squares = x @ (-2 * centres.T) + ((centres * centres).sum(axis=1) + 1e-11)
         squares = squares + (x * x).sum(axis=-1, keepdims=True)
-        first, second, third = (x @ factor[:-1] + factor[-1] for factor in self._factors)
-        return xp.concatenate(
-            [squares * squares * xp.sqrt(squares), first * second * third], axis=-1
-        )
+        first, second = (x @ factor[:-1] + factor[-1] for factor in self._factors)
+        return xp.concatenate([squares * squares * xp.sqrt(squares), first * second], axis=-1)
 
 
 def trend_factors(p: int) -> Array:
-    """Which entry of (point, 1) each of a monomial's three factors is, as (factor, entry, term).
-
-    Beyond 7 coordinates the cubic terms would be too many, and are left out.
-    """
-    terms = itertools.combinations_with_replacement(range(p + 1), 3)
-    kept = [term for term in terms if p <= 7 or term[-1] == p]
-    return np.eye(p + 1)[:, kept].transpose(2, 0, 1).copy()
+    """Which entry of (point, 1) each of a monomial's two factors is, as (factor, entry, term)."""
+    return np.array([np.eye(p + 1)[:, entries] for entries in np.triu_indices(p + 1)])

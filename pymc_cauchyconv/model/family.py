@@ -12,6 +12,7 @@ import numpy as np
 
 from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component, Parameter
@@ -25,6 +26,7 @@ from pymc_cauchyconv.ops.process import COSTLY, Packed, pointwise, run
 
 # Seeds travel to compiled code as floats, which hold integers exactly up to here.
 SEED_LIMIT = 2**53
+FINITE_LEVEL = "finite_level"
 SCALE_METHODS = ("ml", "median")
 EXCEEDANCE_METHODS = ("lee_joe_krupskii", "lee_joe_krupskii_linear", "threshold")
 TAILS = ("upper", "lower", "both")
@@ -89,7 +91,7 @@ class Conditioner(Protocol):
     ) -> Array:
         """Draws as (chain, draw, new site)."""
 
-    def notes(self, draws: Array) -> list[str]:
+    def notes(self, draws: Array) -> list[Note]:
         """Reasons to doubt them."""
 
 

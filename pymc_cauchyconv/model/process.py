@@ -137,8 +137,7 @@ class Process(Family):
         scores, n = checked_scores(u, sites), whole_number(n, "n", 1)
         conditioning = Conditioning(self, sites, ~np.isnan(scores), sites._alike(new_sites))
         draws, notes = conditioning.draw(scores, n, chains, warm_up, np.random.default_rng(rng))
-        for note in notes:
-            warn(note)
+        warn(*notes)
         return draws
 
     def tail_dependence(self, distance: Value) -> Value:

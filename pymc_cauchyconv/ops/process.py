@@ -42,19 +42,16 @@ class Packed(NamedTuple):
     parameters: Value = None
     up: Value = None
     down: Value = None
+    # Halves the cost of a gradient, but its step is too short for a second derivative.
+    one_sided: bool = False
 
     def extras(self) -> tuple[Value, ...]:
         """The inputs that an Op needs for its gradient."""
-        return () if self.parameters is None else self[1:]
+        return () if self.parameters is None else self[1:5]
 
-    def one_sided(self) -> "Packed":
-        """A copy whose gradient costs half as much. Its step is too short for a second one."""
-        step = _SHORT_STEP * pt.switch(self.up >= self.down, self.up, -self.down)
-        return self._replace(up=undefined_grad(step), down=pt.zeros(self.up.type.shape))
-
-    def shifted(self, index: int, direction: int) -> "Packed":
-        """One parameter moved by its step up (direction 1) or down (-1)."""
-        step = self.up[index] if direction > 0 else -self.down[index]
+    def shifted(self, index: int, direction: float) -> "Packed":
+        """One parameter moved by a multiple of its step up, or of its step down if negative."""
+        step = direction * (self.up[index] if direction > 0 else self.down[index])
         return self._replace(
             vector=self.vector + step * self.tangents[index],
             parameters=pt.inc_subtensor(self.parameters[index], step),
@@ -75,12 +72,12 @@ def _point_steps(kind: str, value: Value) -> tuple[Value, Value]:
 class ProcessOp(NativeOp):
     """A routine of a component and of vectors, each of a given kind or, if "", held fixed."""
 
-    __props__ = ("routine", "kinds", "count")
+    __props__ = ("routine", "kinds", "count", "one_sided")
     _PARAMETERS = 6
 
-    def __init__(self, routine: Any, kinds: tuple[str, ...], count: int) -> None:
+    def __init__(self, routine: Any, kinds: tuple[str, ...], count: int, one_sided: bool) -> None:
         super().__init__(routine)
-        self.kinds, self.count = kinds, count
+        self.kinds, self.count, self.one_sided = kinds, count, one_sided
 
     def differentiable_inputs(self) -> set[int]:
         """The vectors that have a kind, and the parameters."""
@@ -103,13 +100,22 @@ class ProcessOp(NativeOp):
                 values = [self(packed.vector, *end, size, *packed.extras()) for end in ends]
                 slope = rise(*values) / (up + down)
                 gradients[k + 1] = pt.specify_shape(slope, points[k].type.shape)
-        slopes = []
-        for j in range(self.count):
-            moved = [packed.shifted(j, direction) for direction in (1, -1)]
-            values = [self(end.vector, *points, size, *end.extras()) for end in moved]
-            slopes.append(rise(*values).sum())
-        if slopes:
-            gradients[self._PARAMETERS] = pt.stack(slopes) / (packed.up + packed.down)
+
+        def moved(j: int, direction: float) -> Value:
+            end = packed.shifted(j, direction)
+            return self(end.vector, *points, size, *end.extras())
+
+        if self.one_sided:
+            # Step to the side that has more room.
+            packed = packed._replace(
+                up=pt.switch(packed.up >= packed.down, packed.up, -packed.down)
+            )
+            rises = [rise(moved(j, _SHORT_STEP), output).sum() for j in range(self.count)]
+            slopes = undefined_grad(pt.stack(rises)) / (_SHORT_STEP * packed.up)
+            gradients[self._PARAMETERS] = slopes
+        elif self.count:
+            rises = [rise(moved(j, 1), moved(j, -1)).sum() for j in range(self.count)]
+            gradients[self._PARAMETERS] = pt.stack(rises) / (packed.up + packed.down)
         return gradients
 
 
@@ -121,7 +127,7 @@ def run(
         return routines.call(routine, packed.vector, *vectors, size=size)
     count = 0 if packed.parameters is None else packed.parameters.type.shape[0]
     inputs = padded([packed.vector, *vectors])
-    return ProcessOp(routine, kinds, count)(*inputs, size, *packed.extras())
+    return ProcessOp(routine, kinds, count, packed.one_sided)(*inputs, size, *packed.extras())
 
 
 def pointwise(routine: Any, packed: Packed, *points: tuple[Value, str], cost: int = CHEAP) -> Value:

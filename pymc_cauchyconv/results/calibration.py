@@ -14,7 +14,7 @@ from scipy import stats
 
 from pymc_cauchyconv._checks import RandomState, one_of, probability, whole_number
 from pymc_cauchyconv._jobs import run_jobs
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, fit_margins
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.stations import StationData, require_station_data
@@ -198,7 +198,7 @@ def check_calibration(
         failures,
     )
     if failures:
-        warn(f"{len(failures)} of {count} data sets failed and are NaN; {first}")
+        warn(Note(f"{len(failures)} of {count} data sets failed and are NaN; {first}"))
     _warn_if_undercovered(calibration, count - len(failures))
     return calibration
 
@@ -294,6 +294,8 @@ def _warn_if_undercovered(calibration: Calibration, count: int) -> None:
     if len(low):
         shown = ", ".join(f"{path} in {share:.0%}" for path, share in low.items())
         warn(
-            f"The {calibration.level:.0%} intervals cover {shown} of the data sets, which is too "
-            "few to be chance. Do not rely on them for this design."
+            Note(
+                f"The {calibration.level:.0%} intervals cover {shown} of the data sets, which is "
+                "too few to be chance. Do not rely on them for this design."
+            )
         )

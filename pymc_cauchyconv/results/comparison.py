@@ -1,14 +1,27 @@
 """A posterior beside point estimates."""
 
+from html import escape
 from typing import Any
 
 import pandas as pd
 
 from pymc_cauchyconv._checks import probability
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.distributions.registration import emulations_of
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.results.emulator_check import check_emulator
 from pymc_cauchyconv.results.posterior import parameter_draws
+
+
+class _Comparison(pd.DataFrame):
+    """A table that prints its attribute ``note`` below it."""
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self.attrs['note']}"
+
+    def _repr_html_(self) -> str:
+        return f"{super()._repr_html_()}<p>{escape(self.attrs['note'])}</p>"
 
 
 def compare_estimates(
@@ -33,7 +46,14 @@ def compare_estimates(
     DataFrame
         One row per parameter. For ``posterior`` and for each fit's method there are the
         columns ``estimate``, ``se``, ``lower`` and ``upper``; the posterior's estimate is its
-        median and its ``se`` is its standard deviation.
+        median and its ``se`` is its standard deviation. A fit without errors has only its estimate,
+        and ``attrs["note"]``, which prints below the table, says how to get them.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If `check_emulator` fails. It runs if ``process``, or that of a fit, is the one that was
+        given to the likelihood.
     """
     if not all(isinstance(fit, Fit) for fit in fits) or (not fits and process is None):
         raise TypeError("After idata, give results of fit_pairwise or fit_least_squares.")
@@ -44,9 +64,14 @@ def compare_estimates(
     unmatched = {p.path for template in templates for p in template._estimated()} - set(draws)
     if unmatched:
         warn(
-            f"No variable of the posterior matches {', '.join(sorted(unmatched))}. If one should, "
-            "pass process=, the process that was given to the likelihood."
+            Note(
+                f"No variable of the posterior matches {', '.join(sorted(unmatched))}. If one "
+                "should, pass process=, the process that was given to the likelihood."
+            )
         )
+    for template in dict.fromkeys(templates):
+        if emulations_of(template) and not unmatched & {p.path for p in template._estimated()}:
+            check_emulator(idata, template)
     tables = {
         "posterior": pd.DataFrame(
             {
@@ -59,5 +84,11 @@ def compare_estimates(
     }
     for number, fit in enumerate(fits, start=1):
         label = fit.method if fit.method not in tables else f"{fit.method} {number}"
-        tables[label] = fit.summary().join(fit.interval(level))
-    return pd.concat(tables, axis=1, sort=False).rename_axis(index="parameter")
+        tables[label] = fit.summary().join(fit.interval(level)).dropna(axis=1, how="all")
+    table = pd.concat(tables, axis=1, sort=False).rename_axis(index="parameter")
+    if bare := [label for label, columns in tables.items() if "se" not in columns]:
+        table = _Comparison(table)
+        table.attrs["note"] = (
+            f"For the errors of {', '.join(bare)}, pass fit.bootstrap() in its place."
+        )
+    return table

@@ -9,9 +9,10 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._jobs import run_jobs
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
+from pymc_cauchyconv.estimation.pairwise.fitting import fit_of
 from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import sum_variance
@@ -74,8 +75,7 @@ def compare_models(
     for name, result in zip(named, results, strict=True):
         if isinstance(result, Exception):
             raise ValueError(f"Model {name!r} could not be fitted: {result}") from result
-        for note in result[-1]:
-            warn(f"{name}: {note}")
+        warn(*result[-1], about=name)
     processes, penalties, fitted, held_out, _ = zip(*results, strict=True)
     fitted_rows, held_out_rows = np.transpose(fitted), np.transpose(held_out)
     held_out_sum, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
@@ -111,13 +111,13 @@ def _named(models: Mapping[str, Process] | Sequence[Process]) -> dict[str, Proce
 
 def _assess(
     folds: int, estimator: PairwiseEstimator
-) -> tuple[Process, float, Array, Array, list[str]]:
+) -> tuple[Process, float, Array, Array, list[Note]]:
     """The fit, its penalty, each row's log-likelihood in and out of sample, and notes."""
     estimate, coordinates = estimator.estimate(), estimator.coordinates
     point, likelihood, notes = (
         estimate.maximum.point,
         estimate.objective.likelihood,
-        list(estimate.notes),
+        list(fit_of(estimator, estimate, None).notes),
     )
     table = estimate.objective.tables(point[None])
     fitted = likelihood.by_row(table)[:, 0] + estimate.corrections
@@ -129,7 +129,9 @@ def _assess(
         )
         maximum = Objective(part, coordinates).ascend(point, 0.05)
         held_out[rows] = likelihood.exact(coordinates.process(maximum.point), rows)
-        notes += [] if maximum.converged else [f"The search did not converge without fold {fold}."]
+        notes += (
+            [] if maximum.converged else [Note(f"The search did not converge without fold {fold}.")]
+        )
     return (
         coordinates.process(point),
         float(estimate.sandwich.inflations.sum()),

@@ -38,18 +38,12 @@ def posterior_processes(
     -------
     list of processes
     """
-    draws, n = parameter_draws(idata, process), whole_number(n, "n", 1)
-    missing = [p.path for p in process._estimated() if p.path not in draws]
-    if missing:
-        raise ValueError(
-            f"The posterior has no draws of {', '.join(missing)}. Pass the process that was "
-            "given to the likelihood."
-        )
+    draws, n = parameter_draws(idata, process, complete=True), whole_number(n, "n", 1)
     rows = np.random.default_rng(rng).choice(len(draws), n, replace=n > len(draws))
     return [process._with(draws.iloc[row].to_dict()) for row in rows]
 
 
-def parameter_draws(idata: Any, process: Process) -> pd.DataFrame:
+def parameter_draws(idata: Any, process: Process, *, complete: bool = False) -> pd.DataFrame:
     """One row per draw, and a column for each estimated parameter that the posterior determines.
 
     A `Free` parameter is matched to a variable with its name or its path.
@@ -65,6 +59,12 @@ def parameter_draws(idata: Any, process: Process) -> pd.DataFrame:
             draws = _evaluate(value, variables)
         if draws is not None:
             columns[path] = draws
+    missing = [p.path for p in process._estimated() if p.path not in columns]
+    if complete and missing:
+        raise ValueError(
+            f"The posterior has no draws of {', '.join(missing)}. Pass the process that was "
+            "given to the likelihood."
+        )
     return pd.DataFrame(columns, pd.RangeIndex(posterior.sizes["_sample"]), dtype=float)
 
 

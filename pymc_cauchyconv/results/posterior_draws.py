@@ -13,10 +13,11 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy import stats
 
 from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import prior_draws
 from pymc_cauchyconv.distributions.simulator import add_simulator
-from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimator
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood, adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates, wrapped
@@ -43,7 +44,7 @@ class WeightedDraws:
 
     values: Array
     weights: Array
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def quantiles(self, levels: Array) -> Array:
         """One row per level."""
@@ -71,7 +72,7 @@ class PosteriorSampler:
         *,
         adjust: str = "sandwich",
         block_size: int = 1,
-    ) -> tuple[WeightedDraws, AdjustedLikelihood]:
+    ) -> tuple[WeightedDraws, tuple[PairwiseEstimator, AdjustedLikelihood]]:
         """The posterior of `PairwiseLikelihood`."""
         one_of(adjust, "adjust", ADJUSTMENTS)
         estimator = PairwiseEstimator(
@@ -79,7 +80,7 @@ class PosteriorSampler:
         )
         prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
         adjusted = adjust_likelihood(estimator, prior, adjust, True, rng)
-        return self._weigh(estimator.coordinates, adjusted, rng), adjusted
+        return self._weigh(estimator.coordinates, adjusted, rng), (estimator, adjusted)
 
     def summary(
         self,
@@ -159,7 +160,7 @@ class PosteriorSampler:
             or weights[spline.region.extent(points) > 0.95].sum() > 0.02
         ):
             notes += (
-                f"The posterior was integrated poorly, with {effective:.0f} effective draws.",
+                Note(f"The posterior was integrated poorly, with {effective:.0f} effective draws."),
             )
         return WeightedDraws(values.T, weights, notes)
 

@@ -160,7 +160,8 @@ def test_gradient_of_one_replicate(gappy_scores, emulate):
 def test_second_derivatives(sampled, gappy_scores):
     model, point = sampled[0], np.log([0.26, 1.1])
     gradient = model.compile_dlogp(mode=INTERPRETED)
-    hessian = model.compile_d2logp(mode=INTERPRETED, negate_output=False)
+    rows = [pt.stack(pt.grad(model.dlogp()[k], model.value_vars)) for k in range(2)]
+    hessian = model.compile_fn(pt.stack(rows), mode=INTERPRETED)
     for x in (point, point + 1):
         expected = five_point_gradient(lambda y: gradient(named(y)), x, 1e-5)
         assert hessian(named(x)) == pytest.approx(expected, rel=1e-3)

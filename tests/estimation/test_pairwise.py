@@ -129,8 +129,8 @@ def test_a_stalled_search_is_not_converged(cauchy_scores, monkeypatch):
         fit = cc.fit_pairwise(FREE_RANGE, cauchy_scores, 0.4, standard_errors=False)
     assert not fit.converged
     assert any("did not converge" in str(warning.message) for warning in caught)
+    process = cc.CauchyProcess(K.Power(pm.LogNormal.dist(), 1))
     with pm.Model(), pytest.warns(cc.CauchyConvWarning) as caught:
-        process = cc.CauchyProcess(K.Power(pm.LogNormal("r"), 1))
         cc.PairwiseLikelihood("u", process, cauchy_scores, 0.4, emulate=False)
     assert any("did not converge" in str(warning.message) for warning in caught)
 

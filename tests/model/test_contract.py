@@ -44,7 +44,7 @@ def test_margins_are_uniform(process):
 @every_variant
 def test_density_is_the_copulas_mixed_derivative(process):
     for u1, u2 in [(0.3, 0.6), (0.02, 0.01), (0.9, 0.95), (0.9, 0.5)]:
-        h = 0.01 * min(u1, u2, 1 - u2) * np.array([-1, 1])
+        h = 0.005 * min(u1, u2, 1 - u2) * np.array([-1, 1])
         corners = process.pair_cdf(u1 + h[:, None], u2 + h, 0.1)
         density = np.diff(np.diff(corners, axis=0)).item() / np.diff(h).item() ** 2
         assert np.log(density) == pytest.approx(process.pair_logpdf(u1, u2, 0.1), abs=2e-3)

@@ -63,7 +63,7 @@ def test_extremal_t_has_its_two_limits():
     h = np.array([0.05, 0.3, 2])
     schlather = 1 - np.sqrt((1 - np.exp(-h)) / 2)
     assert cc.ExtremalTProcess(Correlation(1), 1).tail_dependence(h) == pytest.approx(schlather)
-    near = cc.ExtremalTProcess(Correlation(1e-5), 1e5).pair_logpdf(0.3, 0.8, h)
+    near = cc.ExtremalTProcess(Correlation(1e-6), 1e6).pair_logpdf(0.3, 0.8, h)
     assert near == pytest.approx(cc.BrownResnickProcess(1).pair_logpdf(0.3, 0.8, h), abs=1e-3)
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pymc_cauchyconv.numerics.sampling.simulation import kernel_matrix
 from scipy import sparse, stats
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.numerics.sampling.grid_noise import kernel_matrix
 from pymc_cauchyconv.numerics.sampling.noise import fill_cauchy, stream_key
 from tests.helpers import K, grid, kernels
 

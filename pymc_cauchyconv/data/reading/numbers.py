@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading.table import Table
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -86,7 +86,7 @@ def check_for_codes(values: Array, name: str, missing: MissingCodes | None) -> N
     if len(suspects) == 0:
         return
     codes = ", ".join(f"{code:.8g}" for code in suspects)
-    message = (
+    message = Note(
         f"{name} holds {codes}, {np.isin(values, suspects).sum()} time(s), far from its "
         "other values "
         f"({rest[0]:g} to {rest[-1]:g}): a likely missing code. Pass missing=[{codes}], or "

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing, one_of
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading import values as layouts
 from pymc_cauchyconv.data.reading.netcdf import netcdf_engine, read_netcdf
 from pymc_cauchyconv.data.reading.numbers import MissingCodes, check_for_codes, without_codes
@@ -148,8 +148,10 @@ def read_stations(
     accented = [name for name in (*values.columns, *stations.index) if not name.isascii()]
     if guessed and accented:
         warn(
-            "The text is not Unicode, so it was read as Windows-1252. If "
-            f"{listing(accented, 3)} looks wrong, pass encoding=."
+            Note(
+                "The text is not Unicode, so it was read as Windows-1252. If "
+                f"{listing(accented, 3)} looks wrong, pass encoding=."
+            )
         )
     check_for_codes(values.to_numpy(), path.name, missing)
     data = join(with_skipped_times(values), stations, degrees, listed.name if listed else path.name)

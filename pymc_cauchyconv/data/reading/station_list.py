@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading.numbers import parse_numbers
 from pymc_cauchyconv.data.reading.table import Table, find_name
 from pymc_cauchyconv.data.sites import Sites
@@ -131,7 +131,7 @@ def join(values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str
         )
     idle = stations.index.difference(names, sort=False)
     if len(idle):
-        warn(f"Station {listing(idle)} is in {source} but has no values, and was left out.")
+        warn(Note(f"Station {listing(idle)} is in {source} but has no values, and was left out."))
     kept = stations[stations.index.isin(names)]
     if lonlat and kept.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")

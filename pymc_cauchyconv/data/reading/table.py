@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -192,13 +192,20 @@ def _under_header(rows: Rows, name: str) -> pd.DataFrame:
             "every column; if the numbers have decimal commas, separate them by semicolons."
         )
     while body and _is_remark(body[-1][1]):
-        warn(f"{name}, line {body[-1][0]} was skipped as a closing remark: {body[-1][1][0]!r}.")
+        warn(
+            Note(f"{name}, line {body[-1][0]} was skipped as a closing remark: {body[-1][1][0]!r}.")
+        )
         body = body[:-1]
     if not body:
         raise ValueError(f"{name} has a header but no data.")
     named = max(k for k, title in enumerate(header) if title) + 1
     if short := [line for line, cells in body if len(cells) < named]:
-        warn(f"{name}, line {listing(short)} has too few cells; the absent ones count as missing.")
+        warn(
+            Note(
+                f"{name}, line {listing(short)} has too few cells; the absent ones count as "
+                "missing."
+            )
+        )
     width = max(len(header), *(len(cells) for _, cells in body))
     header += [""] * (width - len(header))
     padded = [cells + [""] * (width - len(cells)) for _, cells in body]

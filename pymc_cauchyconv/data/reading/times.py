@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading.table import Table
 
 TIME_NAMES = ("time", "date", "datetime", "timestamp", "datum", "fecha", "obsdate", "day", "year")
@@ -58,8 +58,11 @@ def parse_times(
             numbers = pd.Index([int(match[1]) for match in whole if match])
             if numbers.min() > 10_000 and numbers.max() < 75_000:
                 warn(
-                    f"The times in {table.name}, such as {numbers[0]}, look like a spreadsheet's "
-                    "day numbers, and were kept as numbers. For dates, format that column as dates."
+                    Note(
+                        f"The times in {table.name}, such as {numbers[0]}, look like a "
+                        "spreadsheet's day numbers, and were kept as numbers. For dates, format "
+                        "that column as dates."
+                    )
                 )
             return numbers[positions]
         spelled = _year_first(list(distinct), dayfirst, table.name)
@@ -112,7 +115,10 @@ def _year_first(texts: list[str], dayfirst: bool | None, name: str) -> list[str]
         dayfirst = bool(by_day)
     if any(len(match[3]) == 2 for match in found):
         warn(
-            f"{name} has two-digit years, read as 1969 to 2068. Pass date_format= if that is wrong."
+            Note(
+                f"{name} has two-digit years, read as 1969 to 2068. Pass date_format= if that is "
+                "wrong."
+            )
         )
 
     def rewritten(match: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""The paper's least-squares estimators, Sections 3.2 to 3.4."""
+"""Least-squares estimators: those of the paper's Sections 3.2 to 3.4, and one at finite levels."""
 
 from collections.abc import Callable
 
@@ -6,17 +6,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._checks import RandomState, one_of
+from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.least_squares.finite_level import STAGES
 from pymc_cauchyconv.estimation.least_squares.steps import Estimator
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
+from pymc_cauchyconv.model.family import FINITE_LEVEL, draw_seed
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 Weights = ArrayLike | Callable[[Array], ArrayLike] | None
+
+
+class _Default(str):
+    """A default that can be told from the same value given by the caller."""
+
+
+_UPPER = _Default("upper")
 
 
 def fit_least_squares(
@@ -26,16 +36,18 @@ def fit_least_squares(
     *,
     weights: Weights = None,
     method: str | None = None,
-    tail: str = "upper",
+    tail: str = _UPPER,
     level: float = 0.95,
     bounds: Bounds | None = None,
+    rng: RandomState = 0,
+    progressbar: bool = True,
 ) -> Fit:
-    """Estimate a process by matching summaries of pairs, as the paper does.
+    """Estimate a process by matching summaries of pairs.
 
-    The Cauchy process matches difference scales, and the max-stable ones tail coefficients from
-    Pickands' function. The mixture takes its kernel from tail coefficients, and then its
-    correlation and beta from the Gaussian scales of sums and differences. The baselines match
-    Kendall's tau, and a Student-t copula takes its nu from tail coefficients.
+    As in the paper, the Cauchy process matches difference scales, and the max-stable ones tail
+    coefficients from Pickands' function. The baselines match Kendall's tau, and a Student-t copula
+    takes its nu from tail coefficients. The mixture matches Spearman's correlation and two
+    tail-weighted measures to their exact values, less their bias in simulated data.
 
     Parameters
     ----------
@@ -47,15 +59,23 @@ def fit_least_squares(
     weights : array_like of shape (d, d), or callable, optional
         A symmetric matrix of non-negative weights, or a function of an array of distances.
     method : str, optional
-        For difference scales, ``"ml"`` (the default) or ``"median"``. For tail coefficients,
-        ``"lee_joe_krupskii"`` (the default), ``"lee_joe_krupskii_linear"`` or ``"threshold"``,
-        as in `summaries.tail_dependence`; these also make the Cauchy process match those instead.
-    tail : {"upper", "lower", "both"}, default "upper"
+        ``"finite_level"`` is the mixture's default. For difference scales, ``"ml"`` (the default)
+        or ``"median"``. For tail coefficients, ``"lee_joe_krupskii"`` (the default),
+        ``"lee_joe_krupskii_linear"`` or ``"threshold"``, as in `summaries.tail_dependence`. These
+        make the Cauchy process match those instead, and give the mixture the paper's two steps:
+        the kernel from tail coefficients, then the rest from the Gaussian scales of sums and
+        differences. That is far less accurate.
+    tail : {"upper", "lower", "both"}, optional
+        If it is not given, ``"finite_level"`` uses both tails, and the other methods the upper one.
     level : float, default 0.95
         The threshold estimator's level.
     bounds : mapping, optional
-        Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``. Beta is searched
-        from 0.5 to 20 unless it is given here.
+        Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``. The paper's steps
+        search beta from 0.5 to 20 unless it is given here.
+    rng : int or numpy.random.Generator, default 0
+        Seeds the simulations of ``"finite_level"``.
+    progressbar : bool, default True
+        Show a bar if the fit takes more than a moment.
 
     Returns
     -------
@@ -75,6 +95,7 @@ def fit_least_squares(
     method = methods[0] if method is None else method
     one_of(method, f"For a {type(process).__name__}, method", methods)
     one_of(tail, "tail", tails)
+    tail = "both" if tail is _UPPER and method == FINITE_LEVEL else f"{tail}"
     paths = Coordinates(process, pairs.unit, bounds).paths
     estimator = Estimator(
         process._with_free_parameters(),
@@ -84,10 +105,11 @@ def fit_least_squares(
         tail,
         level,
         dict(bounds or {}),
+        int(draw_seed(rng)[0]),
     )
-    values, converged, notes = estimator.run(scores)
-    for note in notes:
-        warn(note)
+    with progress("Least squares", STAGES, progressbar):
+        values, converged, notes = estimator.run(scores)
+    warn(*notes)
     return Fit(
         process=process._with(values),
         method="least_squares",

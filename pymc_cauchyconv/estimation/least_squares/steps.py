@@ -1,4 +1,4 @@
-"""The steps of the paper's least-squares estimators."""
+"""The steps of the least-squares estimators."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,15 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves
+from pymc_cauchyconv.estimation.least_squares.finite_level import fit_finite_level
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.estimation.parameters.findings import (
+    ROUGH_ERRORS,
+    Finding,
+    inspect_point,
+    irregularity_notes,
+)
 from pymc_cauchyconv.estimation.parameters.starts import dependence_range
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, well_observed
+from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.statistics.summaries import zero_scale_notes
-from pymc_cauchyconv.model.family import SCALE_METHODS
+from pymc_cauchyconv.model.family import FINITE_LEVEL, SCALE_METHODS
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -22,6 +31,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _BETA_RANGE = (0.5, 20.0)
 # Halving the step four times finds beta to about 2%.
 _BETA_GRID, _BETA_REFINEMENTS = 12, 4
+# The classes of distance: enough to trace a curve of three parameters.
+_CLASSES = 6
 
 
 @dataclass(frozen=True)
@@ -35,12 +46,13 @@ class Estimator:
     tail: str
     level: float
     bounds: Mapping[str, tuple[float, float]]
+    seed: int = 0
 
     def refit(self, scores: UniformScores) -> tuple[dict[str, float], bool]:
         """`run` without the notes."""
         return self.run(scores)[:2]
 
-    def run(self, scores: UniformScores) -> tuple[dict[str, float], bool, list[str]]:
+    def run(self, scores: UniformScores) -> tuple[dict[str, float], bool, list[Note]]:
         """The estimates by path, whether they converged, and notes."""
         values = scores._frame.to_numpy()
         kept, notes = well_observed(values, self.pairs)
@@ -50,13 +62,17 @@ class Estimator:
             "kendall": steps.match_correlations,
             "gaussian_scales": steps.match_gaussian_scales,
         }
+        if self.method == FINITE_LEVEL:
+            steps.match_finite_levels(scores)
         for target, later in self.process._least_squares.steps:
             if len(coordinates := steps.coordinates(later)):
                 matchers[target](coordinates)
         converged = all(stage.converged for stage in steps.stages)
         notes += [] if converged else [NOT_CONVERGED]
         for stage in steps.stages:
-            notes += stage.coordinates.notes(stage.point, stage.spread, near=False)
+            errors = np.sqrt(np.diag(stage.spread))
+            steps.findings += inspect_point(stage.coordinates, stage.point, errors)
+        notes += irregularity_notes(steps.findings, ROUGH_ERRORS)
         return steps.estimates, converged, notes
 
 
@@ -69,17 +85,25 @@ class _Steps:
         scores: Array,
         pairs: Pairs,
         root_weights: Array,
-        notes: list[str],
+        notes: list[Note],
     ) -> None:
         self.estimator, self.scores, self.pairs, self.notes = estimator, scores, pairs, notes
         self.root_weights, self.reach = root_weights, dependence_range(scores, pairs)
         self.stages: list[Stage] = []
+        self.findings: list[Finding] = []
         self.estimates: dict[str, float] = {}
         # Curves are evaluated once for each distinct lag.
         directed = estimator.process.anisotropy is not None
         keys = np.round([pairs.distance / pairs.unit, pairs.direction * directed], 10)
         _, first, self._lag_of = np.unique(keys, axis=1, return_index=True, return_inverse=True)
         self._lags = pairs.distance[first], pairs.direction[first]
+
+    def match_finite_levels(self, scores: UniformScores) -> None:
+        """Fit every parameter at once, which leaves nothing for the published steps."""
+        coordinates, tail = self.coordinates(()), self.estimator.tail
+        options = None, _CLASSES, len(self.scores), tail, self.root_weights**2
+        pooling = Pooling(coordinates.template, scores, self.pairs, *options)
+        self._keep(fit_finite_level(coordinates, pooling, scores, self.reach, self.estimator.seed))
 
     def match_tails(self, coordinates: Coordinates) -> None:
         """Match difference scales or tail coefficients, which are 1 - c / 2."""
@@ -130,10 +154,11 @@ class _Steps:
                         attempt(beta)
             self.estimates["beta"] = best()
             if best() in grid[[0, -1]]:
-                self.notes.append(
-                    f"beta is on a boundary of its search, at {best():.3g}. This estimator of beta "
-                    "is weak; fit_pairwise is far more accurate."
+                fact = f"beta is on a boundary of its search, at {best():.3g}"
+                advice = (
+                    'This estimator of beta is weak; method="finite_level" is far more accurate.'
                 )
+                self.findings.append(Finding(fact, advice=advice))
         self._keep(tried[best()])
 
     def _match(

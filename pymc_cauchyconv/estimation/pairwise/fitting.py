@@ -1,44 +1,39 @@
 """Maximum pairwise likelihood."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_cauchyconv._checks import whole_number
+from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
-from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.bootstrap import Refit
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
-from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
-from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
-from pymc_cauchyconv.estimation.pairwise.sandwich import Sandwich, sum_variance
-from pymc_cauchyconv.estimation.pairwise.search import search, search_mode
+from pymc_cauchyconv.estimation.pairwise.estimator import (
+    STAGES,
+    PairwiseEstimate,
+    PairwiseEstimator,
+)
+from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
+from pymc_cauchyconv.estimation.pairwise.maximise import Maximum, Objective
+from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
+from pymc_cauchyconv.estimation.parameters.findings import (
+    ROUGH_ERRORS,
+    Finding,
+    inspect_point,
+    irregularity_notes,
+)
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-_SEARCH_RESOLUTION = 0.55
-_FINER_RESOLUTIONS = (1.5, 2.2, 3.3)
-_NEGLIGIBLE_SHIFT = 0.15
-# The most error that interpolation may add to a row, relative to their own spread.
-_TOLERATED_NOISE = 0.05
-_FEW_BLOCKS = 20
-
-
-@dataclass(frozen=True)
-class PairwiseEstimate:
-    """A maximised pairwise likelihood, with all that a posterior needs from it."""
-
-    objective: Objective
-    maximum: Maximum
-    sandwich: Sandwich
-    # What the exact log-likelihood of each row adds to the interpolated one.
-    corrections: Array
-    notes: tuple[str, ...]
-    # Whether the point is the posterior's mode, because the likelihood's own is irregular.
-    at_mode: bool = False
+# In working coordinates. On a ridge, a linear correction means nothing farther away.
+_LONGEST_CORRECTION = 1.0
 
 
 def fit_pairwise(
@@ -49,6 +44,9 @@ def fit_pairwise(
     block_size: int = 1,
     bounds: Bounds | None = None,
     standard_errors: bool = True,
+    debias: bool = False,
+    rng: RandomState = 0,
+    progressbar: bool = True,
 ) -> Fit:
     """Estimate a process by maximising its exact pairwise likelihood.
 
@@ -69,6 +67,15 @@ def fit_pairwise(
     standard_errors : bool, default True
         If False, find the maximum only, which is several times quicker. The standard errors
         are then NaN, and there is no ``loglik``, no ``clic`` and no check of the interpolation.
+    debias : bool, default False
+        Remove the bias that ranks give the maximum, which can be several standard errors under
+        strong dependence, and widen the errors to match. It is measured by simulation, as for
+        `PairwiseLikelihood`. Other margins than ranks are left as they are. ``loglik`` and
+        ``clic`` are still those of the maximum.
+    rng : int or numpy.random.Generator, default 0
+        Seeds those simulations.
+    progressbar : bool, default True
+        Show a bar if the fit takes more than a moment.
 
     Returns
     -------
@@ -80,37 +87,81 @@ def fit_pairwise(
     CauchyConvWarning
         If the maximum lies on a boundary or a ridge, or was not found.
     """
+    if debias and not standard_errors:
+        raise ValueError("debias=True needs the sandwich. Leave standard_errors at True.")
     estimator = PairwiseEstimator(process, scores, max_distance, block_size, bounds)
-    coordinates, loglik, clic = estimator.coordinates, None, None
-    if standard_errors:
-        estimate = estimator.estimate()
-        maximum, notes = estimate.maximum, estimate.notes
-        jacobian = coordinates.jacobian(maximum.point)
-        covariance = jacobian @ estimate.sandwich.covariance @ jacobian.T
-        loglik = float(maximum.value + estimate.corrections.sum())
-        clic = float(-2 * loglik + 2 * estimate.sandwich.inflations.sum())
-        resolution = estimate.objective.likelihood.resolution
-    else:
-        (maximum, notes), resolution = estimator.maximise(), 1.0
-        covariance = np.full((len(coordinates),) * 2, np.nan)
-    for note in notes:
-        warn(note)
-    light = process._with_free_parameters()
-    return Fit(
-        process=coordinates.process(maximum.point),
-        method="pairwise",
-        covariance=pd.DataFrame(covariance, coordinates.paths, coordinates.paths),
-        n_replicates=len(scores._frame),
-        n_pairs=len(estimator.pairs.first),
-        max_distance=max_distance,
-        converged=maximum.converged,
-        notes=notes,
+    with progress("Pairwise fit", STAGES[: 1 + standard_errors + debias], progressbar):
+        if standard_errors:
+            estimate = estimator.estimate()
+            bias = estimator.bias(estimate, np.random.default_rng(rng)) if debias else None
+            fit = fit_of(estimator, estimate, bias)
+        else:
+            maximum, findings = estimator.maximise()
+            unknown = np.full((len(maximum.point),) * 2, np.nan)
+            fit = _fit(
+                estimator,
+                maximum,
+                maximum.point,
+                unknown,
+                findings,
+                _refitter(estimator, maximum, 1.0),
+            )
+    warn(*fit.notes)
+    return fit
+
+
+def fit_of(
+    estimator: PairwiseEstimator, estimate: PairwiseEstimate, bias: GradientBias | None
+) -> Fit:
+    """The fit at a maximum, less any bias."""
+    maximum, sandwich, objective = estimate.maximum, estimate.sandwich, estimate.objective
+    point, corrected = maximum.point, sandwich.corrected(bias)
+    refit = _refitter(estimator, maximum, objective.likelihood.resolution)
+    if bias is not None:
+        point = point + objective.newton_step(point, *corrected.quadratic_form, _LONGEST_CORRECTION)
+        response = np.linalg.solve(corrected.sensitivity, sandwich.sensitivity)
+        refit = partial(refit, correction=(point, response))
+    errors = np.sqrt(np.diag(corrected.covariance))
+    findings = estimate.findings + inspect_point(estimator.coordinates, point, errors, errors)
+    fit = _fit(estimator, maximum, point, corrected.covariance, findings, refit)
+    loglik = float(maximum.value + estimate.corrections.sum())
+    return replace(
+        fit,
+        method="pairwise" if bias is None else "pairwise_debiased",
+        notes=(*estimator.notes, *fit.notes, *estimate.notes),
         loglik=loglik,
-        clic=clic,
-        _template=process,
-        _scores=scores,
-        _refit=partial(_refit, light, estimator.pairs, bounds, maximum.point, resolution),
+        clic=float(-2 * loglik + 2 * sandwich.inflations.sum()),
     )
+
+
+def _fit(
+    estimator: PairwiseEstimator,
+    maximum: Maximum,
+    point: Array,
+    covariance: Array,
+    findings: list[Finding],
+    refit: Refit,
+) -> Fit:
+    coordinates, jacobian = estimator.coordinates, estimator.coordinates.jacobian(point)
+    paths, notes = coordinates.paths, irregularity_notes(findings, ROUGH_ERRORS)
+    return Fit(
+        process=coordinates.process(point),
+        method="pairwise",
+        covariance=pd.DataFrame(jacobian @ covariance @ jacobian.T, paths, paths),
+        n_replicates=len(estimator.scores._frame),
+        n_pairs=len(estimator.pairs.first),
+        max_distance=estimator.max_distance,
+        converged=maximum.converged,
+        notes=(*notes, *([] if maximum.converged else [NOT_CONVERGED])),
+        _template=coordinates.template,
+        _scores=estimator.scores,
+        _refit=refit,
+    )
+
+
+def _refitter(estimator: PairwiseEstimator, maximum: Maximum, resolution: float) -> Any:
+    light = estimator.coordinates.template._with_free_parameters()
+    return partial(_refit, light, estimator.pairs, estimator.bounds, maximum.point, resolution)
 
 
 def _refit(
@@ -120,152 +171,12 @@ def _refit(
     start: Array,
     resolution: float,
     scores: UniformScores,
+    correction: tuple[Array, Array] | None = None,
 ) -> tuple[dict[str, float], bool]:
-    """The nearest maximum for other scores at the same sites."""
-    coordinates = Coordinates(process, pairs.unit, bounds)
-    likelihood = InterpolatedLikelihood.for_process(
-        process, scores._frame.to_numpy(), pairs, resolution
-    )
-    maximum = Objective(likelihood, coordinates).ascend(start, 1e-3)
-    return coordinates.values(maximum.point), maximum.converged
-
-
-class PairwiseEstimator:
-    """A process, scores and pairs that have passed every check."""
-
-    def __init__(
-        self,
-        process: Process,
-        scores: UniformScores,
-        max_distance: float | None,
-        block_size: int,
-        bounds: Bounds | None = None,
-        exact_points: int = EXACT_POINTS,
-    ) -> None:
-        self._exact_points = exact_points
-        self.scores, self.block_size = require_scores(scores), block_size
-        self.pairs = select_pairs(scores, max_distance)
-        check_process(process, scores, self.pairs)._require_likelihood()
-        self.coordinates = Coordinates(process, self.pairs.unit, bounds)
-        self._notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
-        self._notes += scores._autocorrelation_notes() if block_size == 1 else []
-
-    def maximise(self) -> tuple[Maximum, tuple[str, ...]]:
-        """The maximum alone, and notes on it."""
-        objective = self._objective(1.0)
-        point, notes = search(self._objective(_SEARCH_RESOLUTION), objective)
-        maximum = objective.ascend(point, 1e-3)
-        notes += self.coordinates.notes(maximum.point, np.zeros((len(point),) * 2))
-        return maximum, (*notes, *([] if maximum.converged else [NOT_CONVERGED]))
-
-    def estimate(self, log_prior: LogDensity | None = None) -> PairwiseEstimate:
-        """Find the maximum and estimate the sandwich there.
-
-        A maximum on a boundary or a ridge can lie far from the posterior, and the curvature
-        there is then of no use. Given a prior, the point moves to the posterior's mode instead.
-        """
-        coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
-        point, search_notes = search(coarse, objective)
-        irregular: list[str] = []
-        known = None
-        if log_prior is not None:
-            maximum = objective.ascend(point, 1e-5)
-            point, sandwich = maximum.point, self._sandwich(objective, maximum.point)
-            known = maximum, sandwich
-            irregular = self.coordinates.notes(point, sandwich.covariance) + search_notes
-        if log_prior is not None and irregular:
-            # Along a ridge the likelihood is tempered by its largest inflation, and no
-            # evidence can be counted more often than there are pairs and rows in a block.
-            weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)
-
-            def weighted_prior(points: Array) -> Array:
-                return weight * log_prior(points)
-
-            mode = search_mode(coarse, point, weighted_prior)
-            estimate = self._refine(objective, mode.point, weighted_prior)
-            irregular[-1] += (
-                " The posterior is therefore adjusted around its own mode, "
-                f"{self.coordinates.describe(estimate.maximum.point)}, and leans on the priors."
-            )
-            irregular += [] if mode.converged and estimate.maximum.converged else [NOT_CONVERGED]
-        else:
-            estimate = self._refine(objective, point, None, known)
-            irregular = self.coordinates.notes(estimate.maximum.point, estimate.sandwich.covariance)
-            irregular += search_notes + ([] if estimate.maximum.converged else [NOT_CONVERGED])
-        return replace(estimate, notes=(*self._notes, *irregular, *estimate.notes))
-
-    def _objective(self, resolution: float) -> Objective:
-        process, values = self.coordinates.template, self.scores._frame.to_numpy()
-        return Objective(
-            InterpolatedLikelihood.for_process(process, values, self.pairs, resolution),
-            self.coordinates,
-        )
-
-    def _refine(
-        self,
-        objective: Objective,
-        point: Array,
-        weighted_prior: LogDensity | None,
-        known: tuple[Maximum, Sandwich] | None = None,
-    ) -> PairwiseEstimate:
-        """Climb on ever finer interpolations, the first ``known``, until that no longer matters."""
-        budget = self.coordinates.template._largest_table
-        for resolution in _FINER_RESOLUTIONS:
-            if known is None:
-                maximum = objective.ascend(
-                    point, 1e-5 if weighted_prior is None else 0.1, weighted_prior
-                )
-                known = maximum, self._sandwich(objective, maximum.point)
-            (maximum, sandwich), known = known, None
-            point = maximum.point
-            finer = self._objective(resolution)
-            change = finer.gradient(point) - sandwich.gradient
-            # How many standard errors the finer likelihood would move the estimate.
-            shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(point))
-            last = resolution == _FINER_RESOLUTIONS[-1] or finer.likelihood.weights.size > budget
-            if shift < _NEGLIGIBLE_SHIFT or last:
-                break
-            objective = finer
-        if weighted_prior is None and self.coordinates.template._has_closed_density():
-            maximum = objective.polish(maximum, sandwich.sensitivity)
-            point = maximum.point
-            sandwich = self._sandwich(objective, point)
-        interpolated, errors = objective.likelihood.errors(
-            self.coordinates.process(point), self._exact_points
-        )
-        noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
-        notes = []
-        if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE:
-            notes.append(
-                "The pair density is too sharp here to interpolate well, which may move the "
-                f"estimate by {max(shift, noise):.2g} standard errors."
-                " A smoother kernel, or fit_least_squares, avoids that."
-            )
-        corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
-        return PairwiseEstimate(
-            objective, maximum, sandwich, corrections, tuple(notes), weighted_prior is not None
-        )
-
-    def _sandwich(self, objective: Objective, point: Array) -> Sandwich:
-        slopes = objective.table_slopes(point)
-        information = objective.information(slopes)
-        own, by_logit = objective.likelihood.row_slopes(slopes)
-        contributions = own + self.scores.margins._influence(by_logit)
-        return Sandwich.from_estimates(
-            objective.hessian(point, information),
-            information,
-            sum_variance(contributions, self.block_size),
-            objective.total(slopes),
-        )
-
-
-def _check_blocks(n: int, block_size: int, p: int) -> list[str]:
-    blocks = n // whole_number(block_size, "block_size", 1)
-    if blocks < p + 3:
-        raise ValueError(
-            f"Too few replicates: {n} rows in blocks of {block_size} give {blocks} independent "
-            f"blocks, and {p} parameters need at least {p + 3}. Lower block_size or add rows."
-        )
-    if blocks >= _FEW_BLOCKS:
-        return []
-    return [f"There are only {blocks} independent replicates, so the uncertainty is itself rough."]
+    """The nearest maximum for other scores, mapped as the removal of the bias mapped ``start``."""
+    coordinates, values = Coordinates(process, pairs.unit, bounds), scores._frame.to_numpy()
+    likelihood = InterpolatedLikelihood.for_process(process, values, pairs, resolution)
+    point, _, converged = Objective(likelihood, coordinates).ascend(start, 1e-3)
+    if correction is not None:
+        point = correction[0] + correction[1] @ (point - start)
+    return coordinates.values(point), converged

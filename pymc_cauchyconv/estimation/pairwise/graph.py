@@ -6,6 +6,7 @@ import pytensor.tensor as pt
 from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.rows import ShareTotal
 
@@ -13,11 +14,11 @@ from pymc_cauchyconv.ops.rows import ShareTotal
 _TABLE_PATTERNS = 24
 
 
-def row_log_likelihood(adjusted: AdjustedLikelihood) -> Value:
+def row_log_likelihood(adjusted: AdjustedLikelihood, process: Process) -> Value:
     """One value per row. At the maximum, the plain values are those of the direct sum."""
     estimate, emulation, power = adjusted.estimate, adjusted.emulation, adjusted.adjustment.power
     likelihood, coordinates = estimate.objective.likelihood, estimate.objective.coordinates
-    point, process = coordinates.symbolic_point(), coordinates.template
+    point = coordinates.point_of(process)
     if emulation is None:
         table = likelihood.table(process)
         rise, rows = (

@@ -1,5 +1,6 @@
 """The data of a pairwise likelihood, reduced once to weights on a fixed set of nodes."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -35,7 +36,8 @@ class InterpolatedLikelihood:
 
     The log density is smooth in the two scores and in distance, so it is interpolated between
     nodes, and the interpolation weights of all the data are added up beforehand. The number of
-    nodes depends on ``resolution`` alone, not on the number of rows or pairs.
+    nodes depends on ``resolution`` alone, not on the number of rows or pairs. They cover these
+    scores or, if ``spanning``, any other table of the same ranks.
     """
 
     def __init__(
@@ -46,39 +48,58 @@ class InterpolatedLikelihood:
         *,
         symmetric: bool = True,
         directional: bool = False,
+        spanning: bool = False,
     ) -> None:
         self.scores, self.pairs = np.array(scores.T, order="C"), pairs
         self.resolution = resolution
         self.logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
-        self.grid = _choose_grid(self.logits, pairs, resolution, symmetric)
+        self.grid = _choose_grid(self.logits, pairs, resolution, symmetric, spanning)
         self._lags, self.shares, self._budget = choose_lags(pairs, resolution, directional)
-        weights = np.sum(
-            thread_map(
-                lambda run: score_grid.node_weights(
-                    self.logits,
-                    self.pair_sites[run],
-                    self.shares[run],
-                    self.grid,
-                    np.ones(len(scores)),
-                ),
-                slices(len(self.shares), _CHUNK_POINTS // len(scores)),
-            ),
-            axis=0,
-        )
+        self._keep(self.weigh(self.logits))
+
+    def weigh(self, logits: Array) -> Array:
+        """The weights of a (site, row) table of logits, as (lag, node) on the whole grid."""
+        n = logits.shape[1]
+
+        def part(run: slice) -> Array:
+            pairs = self.pair_sites[run], self.shares[run]
+            return score_grid.node_weights(logits, *pairs, self.grid, np.ones(n))
+
+        return np.sum(thread_map(part, slices(len(self.shares), _CHUNK_POINTS // n)), axis=0)
+
+    def reweighted(self, weights: Array) -> "InterpolatedLikelihood":
+        """A copy whose tables and total are for other weights from `weigh`."""
+        other = copy.copy(self)
+        other._keep(weights)
+        return other
+
+    def _keep(self, weights: Array) -> None:
         # Nodes that no data point leans on are never evaluated.
-        self._used = np.flatnonzero(np.abs(weights).sum(axis=0))
-        self.weights = weights[:, self._used]
-        self._node_scores = _node_scores(self.grid)[:, self._used]
+        self.used = np.flatnonzero(np.abs(weights).sum(axis=0))
+        self.weights, self._node_scores = (
+            weights[:, self.used],
+            _node_scores(self.grid)[:, self.used],
+        )
 
     @classmethod
     def for_process(
-        cls, process: Process, scores: Array, pairs: Pairs, resolution: float
+        cls,
+        process: Process,
+        scores: Array,
+        pairs: Pairs,
+        resolution: float,
+        spanning: bool = False,
     ) -> "InterpolatedLikelihood":
         """One that uses the symmetries that this kind of process has."""
         directional = process.anisotropy is not None
         return cls(
-            scores, pairs, resolution, symmetric=process._tail_symmetric, directional=directional
+            scores,
+            pairs,
+            resolution,
+            symmetric=process._tail_symmetric,
+            directional=directional,
+            spanning=spanning,
         )
 
     def table(self, process: Process) -> Value:
@@ -92,8 +113,7 @@ class InterpolatedLikelihood:
             if not apart.all():
                 distance = joined([distance, np.zeros(1)])
                 shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
-        packed = process._pack()
-        packed = packed.one_sided() if process._estimated() else packed
+        packed = process._pack()._replace(one_sided=bool(process._estimated()))
         points = *((u, "") for u in self._node_scores), (distance[:, None], "magnitude")
         table = pointwise(process._numerics.pair_logpdf, packed, *points)
         return table if shares is None else shares @ table
@@ -105,7 +125,7 @@ class InterpolatedLikelihood:
     def row_graph(self, table: Value) -> Value:
         """`by_row` of one table that is a tensor."""
         shape = len(self._lags), int(self.grid[4] * self.grid[5])
-        full = pt.set_subtensor(pt.zeros(shape)[:, self._used], table).ravel()
+        full = pt.set_subtensor(pt.zeros(shape)[:, self.used], table).ravel()
         data = pack(self.logits, self.pair_sites, self.shares, self.grid)
         return row_sums(data, pt.specify_shape(full, math.prod(shape)), self.logits.shape[1])
 
@@ -120,7 +140,7 @@ class InterpolatedLikelihood:
 
     def _over_rows(self, routine: Callable[..., Any], tables: Array) -> list[Any]:
         full = np.zeros((tables.shape[1], len(tables), int(self.grid[4] * self.grid[5])))
-        full[:, :, self._used] = np.moveaxis(tables, 0, 1)
+        full[:, :, self.used] = np.moveaxis(tables, 0, 1)
         shared = self.pair_sites, self.shares, self.grid, full.reshape(len(full), -1)
         n = self.logits.shape[1]
         # Each run of rows repeats the mixing of the lags, so there is just one per thread.
@@ -156,9 +176,11 @@ class InterpolatedLikelihood:
         return interpolated, errors
 
 
-def _choose_grid(logits: Array, pairs: Pairs, resolution: float, symmetric: bool) -> Array:
+def _choose_grid(
+    logits: Array, pairs: Pairs, resolution: float, symmetric: bool, spanning: bool
+) -> Array:
     widest, ridge = score_grid.gap_range(logits, pairs.first, pairs.second, _GRID_ROWS)
-    ridge = max(0.5 * ridge, 0.002)
+    ridge, widest = max(0.5 * ridge, 0.002), np.nanmax(np.abs(logits)) if spanning else widest
     along, across = round(_ALONG_NODES * resolution), round(_ACROSS_NODES * resolution)
     along_step = score_grid.along_coordinate(np.nanmax(np.abs(logits))) / (along - 1.5)
     across_step = score_grid.across_coordinate(widest, ridge) / (across - 1.5)

@@ -1,15 +1,32 @@
 """The steps from a pairwise likelihood to the one that a sampler sees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.estimation import emulator
-from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimate, PairwiseEstimator
+from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
+from pymc_cauchyconv.estimation.pairwise.estimator import (
+    STAGES,
+    PairwiseEstimate,
+    PairwiseEstimator,
+)
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
-from pymc_cauchyconv.estimation.pairwise.rank_bias import gradient_bias
-from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, quadratic
+from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, GradientBias, quadratic
+from pymc_cauchyconv.estimation.parameters.findings import (
+    Finding,
+    inspect_point,
+    irregularity_notes,
+)
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
+
+POSTERIOR_STAGES = (*STAGES, emulator.STAGE)
+_AT_MODE = Finding(
+    "the likelihood alone has its maximum on a boundary or a ridge",
+    advice="fit_pairwise shows which parameter to hold at a number.",
+)
 
 
 @dataclass(frozen=True)
@@ -17,16 +34,13 @@ class AdjustedLikelihood:
     """A pairwise likelihood, its adjustment, and any spline of it less its maximum."""
 
     estimate: PairwiseEstimate
+    bias: GradientBias | None
     adjustment: Adjustment
-    emulation: emulator.Emulation | None
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Reasons to doubt it."""
-        return (*self.estimate.notes, *(self.emulation.notes() if self.emulation else ()))
+    emulation: emulator.Emulation | None = None
+    notes: tuple[Note, ...] = ()
 
     def log_likelihood(self, points: Value, loglik: Value) -> Value:
-        """The adjusted value at rows of points, given the plain one less its maximum."""
+        """The adjusted value at a point or at each row, given the plain one less its maximum."""
         offset, (power, slope, curvature) = points - self.estimate.maximum.point, self.adjustment
         return power * loglik + offset @ slope - quadratic(offset, curvature)
 
@@ -41,14 +55,8 @@ def adjust_likelihood(
     """Find the maximum, measure the bias of ranks, and fit the spline."""
     estimate = estimator.estimate(prior)
     objective, maximum, sandwich = estimate.objective, estimate.maximum, estimate.sandwich
-    bias = (
-        gradient_bias(estimate, estimator.scores, estimator.block_size, rng)
-        if adjust == "sandwich"
-        else None
-    )
-    exact = AdjustedLikelihood(estimate, sandwich.adjustment(adjust, bias), None)
-    if not emulate:
-        return exact
+    bias = estimator.bias(estimate, rng) if adjust == "sandwich" else None
+    adjusted = AdjustedLikelihood(estimate, bias, sandwich.adjustment(adjust, bias))
 
     def guess(points: Value) -> Value:
         offset = points - maximum.point
@@ -61,6 +69,23 @@ def adjust_likelihood(
         compute=objective.tables,
         values=lambda tables: objective.total(tables) - maximum.value,
         guess=guess,
-        log_likelihood=exact.log_likelihood,
+        log_likelihood=adjusted.log_likelihood,
     )
-    return AdjustedLikelihood(estimate, exact.adjustment, emulator.emulate(target, prior, rng))
+    emulation = emulator.emulate(target, prior, rng) if emulate else None
+    draws = emulation.draws if emulation else emulator.pilot_draws(target, prior, rng)
+    notes = (
+        *estimator.notes,
+        *_irregularity(estimate, draws),
+        *([] if maximum.converged else [NOT_CONVERGED]),
+        *estimate.notes,
+        *(emulation.notes() if emulation else []),
+    )
+    return replace(adjusted, emulation=emulation, notes=notes)
+
+
+def _irregularity(estimate: PairwiseEstimate, draws: Array) -> list[Note]:
+    """Boundaries are judged where the posterior lies, since that is what the user will see."""
+    errors, centre = np.sqrt(np.diag(estimate.sandwich.covariance)), np.median(draws, axis=0)
+    found = inspect_point(estimate.objective.coordinates, centre, errors, draws.std(axis=0))
+    found = estimate.findings + found or [_AT_MODE] * estimate.at_mode
+    return irregularity_notes(found, "The posterior is only approximate, and leans on the priors.")

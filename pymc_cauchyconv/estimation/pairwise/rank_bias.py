@@ -6,87 +6,80 @@ dependence. It also makes the maximum respond less than fully to the true parame
 removing the bias has to widen the intervals.
 """
 
-from functools import partial
-
 import numpy as np
+from scipy.special import logit
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.pairwise.fitting import PairwiseEstimate
 from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
-from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
+from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich
 from pymc_cauchyconv.estimation.synthetic import grid_around, matching_persistence, synthetic_scores
 from pymc_cauchyconv.model.family import SEED_LIMIT
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The number of simulated data sets, which shrinks towards the lower end for large data.
-_FEWEST, _MOST, _POINTS = 8, 40, 4e6
-# Off a regular maximum, the noise of the bias visibly moves and widens the posterior.
-_IRREGULAR = 3
-_MOVES = 2
-# The believable range of the estimate's response to the truth, where 1 is full response.
+_FEWEST, _MOST, _POINTS = 24, 48, 4e6
+# With equal random numbers a derivative is far less noisy, so it takes this share of them.
+_DERIVATIVE_SHARE = 0.25
+# Its step, in standard errors and at most as a share of a coordinate's range.
+_STEP, _LONGEST_STEP = 2.0, 0.05
+# The believable range of the estimate's response to the truth, where 1 is full response. On a
+# ridge, the noise of the derivative would otherwise pass for information.
 _RESPONSE = (0.3, 1.5)
+# Finer nodes than this change the bias by far less than its Monte Carlo error.
+_FINEST = 1.5
 
 
 def gradient_bias(
-    estimate: PairwiseEstimate, scores: UniformScores, block_size: int, rng: np.random.Generator
-) -> GradientBias:
-    """The mean total gradient of rank-transformed data, as a linear function of the truth."""
-    objective, sandwich, maximum = estimate.objective, estimate.sandwich, estimate.maximum.point
-    coordinates, p = objective.coordinates, len(maximum)
+    objective: Objective,
+    point: Array,
+    sandwich: Sandwich,
+    scores: UniformScores,
+    block_size: int,
+    rng: np.random.Generator,
+) -> GradientBias | None:
+    """The mean gradient of ranked data as a linear function of the truth; None without ranks."""
     if not scores.margins._rank_based:
-        return GradientBias(np.zeros(p), np.zeros((p, p)), 0.0)
-    size = len(objective.likelihood.shares) * len(scores._frame)
-    count = np.clip(_POINTS / size, _FEWEST, _MOST) * (_IRREGULAR if estimate.at_mode else 1)
-    seeds = rng.integers(SEED_LIMIT, size=int(count))
-    errors = np.sqrt(np.diag(sandwich.covariance))
-    persistence = matching_persistence(coordinates.process(maximum), scores, block_size)
-    mean_gradient = partial(_mean_gradient, objective, scores, seeds, persistence)
+        return None
+    coordinates, likelihood, p = objective.coordinates, objective.likelihood, len(point)
+    count = int(np.clip(_POINTS / (len(likelihood.shares) * len(scores._frame)), _FEWEST, _MOST))
+    seeds, few = rng.integers(SEED_LIMIT, size=count), int(_DERIVATIVE_SHARE * count)
+    process, grid = coordinates.process(point), grid_around(coordinates, point)
+    persistence = matching_persistence(process, scores, block_size)
+    nodes = InterpolatedLikelihood.for_process(
+        process,
+        synthetic_scores(process, scores, seeds[0], grid, persistence),
+        likelihood.pairs,
+        min(likelihood.resolution, _FINEST),
+        spanning=True,
+    )
 
-    # Linearise near the corrected estimate, which can be several standard errors away.
-    point = maximum
-    bias, information = mean_gradient(point, point)
-    for _ in range(_MOVES):
-        corrected = maximum + objective.newton_step(maximum, -bias, sandwich.sensitivity, 0.5)
-        if (np.abs(corrected - point) < errors).all():
-            break
-        point = corrected
-        bias, information = mean_gradient(point, point)
+    def gradients(truth: Array, number: int) -> tuple[Array, Array]:
+        """Each data set's gradient at its own truth, and the mean information."""
+        moved = coordinates.process(truth)
 
-    steps = np.minimum(errors, 0.05 * np.minimum(coordinates.upper - coordinates.lower, 2))
+        def weigh(seed: int) -> Array:
+            ranks = synthetic_scores(moved, scores, seed, grid, persistence)
+            return nodes.weigh(np.array(logit(ranks.T), order="C"))
+
+        weights = np.array(thread_map(weigh, seeds[:number]))
+        pooled = Objective(nodes.reweighted(weights.mean(axis=0)), coordinates)
+        slopes = pooled.table_slopes(truth)
+        each = np.tensordot(weights[:, :, pooled.likelihood.used], slopes, ((1, 2), (1, 2)))
+        return each, pooled.information(slopes)
+
+    here, information = gradients(point, count)
+    steps = _LONGEST_STEP * np.minimum(coordinates.upper - coordinates.lower, 2)
+    steps = np.minimum(steps, _STEP * np.sqrt(np.diag(sandwich.covariance)))
     steps *= np.where(point + steps < coordinates.upper, 1, -1)
-    moved = [mean_gradient(point + step, point)[0] for step in np.diag(steps)]
-    derivative = (np.array(moved) - bias).T / steps
-
+    rises = [(gradients(point + step, few)[0] - here[:few]).mean(axis=0) for step in np.diag(steps)]
     # Carry the derivative over as a share of the curvature, which differs if the model is wrong.
     root = np.linalg.cholesky(information)
     inverse = np.linalg.inv(root)
-    left, response, right = np.linalg.svd(np.eye(p) + inverse @ derivative @ inverse.T)
-    share = root @ (left * np.clip(response, *_RESPONSE) @ right - np.eye(p)) @ inverse
-    derivative = share @ sandwich.sensitivity
-    return GradientBias(bias + derivative @ (maximum - point), derivative, 1 / len(seeds))
-
-
-def _mean_gradient(
-    objective: Objective,
-    scores: UniformScores,
-    seeds: np.ndarray,
-    persistence: float,
-    point: Array,
-    centre: Array,
-) -> tuple[Array, Array]:
-    """The mean gradient and information at a point. Equal centres give equal random numbers."""
-    coordinates = objective.coordinates
-    process, grid = coordinates.process(point), grid_around(coordinates, centre)
-
-    def ranked(seed: int) -> Array:
-        return synthetic_scores(process, scores, seed, grid, persistence)
-
-    pairs, resolution = objective.likelihood.pairs, min(objective.likelihood.resolution, 1.5)
-    stacked = np.vstack(thread_map(ranked, seeds))
-    simulated = Objective(
-        InterpolatedLikelihood.for_process(process, stacked, pairs, resolution), coordinates
+    left, response, right = np.linalg.svd(
+        np.eye(p) + inverse @ (np.transpose(rises) / steps) @ inverse.T
     )
-    slopes = simulated.table_slopes(point)
-    return simulated.total(slopes) / len(seeds), simulated.information(slopes) / len(seeds)
+    share = root @ (left * np.clip(response, *_RESPONSE) @ right - np.eye(p)) @ inverse
+    variance = np.atleast_2d(np.cov(here.T))
+    return GradientBias(here.mean(axis=0), share @ sandwich.sensitivity, variance, count)

@@ -17,6 +17,9 @@ _CURVATURE_FLOOR = 0.01
 # itself supplies. More would let distant parts of the surface, where the sandwich does not
 # apply, shape the posterior.
 _LIKELIHOOD_SHARE = 0.25
+# Chance seldom halves the data's J. A wider gap means that the model is wrong, and then the
+# simulations say nothing about it.
+_LARGEST_RAISE = 2.0
 
 
 class Adjustment(NamedTuple):
@@ -30,12 +33,13 @@ class Adjustment(NamedTuple):
 class GradientBias(NamedTuple):
     """The mean gradient when the truth is at the maximum, and its derivative in the truth.
 
-    ``noise`` is the variance of its Monte Carlo error, as a share of the gradient's own variance.
+    ``variance`` is the gradient's among the simulated ``data_sets``.
     """
 
     value: Array
     derivative: Array
-    noise: float
+    variance: Array
+    data_sets: int
 
 
 def quadratic(offsets: Value, matrix: Array) -> Value:
@@ -81,7 +85,7 @@ class Sandwich:
     def covariance(self) -> Array:
         """The covariance of the estimate."""
         inverse = np.linalg.inv(self.sensitivity)
-        covariance: Array = inverse @ self.variability @ inverse
+        covariance: Array = inverse @ self.variability @ inverse.T
         return covariance
 
     @property
@@ -89,6 +93,27 @@ class Sandwich:
         """The eigenvalues of H^-1 J: how many times over each direction's evidence is counted."""
         values: Array = eigh(self.variability, self.sensitivity, eigvals_only=True)
         return values
+
+    def corrected(self, bias: GradientBias | None) -> "Sandwich":
+        """The sandwich of the gradient less its bias. Its H need not be symmetric.
+
+        The data's J is noisy, and sees the noise of ranks to first order only, so in each direction
+        it is raised to the simulations' if that is larger.
+        """
+        if bias is None:
+            return self
+        ratios, directions = eigh(bias.variance, self.variability)
+        back = self.variability @ directions
+        variability = (
+            back * np.clip(ratios, 1.0, _LARGEST_RAISE) @ back.T * (1 + 1 / bias.data_sets)
+        )
+        return Sandwich(self.sensitivity + bias.derivative, variability, self.gradient - bias.value)
+
+    @property
+    def quadratic_form(self) -> tuple[Array, Array]:
+        """The slope and the curvature of the normal log-likelihood that the gradient gives."""
+        weighting = np.linalg.solve(self.variability, self.sensitivity).T
+        return weighting @ self.gradient, weighting @ self.sensitivity
 
     def adjustment(self, kind: str, bias: GradientBias | None = None) -> Adjustment:
         """The change to the log-likelihood that `ADJUSTMENTS` names.
@@ -101,11 +126,8 @@ class Sandwich:
         if kind != "sandwich":
             power = 1.0 if kind == "none" else 1 / self.inflations.mean()
             return Adjustment(float(power), np.zeros(p), np.zeros((p, p)))
-        bias = bias or GradientBias(np.zeros(p), np.zeros((p, p)), 0.0)
-        response = self.sensitivity + bias.derivative
-        weighting = np.linalg.solve(self.variability * (1 + bias.noise), response).T
-        precision = weighting @ response
+        pull, precision = self.corrected(bias).quadratic_form
         power = _LIKELIHOOD_SHARE * eigh(precision, self.sensitivity, eigvals_only=True)[0]
-        slope = weighting @ (self.gradient - bias.value) - power * self.gradient
+        slope = pull - power * self.gradient
         curvature = precision - power * self.sensitivity
         return Adjustment(float(power), slope, (curvature + curvature.T) / 2)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
+from pymc_cauchyconv.estimation.parameters.findings import Finding
 from pymc_cauchyconv.estimation.parameters.starts import (
     candidate_starts,
     dependence_range,
@@ -13,47 +15,40 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Maxima whose log-likelihoods differ by less than this many standard errors are a toss-up.
 _SIGNIFICANT = 2.0
-# A degenerate maximum must beat a regular one by this share of the log-likelihood.
-_DECISIVE = 0.05
-_ADVICE = "The usual cause is heavy-tailed noise at single stations: try a free nugget."
 
 
-def search(coarse: Objective, fine: Objective) -> tuple[Array, list[str]]:
-    """The point to climb from, and a note if another maximum competes with it.
-
-    The highest maximum wins, unless it is degenerate and a regular one comes close. A kernel
-    that shrinks to nothing turns the Cauchy part into a nugget, which real data reward; but
-    that point says nothing about the kernel, and no standard error holds there.
-    """
-    maxima = _distinct([coarse.ascend(start, 0.02) for start in _starts(coarse)])
+def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Finding]]:
+    """The distinct maxima, highest first, and what casts doubt on that one."""
+    maxima = _distinct(thread_map(lambda start: coarse.ascend(start, 0.02), _starts(coarse)))
     if len(maxima) > 1:
-        maxima = _distinct([fine.ascend(maximum.point, 0.05) for maximum in maxima])
-    if len(maxima) == 1:
-        return maxima[0].point, _collapse_notes(fine, maxima[0].point)
-    points = np.array([maximum.point for maximum in maxima])
-    by_row = fine.likelihood.by_row(fine.tables(points))
-    gaps = by_row[:, :1] - by_row
-    tied = gaps.sum(axis=0) <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std(axis=0)
-    close = np.flatnonzero(tied | (gaps.sum(axis=0) < _DECISIVE * abs(maxima[0].value)))
-    chosen = next((k for k in close if not _is_degenerate(fine, points[k])), 0)
-    if chosen > 0:
-        return points[chosen], [
-            f"The log-likelihood is {gaps[:, chosen].sum():.0f} higher at "
-            f"{fine.coordinates.describe(points[0])}. Some parameter has no effect there, so the "
-            f"best regular maximum is used instead. {_ADVICE}"
-        ]
-    if not tied[1:].any():
-        return points[0], _collapse_notes(fine, points[0])
-    return points[0], [
-        "The likelihood has a second maximum that the data cannot tell from this one, at "
-        f"{fine.coordinates.describe(points[1:][tied[1:]][0])}. The uncertainty describes this "
-        "one only."
-    ]
+        maxima = _distinct(thread_map(lambda maximum: fine.ascend(maximum.point, 0.05), maxima))
+    coordinates, best, found = fine.coordinates, maxima[0].point, []
+    held = [k for k, x in coordinates.template._nuggets().items() if isinstance(x, float)]
+    advice = (
+        f"The usual cause is noise at single stations, so estimate {held[0]} too." if held else ""
+    )
+    if _is_collapsed(fine, best):
+        # That turns the Cauchy part into a nugget, which real data reward.
+        fact = "the likelihood is highest where the kernel is too small to link the sites"
+        found.append(Finding(fact, advice=advice or "GaussianCopula is the simpler model."))
+    if len(maxima) > 1:
+        by_row = fine.likelihood.by_row(fine.tables(np.array([m.point for m in maxima[:2]])))
+        gaps = by_row[:, 0] - by_row[:, 1]
+        if gaps.sum() <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std():
+            first, second = (coordinates.describe(maximum.point) for maximum in maxima[:2])
+            fact = (
+                f"the likelihood has a second maximum ({second}) that the data cannot tell from "
+                f"the first ({first})"
+            )
+            differing = np.argmax(np.abs(maxima[1].point - best))
+            found.append(Finding(fact, (coordinates.paths[differing],), advice))
+    return maxima, found
 
 
-def search_mode(coarse: Objective, maximum: Array, log_prior: LogDensity) -> Maximum:
-    """The best point of the log-likelihood plus a log prior, given the likelihood's own maximum."""
-    ends = [coarse.ascend(start, 0.1, log_prior) for start in (_starts(coarse)[0], maximum)]
+def search_mode(coarse: Objective, maxima: list[Maximum], log_prior: LogDensity) -> Maximum:
+    """The best point of the log-likelihood plus a log prior, given the likelihood's own maxima."""
+    starts = _starts(coarse)[0], *(maximum.point for maximum in maxima)
+    ends = thread_map(lambda start: coarse.ascend(start, 0.1, log_prior), starts)
     return max(ends, key=lambda end: end.value + log_prior(end.point[None])[0])
 
 
@@ -99,15 +94,3 @@ def _is_collapsed(objective: Objective, point: Array) -> bool:
     )
     estimated = coordinates.having(KERNEL_LENGTH).any()
     return bool(estimated and coordinates.process(point)._is_collapsed(float(short)))
-
-
-def _collapse_notes(objective: Objective, point: Array) -> list[str]:
-    note = f"The best kernel is too small to link the sites. {_ADVICE}"
-    return [note] if _is_collapsed(objective, point) else []
-
-
-def _is_degenerate(objective: Objective, point: Array) -> bool:
-    """Whether some parameter has next to no effect at a point."""
-    slopes = objective.table_slopes(point)
-    least = float(np.diag(objective.information(slopes)).min())
-    return least < 10 or _is_collapsed(objective, point)

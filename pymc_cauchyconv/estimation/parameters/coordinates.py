@@ -19,12 +19,8 @@ from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 Bounds = Mapping[str, tuple[float, float]]
 
-# A search that ends this near to a bound has stopped on it.
-_ON_BOUND = 1e-5
 # The logarithm of the largest ratio of an anisotropy's axes, which is about 20.
 _LONGEST_AXIS = 3.0
-# A standard error above this share of a coordinate's range, counted as 1 to 4, is a ridge.
-_LOOSE = 0.3
 
 
 class Coordinates:
@@ -77,9 +73,9 @@ class Coordinates:
             rows[j], rows[k] = rows[j] * xp.cos(2 * rows[k]), rows[j] * xp.sin(2 * rows[k])
         return xp.stack(rows)
 
-    def symbolic_point(self) -> Value:
-        """The working coordinates of the template's own tensors."""
-        return self.forward([parameter.value for parameter in self.parameters])
+    def point_of(self, process: Process) -> Value:
+        """The working coordinates of a process that has tensors where the template is open."""
+        return self.forward([parameter.value for parameter in process._estimated()])
 
     def backward(self, point: Array) -> Array:
         """Parameter values. A shift depends only on parameters that have none themselves."""
@@ -111,35 +107,11 @@ class Coordinates:
         jacobian: Array = changes / steps
         return jacobian
 
-    def notes(self, point: Array, covariance: Array, *, near: bool = True) -> list[str]:
-        """A sentence for each parameter on a boundary, or ``near`` one, and one for any ridge."""
-        notes, errors = [], np.sqrt(np.diag(covariance))
-        loose = errors > _LOOSE * np.clip(self.upper - self.lower, 1.0, 4.0)
-        for j, (role, value) in enumerate(zip(self.roles, self.backward(point), strict=True)):
-            ends = (role.low, "lower", role.at_low), (role.high, "upper", role.at_high)
-            for end, side, meaning in ends:
-                edge = (
-                    np.sign(role.forward(end)) * _LONGEST_AXIS
-                    if j in self.polar
-                    else role.forward(end)
-                )
-                gap = abs(point[j] - edge)
-                is_near = near and gap < 2 * errors[j] and not loose[j]
-                if gap < _ON_BOUND:
-                    note = f"{self.paths[j]} is on its {side} boundary, at {value:.4g}"
-                    notes.append(f"{note}: {meaning}." if meaning else f"{note}.")
-                elif meaning and (is_near or (side == "upper" and value > role.large)):
-                    notes.append(
-                        f"{self.paths[j]} = {value:.4g} is near its {side} boundary, "
-                        f"where {meaning}."
-                    )
-        if loose.any():
-            notes.append(
-                "The fit lies on a ridge: the data hardly determine "
-                f"{', '.join(np.array(self.paths)[loose])}. Standard errors mean little there. "
-                "Fix a parameter, use more distances, or rely on a prior."
-            )
-        return notes
+    def edges(self, j: int) -> Array:
+        """One coordinate at its parameter's lower and upper limit."""
+        role = self.roles[j]
+        ends = np.array([role.forward(role.low), role.forward(role.high)])
+        return np.sign(ends) * _LONGEST_AXIS if j in self.polar else ends
 
     def describe(self, point: Array) -> str:
         """The parameter values at a point, for a message."""

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import slices
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
@@ -96,23 +96,29 @@ def filled_columns(scores: Array) -> tuple[Array, Array]:
     return columns, 1.0 - missing
 
 
-def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[str]]:
+def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[Note]]:
     """Which pairs have enough shared rows for a statistic of their own, and a note on the rest."""
     varies = np.isfinite(pair_moments.correlations(*filled_columns(scores), *pairs[:2]))
     keep = varies & (shared_rows(scores, pairs) >= FEWEST_ROWS)
     reason = f"share fewer than {FEWEST_ROWS} rows, or do not vary in them"
     if not keep.any():
         raise ValueError(f"Too few replicates: all pairs {reason}.")
-    notes = [] if keep.all() else [f"{np.sum(~keep)} pair(s) were left out: they {reason}."]
+    notes = [] if keep.all() else [Note(f"{np.sum(~keep)} pair(s) were left out: they {reason}.")]
     return keep, notes
+
+
+def require_process(process: object) -> Process:
+    """Refuse anything else."""
+    if not isinstance(process, Process):
+        raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
+    return process
 
 
 def check_process(
     process: object, scores: UniformScores, pairs: Pairs, *, radial: bool = True
 ) -> Process:
     """Refuse a process that cannot describe these pairs."""
-    if not isinstance(process, Process):
-        raise TypeError(f"Expected a process, such as CauchyProcess(kernel); got {process!r}.")
+    process = require_process(process)
     process._check_sites(scores.sites)
     if radial:
         process._require_radial()
@@ -132,7 +138,9 @@ def check_process(
     copies = kinds[pairs.first] == kinds[pairs.second]
     if copies.any():
         warn(
-            f"Stations {named(copies)} have identical scores throughout. If one is a copy of the "
-            "other, drop it: it pulls the fit towards perfect dependence."
+            Note(
+                f"Stations {named(copies)} have identical scores throughout. If one is a copy of "
+                "the other, drop it: it pulls the fit towards perfect dependence."
+            )
         )
     return process

@@ -31,7 +31,7 @@ class Statistic:
     name: str
     power: float = 0.0
 
-    def estimate(self, scores: Array, seen: Array, pairs: Pairs, symmetric: bool) -> Array:
+    def estimate(self, scores: Array, seen: Array, pairs: Pairs, tail: str) -> Array:
         """One value per pair, from tables of (site, row) scores and of where they count."""
         sites = pairs.first, pairs.second
         if self.name == "difference_scale":
@@ -41,7 +41,7 @@ class Statistic:
             return 2 - 2 * pair_moments.pickands(np.log(-np.log(scores)), seen, *sites, 0.5)
         if self.name == "spearman":
             return pair_moments.correlations(scores, seen, *sites)
-        tails = (scores, 1 - scores) if symmetric else (scores,)
+        tails = [scores] * (tail != "lower") + ([] if tail == "upper" else [1 - scores])
         gap = np.mean([self._relative_gaps(u, seen, pairs) for u in tails], axis=0)
         measure: Array = self._measure((self.power - gap / 2) / (self.power + 1))
         return measure

@@ -25,7 +25,11 @@ _BLOCKS_PER_SUMMARY = 8
 
 
 class Pooling:
-    """The map from scores to a vector of summaries: every class of each statistic in turn."""
+    """The map from scores to a vector of summaries: every class of each statistic in turn.
+
+    Measures use both tails unless ``tail`` names one or the process's differ. ``weights`` has one
+    for each pair.
+    """
 
     def __init__(
         self,
@@ -35,9 +39,12 @@ class Pooling:
         statistics: str | Sequence[str] | None,
         classes: Classes,
         blocks: int,
+        tail: str | None = None,
+        weights: Array | None = None,
     ) -> None:
         self.statistics = choose_statistics(statistics, process)
-        self._symmetric, self._directional = process._tail_symmetric, process.anisotropy is not None
+        self._tail = tail or ("both" if process._tail_symmetric else "upper")
+        self._directional = process.anisotropy is not None
         values = scores._frame.to_numpy()
         kept, self.notes = well_observed(values, pairs)
         if classes is None:
@@ -47,7 +54,10 @@ class Pooling:
         pairs = pairs.subset(kept)
         number = classify(pairs, classes, self._directional)
         self.pairs, self._class_of = pairs.subset(number >= 0), number[number >= 0]
-        self._weights = shared_rows(values, self.pairs).astype(float)
+        self._given = (
+            np.ones(len(self._class_of)) if weights is None else weights[kept][number >= 0]
+        )
+        self._weights = shared_rows(values, self.pairs) * self._given
 
     @property
     def coarseness(self) -> float:
@@ -60,10 +70,13 @@ class Pooling:
     def __call__(self, scores: Array) -> Array:
         """The summaries of a (row, site) table. A pair counts by its rows in the data."""
         columns, seen = filled_columns(scores)
-        estimates = [
-            s.estimate(columns, seen, self.pairs, self._symmetric) for s in self.statistics
-        ]
+        estimates = [s.estimate(columns, seen, self.pairs, self._tail) for s in self.statistics]
         return np.concatenate([self._class_means(values) for values in estimates])
+
+    def class_weights(self) -> Array:
+        """For each summary, the mean of the weights that its pairs were given."""
+        means = np.bincount(self._class_of, self._given) / np.bincount(self._class_of)
+        return np.tile(means, len(self.statistics))
 
     def curves(self, process: Process) -> list[Value]:
         """The process's own value of each statistic in each class, as numbers or as tensors."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.pairs import (
@@ -44,8 +44,7 @@ def difference_scale(
     """
     values, pairs = _prepare(scores, max_distance)
     estimate = pair_statistics.difference_scale(values, pairs, method)
-    for note in zero_scale_notes(estimate):
-        warn(note)
+    warn(*zero_scale_notes(estimate))
     return pair_table(scores, pairs, estimate=estimate)
 
 
@@ -150,17 +149,18 @@ def gaussian_scales(
     return pair_table(scores, pairs, plus=plus, minus=minus)
 
 
-def zero_scale_notes(estimates: Array) -> list[str]:
+def zero_scale_notes(estimates: Array) -> list[Note]:
     """A sentence on the pairs whose difference scale is exactly zero, if there are any."""
     count = np.sum(estimates == 0)
     reason = "half or more of their scores are equal. Parametric margins avoid such ties."
-    return [f"{count} pair(s) have a difference scale of 0, because {reason}"] if count else []
+    return (
+        [Note(f"{count} pair(s) have a difference scale of 0, because {reason}")] if count else []
+    )
 
 
 def _prepare(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
     values = require_scores(scores)._frame.to_numpy()
     pairs = select_pairs(scores, max_distance)
     kept, notes = well_observed(values, pairs)
-    for note in notes:
-        warn(note)
+    warn(*notes)
     return values, pairs.subset(kept)

@@ -51,18 +51,18 @@ class BiasSimulator:
 
     def constant(self, point: Array, seeds: np.ndarray) -> SummaryBias:
         """The bias at one point."""
-        return SummaryBias.constant(point, self._gaps(point, point, seeds).mean(axis=0))
+        return SummaryBias.constant(point, self.gaps(point, point, seeds).mean(axis=0))
 
     def linear(self, point: Array, covariance: Array, seeds: np.ndarray) -> SummaryBias:
         """The bias around a point. Its slopes are far less noisy, so they use fewer data sets."""
         lower, upper = self.coordinates.lower, self.coordinates.upper
-        gaps, few = self._gaps(point, point, seeds), max(len(seeds) // 3, 1)
+        gaps, few = self.gaps(point, point, seeds), max(len(seeds) // 3, 1)
         sizes, axes = np.linalg.eigh(covariance)
         moves = (axes * np.minimum(_STEP * np.sqrt(sizes), _LONGEST_STEP)).T
         ends = [np.clip(point + sign * moves, lower, upper) - point for sign in (1, -1)]
         longer = np.linalg.norm(ends[0], axis=1) >= 0.99 * np.linalg.norm(ends[1], axis=1)
         moves = np.where(longer[:, None], *ends)
-        rises = [(self._gaps(point + m, point, seeds[:few]) - gaps[:few]).mean(0) for m in moves]
+        rises = [(self.gaps(point + m, point, seeds[:few]) - gaps[:few]).mean(0) for m in moves]
         root = axes * np.sqrt(sizes)
         slopes = root.T @ np.linalg.lstsq(moves, np.array(rises), rcond=1e-6)[0]
         return SummaryBias(point, gaps.mean(axis=0), np.linalg.inv(root), slopes)
@@ -77,7 +77,8 @@ class BiasSimulator:
     def _table(self, process: Process, seed: int, grid: NoiseGrid) -> Array:
         return synthetic_scores(process, self.scores, seed, grid, self.persistence)
 
-    def _gaps(self, point: Array, centre: Array, seeds: np.ndarray) -> Array:
+    def gaps(self, point: Array, centre: Array, seeds: np.ndarray) -> Array:
+        """Each data set's summaries less the curves, on the grid around ``centre``."""
         process = self.coordinates.process(point)
         grid = grid_around(self.coordinates, centre, self.pooling.coarseness)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.margins import Margins
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -22,7 +23,7 @@ _SPARE_BLOCKS, _COMFORTABLE_RATIO = 8, 3
 _SINGULAR = 1e-9
 
 
-def check_rows(n: int, block_size: int, size: int) -> list[str]:
+def check_rows(n: int, block_size: int, size: int) -> list[Note]:
     """Refuse, or give a note, if there are too few independent rows for this many summaries."""
     blocks = n // block_size
     what = f"{n} rows" + (f" in blocks of {block_size} give {blocks}" if block_size > 1 else "")
@@ -36,8 +37,10 @@ def check_rows(n: int, block_size: int, size: int) -> list[str]:
     if blocks >= _COMFORTABLE_RATIO * size:
         return []
     return [
-        f"There are only {blocks} independent replicates for {size} summaries, so their covariance "
-        "is rough and the intervals are widened. Fewer classes would do better."
+        Note(
+            f"There are only {blocks} independent replicates for {size} summaries, so their "
+            "covariance is rough and the intervals are widened. Fewer classes would do better."
+        )
     ]
 
 

@@ -9,11 +9,14 @@ from scipy import stats
 from scipy.optimize import least_squares
 
 from pymc_cauchyconv._checks import whole_number
+from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation import emulator
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.estimation.parameters.findings import inspect_point, irregularity_notes
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.parameters.starts import candidate_starts, dependence_range
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
@@ -41,6 +44,7 @@ _MOVES, _MODEL_TABLES = 3, 8
 _STEP = 1e-5
 # A misfit with a smaller chance than this is reported.
 _MISFIT = 1e-3
+STAGES = ("estimating the covariance", "simulating the bias", emulator.STAGE)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class SummaryLaw:
     degrees: float
     bias: SummaryBias
     emulation: emulator.Emulation | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def whitening(self) -> Array:
@@ -130,6 +134,7 @@ class SummaryEstimator:
         self, plain: SummaryLaw, prior: PilotPrior, emulate: bool, rng: np.random.Generator
     ) -> SummaryLaw:
         """Measure the bias around the corrected fit, and fit the spline of the curves."""
+        begin_stage(STAGES[1])
         points = len(self.pooling.pairs.first) * len(self.scores._frame)
         seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
         point, covariance = self.search(plain, prior)
@@ -206,17 +211,22 @@ class SummaryEstimator:
         curves = self.curves(np.vstack([point, point + np.diag(steps)]))
         return curves[0], (curves[1:] - curves[0]) / steps[:, None]
 
-    def _fit_notes(self, law: SummaryLaw, point: Array, curve: Array, jacobian: Array) -> list[str]:
+    def _fit_notes(
+        self, law: SummaryLaw, point: Array, curve: Array, jacobian: Array
+    ) -> list[Note]:
         slopes = np.linalg.solve(law.root, jacobian.T)
         covariance = np.linalg.inv(slopes.T @ slopes + 1e-3 * np.eye(len(point)))
-        notes = self.coordinates.notes(point, covariance, near=False)
+        found = inspect_point(self.coordinates, point, np.sqrt(np.diag(covariance)))
+        notes = irregularity_notes(found, "The posterior leans on the priors there.")
         squares, spare = float(np.sum(law.residuals(point, curve) ** 2)), len(curve) - len(point)
         if spare and stats.f.sf(squares / spare, spare, law.degrees) < _MISFIT:
             notes.append(
-                f"No parameters of this process reproduce the summaries: the closest, at "
-                f"{self.coordinates.describe(point)}, misses by a chi-square of {squares:.0f} on "
-                f"{spare} degrees of freedom. The posterior describes that closest fit. Try a "
-                "free nugget or another kernel, and compare predictive draws with the data."
+                Note(
+                    "No parameters of this process reproduce the summaries: the closest, at "
+                    f"{self.coordinates.describe(point)}, misses by a chi-square of {squares:.0f} "
+                    f"on {spare} degrees of freedom. The posterior describes that closest fit. Try "
+                    "a free nugget or another kernel, and compare predictive draws with the data."
+                )
             )
         return notes
 

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import brentq
 
+from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
 from pymc_cauchyconv.estimation.summary.covariance import covariance_root
@@ -26,6 +28,7 @@ _TOLERANCES = (0.25, 3.0)
 _IDLE_TOLERANCE = 5.0
 # A miss of this many standard deviations more than chance gives is no accident.
 _MISFIT = 5.0
+STAGES = ("closing in on the data", "whitening the summaries")
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Comparison:
 
     whitening: Array
     tolerance: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class Pilot:
@@ -87,6 +90,7 @@ class Pilot:
         """Whiten the summaries where the posterior lies, and choose the tolerance there."""
         notes = self._check_priors()
         centre, slopes = self._close_in()
+        begin_stage(STAGES[1])
         self._require_effects(centre)
         # The full grid, once, for any warning about the kernel there.
         self.simulator.run(self._values(centre[None])[0], 0, 1.0)
@@ -101,9 +105,12 @@ class Pilot:
         misfit = float(np.linalg.norm(misses))
         if misfit > _MISFIT + np.sqrt(len(misses)):
             notes.append(
-                f"No parameters of this process reproduce the summaries: the closest miss by "
-                f"{misfit:.0f} standard deviations. The posterior describes that closest fit. Try "
-                "a free nugget or another kernel, and compare predictive draws with the data."
+                Note(
+                    "No parameters of this process reproduce the summaries: the closest miss by "
+                    f"{misfit:.0f} standard deviations. The posterior describes that closest fit. "
+                    "Try a free nugget or another kernel, and compare predictive draws with the "
+                    "data."
+                )
             )
         whitening[p:] /= _IDLE_TOLERANCE * max(misfit / 2, 1.0)
         if tolerance is None:
@@ -132,9 +139,9 @@ class Pilot:
             )
         return points[valid], table[valid]
 
-    def _check_priors(self) -> list[str]:
+    def _check_priors(self) -> list[Note]:
         invalid = 1 - len(self._simulate(self._prior_points[:40])[0]) / 40
-        note = (
+        note = Note(
             f"About {invalid:.0%} of the priors' draws cannot be simulated, and count as "
             "impossible. Narrow the priors, or raise the reach of a general kernel."
         )
@@ -181,12 +188,12 @@ class Pilot:
                 "same while that changes. Choose other statistics, or fix the parameter."
             )
 
-    def _weak_notes(self, slopes: Array) -> list[str]:
+    def _weak_notes(self, slopes: Array) -> list[Note]:
         posterior = np.linalg.inv(np.linalg.inv(self._prior_covariance) + slopes.T @ slopes)
         prior = np.diag(self._prior_covariance)
         # A narrow prior needs no help from the data.
         weak = (np.diag(posterior) > 0.7 * prior) & (prior > 0.1)
-        note = (
+        note = Note(
             f"The summaries hardly determine {', '.join(self._paths[weak])}, so that will be "
             "close to its prior. Add statistics or classes, or fix a parameter."
         )

@@ -16,8 +16,6 @@ from pymc_cauchyconv.ops.native import Value
 
 # A rough field with weak dependence has a scale far below the distances between its sites.
 _SCALE = replace(roles.RANGE, low=1e-6, starts=(0.1, 0.4, 1.5))
-# A trace of noise at each site, so that two at one place share a tie evenly.
-_JITTER = 1e-9
 
 
 @family
@@ -44,8 +42,7 @@ class BrownResnickProcess(StormProcess):
     _numerics = brown_resnick
 
     def _unbeaten(self, gaps: Array, ratios: Array) -> float:
-        gamma = gaps + _JITTER * (1 - np.eye(len(gaps)))
-        covariance = gamma[0, 1:] + gamma[1:, :1] - gamma[1:, 1:]
-        law = stats.multivariate_normal(-gamma[0, 1:], covariance, allow_singular=True, seed=0)
+        covariance = gaps[0, 1:] + gaps[1:, :1] - gaps[1:, 1:]
+        law = stats.multivariate_normal(-gaps[0, 1:], covariance, allow_singular=True, seed=0)
         law.maxpts = INTEGRATION_POINTS
         return float(law.cdf(np.log(ratios)))

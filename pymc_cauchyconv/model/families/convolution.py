@@ -13,6 +13,7 @@ from pymc_cauchyconv.model.families.elliptical import GaussianCopula, autoregres
 from pymc_cauchyconv.model.families.kernel_process import KernelProcess
 from pymc_cauchyconv.model.family import (
     EXCEEDANCE_METHODS,
+    FINITE_LEVEL,
     SCALE_METHODS,
     Conditioner,
     Family,
@@ -49,9 +50,8 @@ _BETA = roles.Role(
     0.0,
     1e3,
     (0.7, 2.5, 8.0),
-    "the Gaussian part vanishes and its correlation is not determined; CauchyProcess is the "
-    "simpler model",
-    "the data look Gaussian, and the kernel is not determined",
+    "the Gaussian part vanishes and CauchyProcess is the simpler model",
+    "the data look Gaussian and say little of the kernel",
     _squared_share,
     _from_squared_share,
     large=20.0,
@@ -146,7 +146,8 @@ class MixtureProcess(_Convolution):
 
     _needs_lags = True
     _least_squares = LeastSquares(
-        EXCEEDANCE_METHODS, (("tails", ("correlation.", "beta")), ("gaussian_scales", ()))
+        (FINITE_LEVEL, *EXCEEDANCE_METHODS),
+        (("tails", ("correlation.", "beta")), ("gaussian_scales", ())),
     )
     _statistics = ("spearman", "tail_weighted_2", "tail_weighted_20")
     # A node costs several times as much as without a Gaussian part.

@@ -13,6 +13,8 @@ from pymc_cauchyconv.ops.native import Value, is_symbolic
 
 # The quasi-random points of a multivariate probability, which give it to about 1e-4.
 INTEGRATION_POINTS = 20_000
+# SciPy takes a smaller variance for none at all.
+_SAME_PLACE = 1e-8
 
 
 class StormProcess(MaximaProcess):
@@ -40,9 +42,11 @@ class StormProcess(MaximaProcess):
         gaps = self._storms(sites).state[1]
 
         def stdf(row: Array) -> float:
-            kept = np.flatnonzero(row)
+            kept = np.argsort(-row, kind="stable")[: np.count_nonzero(row)]
+            # Of sites at one place, only the one with the largest weight counts.
+            kept = kept[~np.tril(gaps[np.ix_(kept, kept)] < _SAME_PLACE, -1).any(axis=1)]
             if len(kept) < 2:
-                return float(row.sum())
+                return float(row.max())
             orders = (np.roll(kept, -j) for j in range(len(kept)))
             return sum(
                 row[k[0]] * self._unbeaten(gaps[np.ix_(k, k)], row[k[0]] / row[k[1:]])

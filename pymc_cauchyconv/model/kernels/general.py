@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.stats import qmc
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.kernels.base import UserKernel
 from pymc_cauchyconv.model.parameters import Domain
@@ -68,7 +68,7 @@ class GeneralKernel(UserKernel):
             values = self._values(sites, j, points)
             if coarseness <= 1 and values.sum() ** 2 / (values**2).sum() < _FEWEST_POINTS:
                 site = listing([sites._labels()[j]])
-                warn(f"At site {site} the kernel is too narrow to resolve well. Lower reach.")
+                warn(Note(f"At site {site} the kernel is too narrow to resolve well. Lower reach."))
             rows.append((own[:, None] * len(pattern) + np.arange(len(pattern))).ravel()[values > 0])
             weights.append(values[values > 0] / values.sum())
         columns = np.repeat(np.arange(len(sites)), [len(row) for row in rows])

@@ -20,8 +20,7 @@ _ETA = Role(
     1e4,
     (2.0,),
     "the kernel is in effect kernels.Indicator",
-    "r and eta grow together along a ridge towards an exponential kernel, and only their "
-    "ratio is determined; kernels.Exponential is the simpler model",
+    "the kernel is in effect an exponential kernel (kernels.Exponential), and only r / eta counts",
     to_share,
     from_share,
     large=3.5,

@@ -8,6 +8,7 @@ from scipy.special import erfcx, ndtr, ndtri
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices, thread_map
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
 from pymc_cauchyconv.numerics.families.convolution import BETA
@@ -34,7 +35,7 @@ class EllipticalConditioner:
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
         self._root, self._d, self._nu = correlation_root(parts, sites), d, parts.own[DEGREES]
 
-    def notes(self, draws: Array) -> list[str]:
+    def notes(self, draws: Array) -> list[Note]:
         """Exact draws leave nothing to doubt."""
         return []
 
@@ -98,7 +99,7 @@ class JumpConditioner:
 
         return np.array(thread_map(chain, rng.spawn(shape[0])))
 
-    def notes(self, draws: Array) -> list[str]:
+    def notes(self, draws: Array) -> list[Note]:
         """A sentence if the chains disagree."""
         return disagreement_notes(draws)
 
@@ -128,7 +129,7 @@ class JumpConditioner:
         )
 
 
-def disagreement_notes(draws: Array) -> list[str]:
+def disagreement_notes(draws: Array) -> list[Note]:
     """A sentence if chains, given as (chain, draw, site), differ by more than chance allows."""
     # Halves are compared, so that a chain that still drifts disagrees with itself.
     n, m = draws.shape[1] // 2, draws.shape[2]
@@ -145,7 +146,10 @@ def disagreement_notes(draws: Array) -> list[str]:
     if not bad.any():
         return []
     return [
-        f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to {rhat.max():.2f}: "
-        "they explain the observed values by different jumps. The draws pool these explanations, "
-        "but may weigh them wrongly. Raise warm_up or chains, or give the process a nugget."
+        Note(
+            f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to "
+            f"{rhat.max():.2f}: they explain the observed values by different jumps. The draws "
+            "pool these explanations, but may weigh them wrongly. Raise warm_up or chains, or "
+            "give the process a nugget."
+        )
     ]

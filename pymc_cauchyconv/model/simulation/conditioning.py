@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing, whole_number
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.family import USUAL_GRID, Conditioner, Family, draw_seed
@@ -71,11 +72,11 @@ class Conditioning:
 
     def draw(
         self, u: Array, n: int, chains: int, warm_up: int, rng: np.random.Generator
-    ) -> tuple[Array, list[str]]:
+    ) -> tuple[Array, list[Note]]:
         """(n, m) scores, with the chains taking turns, and reasons to doubt them."""
         chains, warm_up = whole_number(chains, "chains", 1), whole_number(warm_up, "warm_up", 1)
         process, u = self._process, u[self._seen]
-        notes: list[str] = []
+        notes: list[Note] = []
         scores = np.empty((n, self._count))
         scores[:, ~self._drawn] = u[self._source[~self._drawn]]
         if not self._drawn.any():
@@ -85,7 +86,9 @@ class Conditioning:
             return process._margin_cdf(free).reshape(n, -1), notes
         tail = self._conditioner.smallest_tail
         if (np.minimum(u, 1 - u) < tail).any():
-            notes.append(f"Scores nearer to 0 or 1 than {tail:g} were moved to that distance.")
+            notes.append(
+                Note(f"Scores nearer to 0 or 1 than {tail:g} were moved to that distance.")
+            )
         z = process._margin_quantile(np.clip(u, tail, 1 - tail))
         shape = chains, max(-(-n // chains), _FEWEST_DRAWS)
         draws = self._conditioner.draw(z, shape, warm_up, rng)

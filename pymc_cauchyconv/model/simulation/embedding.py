@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from pymc_cauchyconv._memory import memory_limit, require_memory
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.model.simulation.lattice import Lattice, extents, isotropic_distance
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -54,8 +54,11 @@ class Embedding:
                 break
         if self.error > _DOUBTFUL:
             warn(
-                "The correlation is too smooth and long for this grid to hold exactly, so the "
-                f"field's may be off by {self.error:.2g}. Up to 4096 sites are simulated exactly."
+                Note(
+                    "The correlation is too smooth and long for this grid to hold exactly, so the "
+                    f"field's may be off by {self.error:.2g}. Up to 4096 sites are simulated "
+                    "exactly."
+                )
             )
 
     def draw(self, rng: np.random.Generator) -> Array:

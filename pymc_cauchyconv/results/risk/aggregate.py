@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._jobs import run_seeded
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
@@ -107,8 +107,10 @@ def simulate_extremes(
         )
     if sample.effective_size < n:
         warn(
-            f"The effective sample size is {sample.effective_size:.0f}, so many of the {n} draws "
-            "are repeats. Raise n_proposals."
+            Note(
+                f"The effective sample size is {sample.effective_size:.0f}, so many of the {n} "
+                "draws are repeats. Raise n_proposals."
+            )
         )
     # One uniform number spaces all the picks, which repeats as few fields as possible.
     picks = (generator.random() + generator.permutation(n)) / n

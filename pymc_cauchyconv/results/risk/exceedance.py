@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, listing, one_of, whole_number
 from pymc_cauchyconv._jobs import run_seeded
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
@@ -109,9 +109,11 @@ def joint_exceedance(
     value, error, lower, upper = np.transpose(rows)
     if (rough := ~(error < _ROUGH * value)).any():
         warn(
-            f"For at_least={listing(np.array(counts)[rough])} the Monte Carlo error is above "
-            f"{_ROUGH:.0%} of the probability, or the event was never drawn, so the error is "
-            "itself unreliable. Raise n, or n_parameters."
+            Note(
+                f"For at_least={listing(np.array(counts)[rough])} the Monte Carlo error is above "
+                f"{_ROUGH:.0%} of the probability, or the event was never drawn, so the error is "
+                "itself unreliable. Raise n, or n_parameters."
+            )
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {"probability": value, "mc_error": error, "lower": lower, "upper": upper}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv._checks import RandomState, listing, probability, whole_number
 from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._memory import require_memory
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
@@ -110,7 +110,7 @@ def predict(
     results = run_seeded(job, draws, generator, executor, progressbar, "Prediction")
     if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
         (day, note), runs = notes[0], len(rows) * len(draws)
-        warn(f"In {len(notes)} of {runs} runs, first at {day}: {note}")
+        warn(note, about=f"In {len(notes)} of {runs} runs, first at {day}")
 
     fields = np.stack([values for values, _ in results], axis=2)
     fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
@@ -164,7 +164,7 @@ def _draw_days(
     chains: int,
     warm_up: int,
     job: tuple[Process, int],
-) -> tuple[Array, list[tuple[int, str]]]:
+) -> tuple[Array, list[tuple[int, Note]]]:
     """Scores as (day, draw, site) under one process, and each day's notes."""
     process, rng = job[0], np.random.default_rng(job[1])
     conditioner_of(process)

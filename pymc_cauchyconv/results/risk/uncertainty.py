@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cauchyconv._checks import whole_number
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
@@ -51,8 +51,10 @@ def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list
         return [fit.process._with(rows.iloc[k].to_dict()) for k in chosen]
     if fit.covariance.isna().any(axis=None):
         warn(
-            "This fit has no standard errors, so its parameters are taken as known. Pass "
-            "fit.bootstrap() to carry their uncertainty, or fit.process to do without."
+            Note(
+                "This fit has no standard errors, so its parameters are taken as known. Pass "
+                "fit.bootstrap() to carry their uncertainty, or fit.process to do without."
+            )
         )
         return [fit.process]
     unit = float(np.ptp(sites._cartesian(), axis=0).max()) or 1.0
@@ -66,8 +68,11 @@ def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list
     sizes, axes = np.linalg.eigh(inverse @ covariance @ inverse.T)
     if sizes[-1] > _WIDEST**2:
         warn(
-            "The fit lies on a ridge, where its standard errors mean little, so the uncertainty "
-            "of its parameters is only roughly carried through. Use a posterior or a bootstrap."
+            Note(
+                "The fit lies on a ridge, where its standard errors mean little, so the "
+                "uncertainty of its parameters is only roughly carried through. Use a posterior "
+                "or a bootstrap."
+            )
         )
     steps = rng.standard_normal((n, len(point))) * np.sqrt(np.clip(sizes, 0, _WIDEST**2))
     return [coordinates.process(point + axes @ step) for step in steps]

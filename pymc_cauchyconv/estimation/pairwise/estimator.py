@@ -1,0 +1,170 @@
+"""The maximum of a pairwise likelihood, with the sandwich there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pymc_cauchyconv._checks import whole_number
+from pymc_cauchyconv._progress import begin_stage
+from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
+from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
+from pymc_cauchyconv.estimation.pairwise.rank_bias import gradient_bias
+from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich, sum_variance
+from pymc_cauchyconv.estimation.pairwise.search import search, search_mode
+from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
+from pymc_cauchyconv.estimation.parameters.findings import Finding, inspect_point
+from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+STAGES = ("finding the maximum", "estimating its errors", "simulating the bias of ranks")
+# Starts are climbed on about a fifth of the usual nodes; each finer table has about twice as many.
+_SEARCH_RESOLUTION, _FINER_RESOLUTIONS = 0.55, (1.5, 2.2, 3.3)
+# The standard errors by which a finer table may move the estimate and still be passed over.
+_NEGLIGIBLE_SHIFT = 0.15
+# The most error that interpolation may add to a row, relative to the rows' own spread.
+_TOLERATED_NOISE = 0.05
+# With fewer blocks, a standard error is itself uncertain by more than a sixth.
+_FEW_BLOCKS = 20
+
+
+@dataclass(frozen=True)
+class PairwiseEstimate:
+    """A maximised pairwise likelihood, with all that a posterior needs from it."""
+
+    objective: Objective
+    maximum: Maximum
+    sandwich: Sandwich
+    # What the exact log-likelihood of each row adds to the interpolated one.
+    corrections: Array
+    # What the search found among the maxima, and any note on the interpolation.
+    findings: list[Finding]
+    notes: list[Note]
+    # Whether the point is the posterior's mode, because the likelihood's own is irregular.
+    at_mode: bool
+
+
+class PairwiseEstimator:
+    """A process, scores and pairs that have passed every check."""
+
+    def __init__(
+        self,
+        process: Process,
+        scores: UniformScores,
+        max_distance: float | None,
+        block_size: int,
+        bounds: Bounds | None = None,
+        exact_points: int = EXACT_POINTS,
+    ) -> None:
+        self.scores, self.block_size = require_scores(scores), block_size
+        self.max_distance, self.bounds, self._exact_points = max_distance, bounds, exact_points
+        self.pairs = select_pairs(scores, max_distance)
+        check_process(process, scores, self.pairs)._require_likelihood()
+        self.coordinates = Coordinates(process, self.pairs.unit, bounds)
+        self.notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
+        self.notes += scores._autocorrelation_notes() if block_size == 1 else []
+
+    def maximise(self) -> tuple[Maximum, list[Finding]]:
+        """The maximum alone, and what is irregular about it."""
+        objective = self._objective(1.0)
+        maxima, findings = search(self._objective(_SEARCH_RESOLUTION), objective)
+        maximum = objective.ascend(maxima[0].point, 1e-3)
+        return maximum, findings + inspect_point(self.coordinates, maximum.point, 0 * maximum.point)
+
+    def estimate(self, log_prior: LogDensity | None = None) -> PairwiseEstimate:
+        """Find the maximum and estimate the sandwich there.
+
+        An irregular maximum can lie far from the posterior, and the curvature there is then of no
+        use. Given a prior, the point moves to the posterior's mode instead.
+        """
+        coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
+        maxima, findings = search(coarse, objective)
+        begin_stage(STAGES[1])
+        weighted = (
+            None if log_prior is None else self._weighted(coarse, maxima[0], findings, log_prior)
+        )
+        start = maxima[0] if weighted is None else search_mode(coarse, maxima, weighted)
+        return self._refine(objective, start.point, findings, weighted)
+
+    def bias(self, estimate: PairwiseEstimate, rng: np.random.Generator) -> GradientBias | None:
+        """The bias that ranks give the gradient there."""
+        begin_stage(STAGES[2])
+        where = estimate.objective, estimate.maximum.point, estimate.sandwich
+        return gradient_bias(*where, self.scores, self.block_size, rng)
+
+    def _objective(self, resolution: float) -> Objective:
+        process, values = self.coordinates.template, self.scores._frame.to_numpy()
+        likelihood = InterpolatedLikelihood.for_process(process, values, self.pairs, resolution)
+        return Objective(likelihood, self.coordinates)
+
+    def _weighted(
+        self, coarse: Objective, maximum: Maximum, findings: list[Finding], log_prior: LogDensity
+    ) -> LogDensity | None:
+        """The prior as it counts against the plain likelihood, or None at a regular maximum."""
+        sandwich = self._sandwich(coarse, maximum)
+        errors = np.sqrt(np.diag(sandwich.covariance))
+        if not findings + inspect_point(self.coordinates, maximum.point, errors, errors):
+            return None
+        # Along a ridge the likelihood is tempered by its largest inflation, and no evidence can be
+        # counted more often than there are pairs and rows in a block.
+        weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)
+        return lambda points: weight * log_prior(points)
+
+    def _sandwich(self, objective: Objective, maximum: Maximum) -> Sandwich:
+        slopes = objective.table_slopes(maximum.point)
+        information = objective.information(slopes)
+        own, by_logit = objective.likelihood.row_slopes(slopes)
+        variance = sum_variance(own + self.scores.margins._influence(by_logit), self.block_size)
+        hessian, gradient = objective.hessian(maximum.point, information), objective.total(slopes)
+        return Sandwich.from_estimates(hessian, information, variance, gradient)
+
+    def _refine(
+        self,
+        objective: Objective,
+        point: Array,
+        findings: list[Finding],
+        log_prior: LogDensity | None,
+    ) -> PairwiseEstimate:
+        """Climb on ever finer tables until that no longer matters, and check the last."""
+        for resolution in _FINER_RESOLUTIONS:
+            # A mode is only a place to expand around, so it need not be exact.
+            maximum = objective.ascend(point, 1e-5 if log_prior is None else 0.1, log_prior)
+            sandwich, finer = self._sandwich(objective, maximum), self._objective(resolution)
+            change = finer.gradient(maximum.point) - sandwich.gradient
+            # How many standard errors the finer table would move the estimate.
+            shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(change))
+            too_large = finer.likelihood.weights.size > self.coordinates.template._largest_table
+            if shift < _NEGLIGIBLE_SHIFT or too_large or resolution == _FINER_RESOLUTIONS[-1]:
+                break
+            objective, point = finer, maximum.point
+        if log_prior is None and self.coordinates.template._has_closed_density():
+            polished = objective.polish(maximum, sandwich.sensitivity)
+            if polished is not maximum:
+                maximum, sandwich = polished, self._sandwich(objective, polished)
+        process = self.coordinates.process(maximum.point)
+        interpolated, errors = objective.likelihood.errors(process, self._exact_points)
+        noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
+        note = Note(
+            "The pair density is too sharp here to interpolate well, which may move the estimate "
+            f"by {max(shift, noise):.2g} standard errors. A smoother model, or fit_least_squares, "
+            "avoids that."
+        )
+        notes = [note] if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE else []
+        corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
+        at_mode = log_prior is not None
+        return PairwiseEstimate(objective, maximum, sandwich, corrections, findings, notes, at_mode)
+
+
+def _check_blocks(n: int, block_size: int, p: int) -> list[Note]:
+    blocks = n // whole_number(block_size, "block_size", 1)
+    if blocks < p + 3:
+        raise ValueError(
+            f"Too few replicates: {n} rows in blocks of {block_size} give {blocks} independent "
+            f"blocks, and {p} parameters need at least {p + 3}. Lower block_size or add rows."
+        )
+    note = Note(
+        f"There are only {blocks} independent replicates, so the uncertainty is itself rough."
+    )
+    return [note] if blocks < _FEW_BLOCKS else []
