@@ -1,4 +1,4 @@
-"""Errors and interval coverage of the summaries and the simulator, on the designs of `designs.py`."""
+"""Errors and coverage of the summaries and the simulator, on the designs of `designs.py`."""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""The paper's Table 1, by its own estimators and by the pairwise likelihood.
+"""The paper's Table 1, by least squares and by the pairwise likelihood.
 
 Prints the tables of docs/table1.md. Results are kept, so the study can be stopped and resumed.
 """
@@ -134,7 +134,7 @@ if __name__ == "__main__":
     )
     add_worker_options(parser)
     options = parser.parse_args()
-    counts = {("least squares", kind): 200 if kind == "mixture" else 500 for kind in PAPER}
+    counts = {("least squares", kind): 100 if kind == "mixture" else 500 for kind in PAPER}
     counts |= {("pairwise", "cauchy"): 100, ("pairwise", "mixture"): 100}
     cases = [
         {"kind": kind, "d": d, "n": n, "index": index, "estimator": estimator}

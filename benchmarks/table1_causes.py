@@ -1,4 +1,4 @@
-"""Why least squares for the mixture misses the paper's Table 1: one change at a time."""
+"""Why the published steps for the mixture miss the paper's Table 1: one change at a time."""
 
 import argparse
 import warnings
@@ -13,7 +13,7 @@ KERNEL, REST = ["kernel.eta", "kernel.r"], ["correlation.theta", "beta"]
 LINEAR = {"method": "lee_joe_krupskii_linear"}
 # The parameters that are estimated, with the others at their true values, and the options.
 VARIANTS = {
-    "kernel, as in the table": (KERNEL, {}),
+    "kernel, as published": (KERNEL, {}),
     "kernel, linear extrapolation": (KERNEL, LINEAR),
     "kernel, linear, eta at most 2": (KERNEL, {**LINEAR, "bounds": {"kernel.eta": (0.01, 2)}}),
     "true kernel": (REST, {}),
@@ -27,7 +27,8 @@ def one_fit(variant, d, n, index):
     bounds = {path: (BOUNDS | MIXTURE_BOUNDS)[path] for path in free} | options.get("bounds", {})
     with warnings.catch_warnings(action="ignore", category=cc.CauchyConvWarning):
         scores = scores_for("mixture", d, n, index)
-        fit = cc.fit_least_squares(process, scores, CUT_OFF[d], **options | {"bounds": bounds})
+        options = {"method": "lee_joe_krupskii"} | options | {"bounds": bounds}
+        fit = cc.fit_least_squares(process, scores, CUT_OFF[d], **options)
     return fit.summary()["estimate"].to_dict()
 
 

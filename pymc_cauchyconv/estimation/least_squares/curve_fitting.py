@@ -27,29 +27,32 @@ class Stage(NamedTuple):
     spread: Array
 
 
+def _at_point(coordinates: Coordinates, residuals: Residuals, point: Array) -> Array:
+    # A custom profile can be invalid at a trial point, which then just looks very bad.
+    return np.nan_to_num(residuals(coordinates.process(point)), nan=1e3)
+
+
+def ranked_starts(
+    coordinates: Coordinates, residuals: Residuals, reach: float, count: int = 2
+) -> list[Array]:
+    """The best few data-driven starts, and then the user's."""
+    if len(coordinates) == 0:
+        return []
+    candidates = candidate_starts(coordinates, reach)
+    costs = [np.sum(_at_point(coordinates, residuals, point) ** 2) for point in candidates]
+    ranked = candidates[np.argsort(costs)]
+    requested = requested_start(coordinates, ranked[0])
+    return [*ranked[:count], *([] if requested is None else [requested])]
+
+
 def fit_curves(
-    coordinates: Coordinates,
-    residuals: Residuals,
-    reach: float,
-    *,
-    quick: bool = False,
-    start: Array | None = None,
-    tolerance: float = 1e-10,
+    coordinates: Coordinates, residuals: Residuals, starts: list[Array], tolerance: float = 1e-10
 ) -> Stage:
-    """Minimise from ``start``, or else from the two best data-driven starts; one if ``quick``."""
+    """Minimise the sum of squares from each start, and keep the best."""
+    function = partial(_at_point, coordinates, residuals)
     if len(coordinates) == 0:
         cost = float(np.sum(residuals(coordinates.template) ** 2))
         return Stage(coordinates, np.empty(0), cost, True, np.empty((0, 0)))
-
-    def function(point: Array) -> Array:
-        # A custom profile can be invalid at a trial point, which then just looks very bad.
-        return np.nan_to_num(residuals(coordinates.process(point)), nan=1e3)
-
-    starts = [start]
-    if start is None:
-        candidates = candidate_starts(coordinates, reach)
-        ranked = candidates[np.argsort([np.sum(function(point) ** 2) for point in candidates])]
-        starts = [*ranked[: 1 if quick else 2], requested_start(coordinates, ranked[0])]
     search = partial(
         least_squares,
         function,
@@ -67,7 +70,7 @@ def fit_curves(
             else search(result.x, method="trf", ftol=max(tolerance, 1e-5))
         )
 
-    results = thread_map(descend, [point for point in starts if point is not None])
+    results = thread_map(descend, starts)
     best = min(results, key=lambda result: result.cost)
     variance = 2 * best.cost / max(len(best.fun) - len(best.x), 1) + 1e-6
     spread = np.linalg.inv(best.jac.T @ best.jac / variance + 1e-3 * np.eye(len(best.x)))

@@ -46,7 +46,7 @@ def fit_least_squares(
 
     As in the paper, the Cauchy process matches difference scales, and the max-stable ones tail
     coefficients from Pickands' function. The baselines match Kendall's tau, and a Student-t copula
-    takes its nu from tail coefficients. The mixture matches Spearman's correlation and two
+    takes its nu from tail coefficients. The mixture matches Spearman's correlation and three
     tail-weighted measures to their exact values, less their bias in simulated data.
 
     Parameters

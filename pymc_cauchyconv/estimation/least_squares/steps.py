@@ -9,8 +9,8 @@ import numpy as np
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
-from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves
-from pymc_cauchyconv.estimation.least_squares.finite_level import fit_finite_level
+from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves, ranked_starts
+from pymc_cauchyconv.estimation.least_squares.finite_level import STATISTICS, fit_finite_level
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import (
     ROUGH_ERRORS,
@@ -101,7 +101,7 @@ class _Steps:
     def match_finite_levels(self, scores: UniformScores) -> None:
         """Fit every parameter at once, which leaves nothing for the published steps."""
         coordinates, tail = self.coordinates(()), self.estimator.tail
-        options = None, _CLASSES, len(self.scores), tail, self.root_weights**2
+        options = STATISTICS, _CLASSES, len(self.scores), tail, self.root_weights**2
         pooling = Pooling(coordinates.template, scores, self.pairs, *options)
         self._keep(fit_finite_level(coordinates, pooling, scores, self.reach, self.estimator.seed))
 
@@ -136,7 +136,8 @@ class _Steps:
                 gaps = beta * np.sqrt(2 + 2 * rho) - plus, beta * np.sqrt(2 - 2 * rho) - minus
                 return np.ravel(self.root_weights * np.array(gaps))
 
-            tried[beta] = fit_curves(coordinates, residuals, self.reach, quick=True)
+            starts = ranked_starts(coordinates, residuals, self.reach, 1)
+            tried[beta] = fit_curves(coordinates, residuals, starts)
 
         def best() -> float:
             return min(tried, key=lambda beta: tried[beta].cost)
@@ -167,7 +168,9 @@ class _Steps:
         def residuals(process: Process) -> Array:
             return self.root_weights * (curve(process) - target)
 
-        self._keep(fit_curves(coordinates, residuals, self.reach))
+        self._keep(
+            fit_curves(coordinates, residuals, ranked_starts(coordinates, residuals, self.reach))
+        )
 
     def coordinates(self, prefixes: tuple[str, ...]) -> Coordinates:
         """Coordinates of the open parameters. Those with these prefixes get a stand-in value."""
