@@ -23,8 +23,10 @@ from pymc_cauchyconv.ops.rows import row_sums
 
 # The nodes along and across the diagonal, at a resolution of 1.
 _ALONG_NODES, _ACROSS_NODES = 15, 21
-# The check against the exact sum uses at most about this many points.
+# The check against the exact sum uses every point up to this many.
 EXACT_POINTS = 1_500_000
+# Beyond that it only estimates a mean error, for which this share of them is plenty.
+_SAMPLED_SHARE = 1 / 3
 # The (pair, row) points that are handled at a time, by one thread and in the direct sum.
 _CHUNK_POINTS, _DIRECT_POINTS = 200_000, 1_000_000
 # A pair's typical gap, which only spaces the nodes, is taken from about this many rows.
@@ -167,9 +169,11 @@ class InterpolatedLikelihood:
         For very large data the second is computed on a sample of rows, and NaN elsewhere.
         """
         interpolated = self.by_row(self.table(process)[None])[:, 0]
-        stride = min(
-            math.ceil(len(interpolated) * len(self.shares) / most_points),
-            max(len(interpolated) // 30, 1),
+        excess = len(interpolated) * len(self.shares) / most_points
+        stride = (
+            min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))
+            if excess > 1
+            else 1
         )
         errors = np.full(len(interpolated), np.nan)
         errors[::stride] = self.exact(process, slice(None, None, stride)) - interpolated[::stride]

@@ -1,10 +1,10 @@
 """The baselines: the paper's Models 2 and 3."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import stats
-from scipy.signal import lfilter
 
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
@@ -36,8 +36,10 @@ _DEGREES = Role(0.5, 1e3, (6.0,), "", "GaussianCopula is the simpler model", to_
 
 def autoregression(fields: Array, persistence: float, shock: float) -> Array:
     """Each row is ``persistence`` times the one before, plus ``shock`` times its own field."""
-    shocks = np.vstack([fields[:1], shock * fields[1:]])
-    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks, axis=0))
+    rows = np.vstack([fields[:1], shock * fields[1:]])
+    for before, row in itertools.pairwise(rows):
+        row += persistence * before
+    return rows
 
 
 class _Elliptical(Process):

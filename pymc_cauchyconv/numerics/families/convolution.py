@@ -12,7 +12,7 @@ from pymc_cauchyconv.numerics.kernels.panels import node_buffer
 from pymc_cauchyconv.numerics.kernels.psi import build_psi
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.domains import are_scores, copula_on_edge
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_template
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, rows_of, split, unpack
 from pymc_cauchyconv.numerics.sampling.gaussian_field import add_gaussian_fields
 from pymc_cauchyconv.numerics.sampling.grid_noise import (
@@ -43,7 +43,7 @@ def _margin(u: float, beta: float) -> tuple[float, float]:
     return z, cauchy_normal.logpdf(z, 1.0, beta)
 
 
-@jit
+@jit_template
 def _pair(parts: Parts, distance: float, total: float) -> tuple[Array, float]:
     """psi and the Gaussian part's correlation, which describe two sites."""
     rho = pair_correlation(parts.correlation, distance) if parts.own[BETA] > 0 else 1.0
@@ -66,7 +66,7 @@ def pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Arra
         out[i] = math.log(pair_density(pieces, rotate(z1, z2, beta, rho), nodes)) - log_f1 - log_f2
 
 
-@jit
+@jit_template
 def _copula(
     process: Array, u1: Array, u2: Array, distance: Array, quick: np.bool_, out: Array
 ) -> None:
@@ -112,7 +112,7 @@ def spearman(process: Array, distance: Array, out: Array) -> None:
             out[i] = pair_probability.spearman(pieces, parts.own[BETA], rho, nodes)
 
 
-@jit
+@jit_template
 def draw_on_grid(
     parts: Parts, matrix: SparseRows, geometry: Array, seed: float, out: Array
 ) -> None:

@@ -17,9 +17,9 @@ from pymc_cauchyconv.numerics.kernels.profile import (
 from pymc_cauchyconv.numerics.kernels.slots import DIM, NUGGET, RADIUS
 from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.domains import are_weights
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact, jit_template
 from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule
-from pymc_cauchyconv.numerics.runtime.vectors import split
+from pymc_cauchyconv.numerics.runtime.vectors import insert_sorted, split
 
 FINE_RULE = end_point_rule(128)
 # Mass beyond this many e-folds is below double precision.
@@ -69,7 +69,7 @@ def _shell_integral(
     return total * span / unit
 
 
-@jit
+@jit_template
 def mass_within(kernel: Array, radius: float) -> float:
     """The kernel's mass inside ``radius``, in the units of `total_mass`."""
     return _shell_integral(kernel, 0.0, radius, 0.0, -math.inf, FINE_RULE)
@@ -83,7 +83,7 @@ def total_mass(kernel: Array) -> float:
 
 @jit
 def _tangency(
-    kernel: Array, radius: float, distance: float, log_ratio: float, outer: bool
+    kernel: Array, radius: float, distance: float, log_ratio: float, outer: np.bool_
 ) -> float:
     """Zero where the two spheres of `sphere_share` touch, from outside or from inside."""
     other = radius_at(kernel, log_profile(kernel, radius) - log_ratio)
@@ -92,7 +92,7 @@ def _tangency(
 
 @jit
 def _touching_radius(
-    kernel: Array, low: float, high: float, distance: float, log_ratio: float, outer: bool
+    kernel: Array, low: float, high: float, distance: float, log_ratio: float, outer: np.bool_
 ) -> float:
     """A root of `_tangency` by the Illinois method, or NaN if the ends do not bracket one."""
     f_low = _tangency(kernel, low, distance, log_ratio, outer)
@@ -136,29 +136,22 @@ def dip_radius(kernel: Array, distance: float) -> float:
 
 
 @jit
-def _insert(radii: Array, count: int, radius: float) -> None:
-    while count > 0 and radii[count - 1] > radius:
-        radii[count], count = radii[count - 1], count - 1
-    radii[count] = radius
-
-
-@jit
 def overlap_breaks(
     kernel: Array, distance: float, dip: float, log_ratio: float, end: float, breaks: Array
 ) -> None:
     """Fill in the radii where `sphere_share` is not smooth, and NaN in the places left over."""
     kink = min(radius_at(kernel, log_ratio + (0.0 if log_ratio < 0 else edge_level(kernel))), end)
     breaks[0] = kink
-    breaks[1] = _touching_radius(kernel, 0.0, min(distance, end), distance, log_ratio, True)
+    breaks[1] = _touching_radius(kernel, 0.0, min(distance, end), distance, log_ratio, np.True_)
     # The two spheres may touch from inside more than once, so scan for sign changes.
     core, scratch = core_radius(kernel), np.empty((3, _SCAN + 3))
     radii, levels, gaps = scratch[0], scratch[1], scratch[2]
     growth = math.log1p(end / core) / _SCAN
     for k in range(_SCAN + 1):
         radii[k] = min(core * vector_math.expm1(k * growth), end)
-    _insert(radii, _SCAN + 1, kink)
+    insert_sorted(radii, _SCAN + 1, kink)
     # Two tangencies can lie close together, one on each side of the dip.
-    _insert(radii, _SCAN + 2, min(dip + distance * (log_ratio < 0), end) if dip > 0 else 0.0)
+    insert_sorted(radii, _SCAN + 2, min(dip + distance * (log_ratio < 0), end) if dip > 0 else 0.0)
     fill_log_profile(kernel, radii, levels)
     fill_radius_at(kernel, levels, log_ratio, gaps)
     # At the kink the other radius may jump, so rounding must agree with the root finder's.
@@ -170,7 +163,7 @@ def overlap_breaks(
         breaks[k + 2] = math.nan
         if (before < distance) != (after < distance):
             breaks[k + 2] = _touching_radius(
-                kernel, radii[k], radii[k + 1], distance, log_ratio, False
+                kernel, radii[k], radii[k + 1], distance, log_ratio, np.False_
             )
 
 

@@ -13,13 +13,13 @@ from pymc_cauchyconv.numerics.kernels.psi import (
     evaluate_terms,
     piece_terms,
 )
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast, jit_inline
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast, jit_inline, numbered
 from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
 
 # Rows of the node array: position, weight, psi with two derivatives, and two for results.
-X, WEIGHT, PSI, PSI_SLOPE, PSI_CURVATURE, TERM, KEPT_TERM = range(7)
-# Further rows are scratch space.
-SCRATCH, _ROWS = 7, 18
+X, WEIGHT, PSI, PSI_SLOPE, PSI_CURVATURE, TERM, KEPT_TERM, SCRATCH = numbered(8)
+# The rows from SCRATCH on are scratch space.
+_ROWS = 18
 QUICK_RULE = gauss_rule(4)
 CAREFUL_RULE = gauss_rule(10)
 # Not a power of two, or the rows would compete for the same cache lines.
@@ -39,10 +39,10 @@ def node_buffer() -> Array:
 @jit
 def piece_at(pieces: Array, x: float) -> int:
     """The piece that holds x in [0, 1]."""
-    k = 0
+    k = np.int64(0)
     while k < len(pieces) - 1 and pieces[k, RIGHT] < x:
         k += 1
-    return k
+    return int(k)
 
 
 @jit

@@ -26,7 +26,8 @@ _FADED = -12.0
 
 
 @jit_inline_exact
-def _power(base: float, exponent: float) -> float:
+def power(base: float, exponent: float) -> float:
+    """base ** exponent, quickly for the usual exponents."""
     if exponent == 1:
         return base
     if exponent == 2:
@@ -41,9 +42,9 @@ def log_profile(kernel: Array, h: float) -> float:
     if not h < kernel[RADIUS]:
         return -math.inf
     if kind == POWER:
-        return kernel[ETA] * math.log1p(-_power(h / kernel[SCALE], kernel[ALPHA]))
+        return kernel[ETA] * math.log1p(-power(h / kernel[SCALE], kernel[ALPHA]))
     if kind == EXPONENTIAL:
-        return -_power(h / kernel[SCALE], kernel[ALPHA])
+        return -power(h / kernel[SCALE], kernel[ALPHA])
     if kind == FLAT:
         return 0.0
     if kind == TABULATED:
@@ -59,7 +60,7 @@ def radius_at(kernel: Array, level: float) -> float:
         return 0.0
     if kind in (POWER, EXPONENTIAL):
         scaled = -math.expm1(level / kernel[ETA]) if kind == POWER else -level
-        return min(kernel[SCALE] * _power(scaled, 1 / kernel[ALPHA]), kernel[RADIUS])
+        return min(kernel[SCALE] * power(scaled, 1 / kernel[ALPHA]), kernel[RADIUS])
     if kind == FLAT:
         return kernel[RADIUS]
     if kind == TABULATED:

@@ -18,7 +18,7 @@ from pymc_cauchyconv.numerics.kernels.overlap import (
 )
 from pymc_cauchyconv.numerics.kernels.profile import core_radius, edge_level
 from pymc_cauchyconv.numerics.kernels.slots import RADIUS
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline, jit_template
 from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule, gauss_rule
 
 # Columns of a piece. VALUE and SLOPE hold at its right end, just before the JUMP in slope
@@ -159,7 +159,7 @@ def _fit_curvature(piece: Array, survival: Array) -> None:
         )
 
 
-@jit
+@jit_template
 def _spectral_pieces(kernel: Array, distance: float, total: float) -> Array:
     """Pieces with their curvatures and jumps, from the survival function of the log ratio."""
     pieces = np.zeros((_MAX_PIECES, COLUMNS))

@@ -13,12 +13,11 @@ import math
 
 import numpy as np
 
+from pymc_cauchyconv.numerics.likelihood.stencil import STENCIL, add_outer, combine_rows
 from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast, jit_inline
-from pymc_cauchyconv.numerics.runtime.vectors import add_scaled, unpack
+from pymc_cauchyconv.numerics.runtime.vectors import add_scaled, insert_sorted, unpack
 
-# Quintic interpolation, which needs few nodes for a smooth density.
-STENCIL = 6
 _MIRRORED = STENCIL // 2 - 1
 # Points are located in batches that fit in the fastest cache.
 _BATCH = 256
@@ -63,41 +62,31 @@ def _lagrange(t: float) -> Six:
 
 @jit_inline
 def _lagrange_slopes(t: float) -> Six:
-    high, low, scale = _lagrange(t + 1e-4), _lagrange(t - 1e-4), 5e3
+    low, middle, high = t * (t - 1), (t - 2) * (t - 3), (t - 4) * (t - 5)
+    low_slope, middle_slope, high_slope = 2 * t - 1, 2 * t - 5, 2 * t - 9
+    first = middle_slope * high + middle * high_slope
+    second, third = low_slope * high + low * high_slope, low_slope * middle + low * middle_slope
     return (
-        (high[0] - low[0]) * scale,
-        (high[1] - low[1]) * scale,
-        (high[2] - low[2]) * scale,
-        (high[3] - low[3]) * scale,
-        (high[4] - low[4]) * scale,
-        (high[5] - low[5]) * scale,
-    )
-
-
-@jit_inline
-def _dot(weights: Six, values: Array, start: int) -> float:
-    row = np.uint64(start)
-    total = weights[0] * values[row] + weights[1] * values[row + np.uint64(1)]
-    total += weights[2] * values[row + np.uint64(2)] + weights[3] * values[row + np.uint64(3)]
-    total += weights[4] * values[row + np.uint64(4)] + weights[5] * values[row + np.uint64(5)]
-    return float(total)
-
-
-@jit_inline
-def _row_dots(weights: Six, table: Array, corner: int, columns: int) -> Six:
-    return (
-        _dot(weights, table, corner),
-        _dot(weights, table, corner + columns),
-        _dot(weights, table, corner + 2 * columns),
-        _dot(weights, table, corner + 3 * columns),
-        _dot(weights, table, corner + 4 * columns),
-        _dot(weights, table, corner + 5 * columns),
+        (first * (t - 1) + middle * high) * (-1 / 120),
+        (first * t + middle * high) * (1 / 24),
+        (second * (t - 3) + low * high) * (-1 / 12),
+        (second * (t - 2) + low * high) * (1 / 12),
+        (third * (t - 5) + low * middle) * (-1 / 24),
+        (third * (t - 4) + low * middle) * (1 / 120),
     )
 
 
 @jit_inline
 def _inner(a: Six, b: Six) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
+
+
+@jit
+def _median(values: Array) -> float:
+    """By insertion, in place. It is seldom needed, and NumPy's takes seconds to compile."""
+    for count in range(1, len(values)):
+        insert_sorted(values, count, values[count])
+    return float(values[(len(values) - 1) // 2] + values[len(values) // 2]) / 2
 
 
 @jit
@@ -110,9 +99,11 @@ def gap_range(logits: Array, first: IntArray, second: IntArray, rows: int) -> tu
             gaps[count] = gap = abs(one[i] - other[i]) / 2
             widest = gap if gap > widest else widest
             count += not math.isnan(gap)
-        sample = gaps[: count : max(count // rows, 1)]
-        if count >= 5 and 2 * np.count_nonzero(sample < narrowest) >= len(sample):
-            narrowest = min(narrowest, np.median(sample))
+        sample, below = gaps[: count : max(count // rows, 1)], 0
+        for gap in sample:
+            below += gap < narrowest
+        if count >= 5 and 2 * below >= len(sample):
+            narrowest = min(narrowest, _median(sample))
     return widest, narrowest
 
 
@@ -174,11 +165,9 @@ def _fill_rates(grid: Array, count: int, batch: Array) -> None:
 @jit_fast
 def _scatter(batch: Array, count: int, columns: int, target: Array) -> None:
     for i in range(count):
-        along, across = _lagrange(batch[_ALONG, i]), _lagrange(batch[_ACROSS, i])
-        for a in range(STENCIL):
-            row, weight = np.uint64(batch[_CORNER, i]) + np.uint64(a * columns), along[a]
-            for b in range(STENCIL):
-                target[row + np.uint64(b)] += batch[_SEEN, i] * weight * across[b]
+        (a, b, c, d, e, f), w = _lagrange(batch[_ALONG, i]), batch[_SEEN, i]
+        along, across = (w * a, w * b, w * c, w * d, w * e, w * f), _lagrange(batch[_ACROSS, i])
+        add_outer(target, int(batch[_CORNER, i]), columns, along, across)
 
 
 @jit
@@ -210,8 +199,8 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array, counts
 @jit_fast
 def _gather(batch: Array, count: int, columns: int, table: Array, sums: Array) -> None:
     for i in range(count):
-        rows = _row_dots(_lagrange(batch[_ACROSS, i]), table, int(batch[_CORNER, i]), columns)
-        sums[i] += batch[_SEEN, i] * _inner(_lagrange(batch[_ALONG, i]), rows)
+        row = combine_rows(table, int(batch[_CORNER, i]), columns, _lagrange(batch[_ALONG, i]))
+        sums[i] += batch[_SEEN, i] * _inner(_lagrange(batch[_ACROSS, i]), row)
 
 
 @jit_fast
@@ -232,10 +221,10 @@ def _gather_with_slopes(
         across, across_slopes = _lagrange(batch[_ACROSS, i]), _lagrange_slopes(batch[_ACROSS, i])
         for c in range(sums.shape[1]):
             corner = int(batch[_CORNER, i]) + c * size
-            rows = _row_dots(across, tables, corner, columns)
-            common = _inner(along_slopes, rows) * batch[_ALONG_RATE, i]
-            opposite = _inner(along, _row_dots(across_slopes, tables, corner, columns))
-            sums[start + i, c] += _inner(along, rows)
+            row = combine_rows(tables, corner, columns, along)
+            common = _inner(across, combine_rows(tables, corner, columns, along_slopes))
+            common, opposite = common * batch[_ALONG_RATE, i], _inner(across_slopes, row)
+            sums[start + i, c] += _inner(across, row)
             first[start + i, c] += common + opposite * batch[_ACROSS_RATE, i]
             second[start + i, c] += common - opposite * batch[_ACROSS_RATE, i]
 

@@ -38,6 +38,11 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
     return hashlib.sha256((source + digests).encode()).hexdigest()[:10]
 
 
+def numbered(count: int) -> Any:
+    """0, 1, ... as constants for which Numba does not compile a function once per value."""
+    return np.arange(count)
+
+
 def stamp(function: _Function) -> _Function:
     """Put the source digest into the cache file's name: Numba does not watch callees' files."""
     function.__qualname__ += "_" + source_digest(function.__module__)
@@ -47,6 +52,8 @@ def stamp(function: _Function) -> _Function:
 def _compiler(**options: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
         shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        # Only compiled code may call a private function, which spares compiling its wrapper.
+        shared["no_cpython_wrapper"] = function.__name__.startswith("_")
         compiled: Any = numba.njit(stamp(function), **shared, **options)
         return compiled
 
@@ -56,8 +63,9 @@ def _compiler(**options: Any) -> Callable[[_Function], _Function]:
 jit = _compiler(fastmath=False)
 # For inner loops that should vectorise. They must never meet inf or NaN.
 jit_fast = _compiler(fastmath=True)
-jit_inline = _compiler(fastmath=True, forceinline=True)
-jit_inline_exact = _compiler(fastmath=False, forceinline=True)
-# For a function that takes compiled functions as arguments. Numba can cache its callers only
-# if it is written out inside them.
+# These two cannot make an array, and so need not count references in a hot loop.
+jit_inline = _compiler(fastmath=True, forceinline=True, _nrt=False)
+jit_inline_exact = _compiler(fastmath=False, forceinline=True, _nrt=False)
+# Written out inside each caller. That lets one that takes compiled functions as arguments be
+# cached, and spares optimising a large callee once more under a thin wrapper.
 jit_template = _compiler(inline="always")

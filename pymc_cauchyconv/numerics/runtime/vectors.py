@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline
 
 
 class Parts(NamedTuple):
@@ -54,10 +54,18 @@ def rows_of(flat: Array, d: int, value: float) -> Array:
     return flat.reshape((len(flat) // d, d))
 
 
-@jit_fast
+@jit_inline
 def dot(first: Array, second: Array, j: int) -> float:
     """A vector times row ``j`` of a matrix, without the overhead of a call to BLAS."""
     total = 0.0
     for k in range(len(first)):
         total += first[k] * second[j, k]
     return total
+
+
+@jit
+def insert_sorted(values: Array, count: int, value: float) -> None:
+    """Add a value to the first ``count``, which are in order."""
+    while count > 0 and values[count - 1] > value:
+        values[count], count = values[count - 1], count - 1
+    values[count] = value

@@ -28,9 +28,8 @@ _LEVELS = 48
 
 
 @jit
-def _round_up(length: float, coords: Array) -> float:
+def _round_up(length: float, unit: float) -> float:
     """Round up to a ladder of 5% steps that is tied to the sites, and so to no unit."""
-    unit = np.abs(coords).max()
     unit = unit if unit > 0 else 1.0
     return unit * math.exp((math.ceil(20 * math.log(length / unit) - 0.37) + 0.37) / 20)
 
@@ -64,7 +63,10 @@ def finest_side(kernel: Array, coarseness: float) -> float:
 
 @jit
 def _doubled(vector: np.ndarray) -> np.ndarray:
-    return np.concatenate((vector, vector))
+    longer = np.empty(2 * len(vector), vector.dtype)
+    for k in range(len(vector)):
+        longer[k] = vector[k]
+    return longer
 
 
 @jit
@@ -76,22 +78,25 @@ def lay_cells(parts: Parts, geometry: Array, coarseness: float) -> tuple[Array, 
     can reach it, so the cost follows the number of entries.
     """
     kernel, coords = parts.kernel, unpack(geometry, COORDS)
+    size = 0.0
+    for x in coords.flat:
+        size = max(size, abs(x))
     dim, stretched = int(kernel[DIM]), parts.anisotropy[RATIO] != 1
     # No site uses a cell farther away than this.
-    end = _round_up(reach(kernel, DEPTH), coords) * (1.05 if stretched else 1.0)
+    end = _round_up(reach(kernel, DEPTH), size) * (1.05 if stretched else 1.0)
     metrics = site_metrics(_rounded(parts.anisotropy), geometry)
-    finest = _round_up(finest_side(kernel, coarseness), coords)
+    finest = _round_up(finest_side(kernel, coarseness), size)
     # A cell may double in size each time the profile has fallen by this many e-folds.
     folds = 0.9 * dim + 0.3
     allowed = np.empty(_LEVELS)
     for level in range(_LEVELS):
-        allowed[level] = _round_up(min(radius_at(kernel, -folds * (level + 1)), end), coords)
+        allowed[level] = _round_up(min(radius_at(kernel, -folds * (level + 1)), end), size)
     slack = 0.0
     for j in range(len(coords)):
         for k in (0, 1):
             slack = max(slack, math.hypot(metrics[j, k], metrics[j, 3 + k]))
     slack *= math.sqrt(2.0) if stretched else 1.0
-    extent = np.abs(coords).max() * 1.5 + 2 * end * slack
+    extent = size * 1.5 + 2 * end * slack
     if not 2 * extent < finest * 2.0**_LEVELS:
         # The kernel is below the rounding of the coordinates, so no two sites share noise.
         return np.empty((0, 4)), np.zeros(1, np.int64), np.empty(0, np.int64)

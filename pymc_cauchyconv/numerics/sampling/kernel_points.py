@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from pymc_cauchyconv.numerics.kernels.overlap import DEPTH
-from pymc_cauchyconv.numerics.kernels.profile import core_radius, log_profile, reach
+from pymc_cauchyconv.numerics.kernels.profile import core_radius, log_profile, power, reach
 from pymc_cauchyconv.numerics.kernels.slots import DIM
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.sampling.noise import (
     uniform,
 )
 
-# Enough that the envelope hugs the profile, and few draws are rejected.
+# A power of two, and enough that the envelope hugs the profile, and few draws are rejected.
 _SHELLS = 256
 
 
@@ -36,10 +36,12 @@ def _draw_offset(
     """A point drawn from the kernel by rejection, and the log profile at it."""
     dim, counter = kernel[DIM], 2
     while True:
-        shell = np.searchsorted(envelope[2], uniform(key, counter) * envelope[2, -1]) - 1
+        mass, shell, step = uniform(key, counter) * envelope[2, -1], 0, _SHELLS // 2
+        while step:
+            shell, step = shell + step * (envelope[2, shell + step] < mass), step // 2
         inner, outer = envelope[0, shell], envelope[0, shell + 1]
-        hollow = (inner / outer) ** dim
-        radius = outer * (hollow + (1 - hollow) * uniform(key, counter + 1)) ** (1 / dim)
+        hollow = power(inner / outer, dim)
+        radius = outer * power(hollow + (1 - hollow) * uniform(key, counter + 1), 1 / dim)
         level = log_profile(kernel, radius)
         # A profile that overflowed to NaN must not be rejected for ever.
         if not math.log(uniform(key, counter + 2)) >= level - envelope[1, shell]:

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact, numbered
 from pymc_cauchyconv.numerics.runtime.vector_math import exact_float, log, sin_pi, tan_pi
 
-GAUSSIAN_STREAM, OWN_STREAM, FIRST_FREE_STREAM = range(3)
+GAUSSIAN_STREAM, OWN_STREAM, FIRST_FREE_STREAM = numbered(3)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST = np.uint64(0xBF58476D1CE4E5B9)

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline, numbered
 from pymc_cauchyconv.numerics.runtime.vectors import unpack
 
 # The slots of an anisotropy's vector.
 RATIO, ANGLE = range(2)
 ISOTROPY = np.array([1.0, 0.0])
 # The matrices of a packed geometry. The last two are empty unless the family needs them.
-COORDS, LOCAL_MAPS, DISTANCES, DIRECTIONS = range(4)
+COORDS, LOCAL_MAPS, DISTANCES, DIRECTIONS = numbered(4)
 
 
 @jit

@@ -8,7 +8,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
 
 
 @jit
-def _fill_scores(values: Array, order: IntArray, out: Array) -> None:
+def fill_scores(values: Array, order: IntArray, out: Array) -> None:
+    """The scores of each row, given the order that sorts it."""
     for j in range(len(values)):
         count = values.shape[1]
         while count > 0 and math.isnan(values[j, order[j, count - 1]]):
@@ -27,5 +28,5 @@ def rank_scores(values: Array) -> Array:
     """rank / (count + 1) in each column. Ties share their average rank, and NaN stays NaN."""
     columns = np.array(values.T, dtype=float, order="C")
     scores = np.full(columns.shape, np.nan)
-    _fill_scores(columns, np.argsort(columns, axis=1), scores)
+    fill_scores(columns, np.argsort(columns, axis=1), scores)
     return scores.T
