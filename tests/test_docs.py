@@ -1,33 +1,49 @@
-"""The code that the README and the tutorial show."""
+"""The code that the README and the tutorials show, and the list of warnings."""
 
+import ast
 import re
+import warnings
 from pathlib import Path
 
 import arviz as az
 import matplotlib.pyplot as plt
 import pytest
 
+import pymc_cauchyconv as cc
+
 ROOT = Path(__file__).parent.parent
-pytestmark = pytest.mark.filterwarnings("ignore::pymc_cauchyconv.CauchyConvWarning")
 
 
 @pytest.fixture
 def run_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(page):
-        blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-        names = {}
-        exec("\n".join(blocks).replace("pm.sample()", "pm.sample(random_seed=0)"), names)
+    def run(page, *expected):
+        """Run a page, which must give just these warnings, and quote each."""
+        text, names = (ROOT / page).read_text("utf-8"), {}
+        code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", cc.CauchyConvWarning)
+            exec(code.replace("pm.sample()", "pm.sample(random_seed=0)"), names)
+        names["doubts"] = [str(w.message) for w in caught if w.category is cc.CauchyConvWarning]
+        assert all(any(phrase in doubt for phrase in expected) for doubt in names["doubts"]), names[
+            "doubts"
+        ]
+        for phrase in expected:
+            assert phrase in " ".join(text.split())
+            assert any(phrase in doubt for doubt in names["doubts"])
         return names
 
     yield run
     plt.close("all")
 
 
-def test_readme_samples_the_main_job_well(run_page):
-    idata = run_page("README.md")["idata"]
-    for name in ("r", "eta", "theta", "tau", "beta"):
+def test_readme_samples_the_main_job_well(run_page, capsys):
+    names = run_page("README.md", "second maximum")
+    assert len(names["doubts"]) == 1
+    assert "NaN" not in capsys.readouterr().out
+    idata = names["idata"]
+    for name in ("sigma", "theta", "tau", "beta", "nugget"):
         assert float(az.rhat(idata)[name]) <= 1.01
         assert float(az.ess(idata)[name]) >= 400
     assert idata.sample_stats["diverging"].mean() < 0.01
@@ -42,8 +58,23 @@ def test_tutorial(run_page, tmp_path):
 
 
 def test_risk_tutorial(run_page, tmp_path):
-    names = run_page("docs/risk.md")
+    names = run_page("docs/risk.md", "Ranks know nothing beyond the data")
     for answer in names["answers"].values():
         assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * 0.01 / 10
     assert (names["cold_days"]["draws"].mean("site") < -3).all()
     assert [path.name for path in tmp_path.iterdir()] == ["risk_maps.png"]
+
+
+def test_troubleshooting_lists_every_warning_and_no_other():
+    """`warn` takes only a `Note`, as mypy ensures, so the calls of that are all the warnings."""
+    messages = []
+    for path in (ROOT / "pymc_cauchyconv").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Note", "Finding"):
+                messages.append(ast.unparse(node.args[0]))
+            elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "fact":
+                messages.append(ast.unparse(node.value))
+    page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
+    phrases = re.findall(r'^\| "(.+?)" \|', page, re.MULTILINE)
+    assert not [m for m in messages if m != "fact" and not any(p in m for p in phrases)]
+    assert not [p for p in phrases if not any(p in m for m in messages)]

@@ -8,7 +8,16 @@ import pytest
 from scipy import optimize
 
 import pymc_cauchyconv as cc
-from tests.helpers import CAUCHY, FREE_CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
+from tests.helpers import (
+    CAUCHY,
+    FREE_CAUCHY,
+    FREE_MIXTURE,
+    MIXTURE,
+    Correlation,
+    K,
+    grid,
+    simulated_scores,
+)
 
 F = cc.Free()
 FREE_RANGE = cc.CauchyProcess(K.Power(F, 1))
@@ -26,7 +35,7 @@ FREE_RANGE = cc.CauchyProcess(K.Power(F, 1))
             {},
         ),
         (MIXTURE, ["kernel.r"], {"method": "lee_joe_krupskii_linear", "tail": "both"}),
-        (MIXTURE, ["correlation.theta", "beta"], {}),
+        (MIXTURE, ["correlation.theta", "beta"], {"method": "lee_joe_krupskii"}),
         (cc.GaussianCopula(Correlation(2, tau=0.2)), ["correlation.theta", "correlation.tau"], {}),
     ],
 )
@@ -35,6 +44,31 @@ def test_estimators_are_consistent(truth, paths, options):
     fit = cc.fit_least_squares(truth._with(dict.fromkeys(paths, F)), scores, 0.45, **options)
     expected = [p.value for p in truth._parameters() if p.path in paths]
     assert fit.summary()["estimate"].tolist() == pytest.approx(expected, rel=0.15)
+
+
+def test_the_mixtures_default_beats_the_papers_table():
+    paper = np.array([0.06, 0.78, 0.65, 0.73])
+    fits = [
+        cc.fit_least_squares(FREE_MIXTURE, simulated_scores(MIXTURE, seed=k), 0.4) for k in range(8)
+    ]
+    errors = np.array([fit.summary()["estimate"] for fit in fits]) - [0.25, 1, 1, 2]
+    assert (np.sqrt(np.mean(errors**2, axis=0)) < paper).all()
+
+
+def test_finite_levels_honour_tails_weights_and_seeds(mixture_scores):
+    flipped = cc.to_uniform(cc.StationData(-mixture_scores.values, grid(5)))
+    process, distances = MIXTURE._with({"kernel.r": F}), mixture_scores.sites.distances()
+
+    def radius(scores=mixture_scores, cut_off=0.4, **options):
+        return cc.fit_least_squares(process, scores, cut_off, **options).process.kernel.r
+
+    both = radius()
+    assert radius(flipped, tail="both", method="finite_level") == pytest.approx(both, rel=1e-6)
+    assert radius(tail="upper") != pytest.approx(both, rel=1e-3)
+    assert radius(tail="upper") == pytest.approx(radius(flipped, tail="lower"), rel=0.04)
+    assert radius(rng=1) != both == pytest.approx(radius(rng=1), rel=0.04)
+    near = radius(cut_off=0.2)
+    assert abs(radius(weights=1e-9 + (distances < 0.2)) - near) < 0.02 * near
 
 
 def test_weights_enter_the_sum_of_squares(cauchy_scores):

@@ -121,6 +121,24 @@ def test_duplicate_sites_need_a_nugget():
     assert fit.process.nugget == pytest.approx(0.2, abs=0.06)
 
 
+def test_debiasing_moves_the_estimate_and_its_bootstrap():
+    truth, free = cc.GaussianCopula(Correlation(0.02)), cc.GaussianCopula(Correlation(cc.Free()))
+    scores = simulated_scores(truth, 40)
+    plain, debiased = (cc.fit_pairwise(free, scores, debias=flag) for flag in (False, True))
+    assert (debiased.method, debiased.loglik) == ("pairwise_debiased", plain.loglik)
+    (before, narrow), (after, wide) = plain.summary().iloc[0], debiased.summary().iloc[0]
+    assert after < before - narrow / 2
+    assert wide / after > narrow / before
+    resamples = [
+        fit.bootstrap(10, rng=0, progressbar=False).replicates for fit in (plain, debiased)
+    ]
+    assert np.median(resamples[1] / resamples[0]) == pytest.approx(after / before, rel=0.1)
+    known = simulated_scores(truth, 40, margins="uniform")
+    assert cc.fit_pairwise(free, known, debias=True).process == cc.fit_pairwise(free, known).process
+    with pytest.raises(ValueError, match="needs the sandwich"):
+        cc.fit_pairwise(free, scores, debias=True, standard_errors=False)
+
+
 def test_a_stalled_search_is_not_converged(cauchy_scores, monkeypatch):
     # With its gradient turned round, every step of the search fails and its region shrinks away.
     slopes = Objective.table_slopes

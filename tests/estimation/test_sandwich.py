@@ -16,7 +16,7 @@ def test_blocks_recover_the_long_run_variance():
 def test_sandwich_adjustment_has_the_godambe_curvature_and_the_corrected_centre():
     gradient, bias = np.array([0.5, 0.0]), np.array([1.0, -2.0])
     power, slope, curvature = Sandwich(H, J, gradient).adjustment(
-        "sandwich", GradientBias(bias, -0.2 * H, 0)
+        "sandwich", GradientBias(bias, -0.2 * H, J / 2, 10**12)
     )
     total = power * H + curvature
     assert total == pytest.approx(0.8**2 * H @ np.linalg.solve(J, H))

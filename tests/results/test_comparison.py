@@ -24,6 +24,9 @@ def test_posterior_beside_two_fits(cauchy_scores):
     )
     assert table["least_squares", "estimate"].tolist() == fits[0].summary()["estimate"].tolist()
     assert (table["pairwise", "lower"] < table["pairwise", "estimate"]).all()
+    assert not table.isna().all().any()
+    assert "fit.bootstrap()" in repr(table).splitlines()[-1]
+    assert "bootstrap" not in repr(cc.compare_estimates(posterior(r=DRAWS, eta=DRAWS), fits[1]))
     with pytest.warns(cc.CauchyConvWarning, match="matches kernel.eta"):
         cc.compare_estimates(posterior(r=DRAWS), fits[0])
 

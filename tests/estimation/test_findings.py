@@ -1,0 +1,74 @@
+"""An irregular fit gives one warning, which is true and whose advice works."""
+
+import numpy as np
+import pymc as pm
+import pytest
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation.pairwise import search
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.estimation.parameters.findings import inspect_point
+from tests.helpers import FREE_MIXTURE, Correlation, K, grid, simulated_scores
+
+F = cc.Free()
+
+
+def only_warning(function, *arguments, **options):
+    with pytest.warns(cc.CauchyConvWarning) as caught:
+        result = function(*arguments, **options)
+    (warning,) = [w for w in caught if w.category is cc.CauchyConvWarning]
+    return result, str(warning.message)
+
+
+def test_a_collapsed_kernel_is_the_maximum_and_a_nugget_mends_it():
+    scores = simulated_scores(cc.MixtureProcess(K.Gaussian(0.15), Correlation(1), 2, 0.7), 600)
+    bare = cc.MixtureProcess(K.Gaussian(F), Correlation(F), F)
+    fit, message = only_warning(cc.fit_pairwise, bare, scores, 0.4)
+    assert "too small to link" in message
+    assert "estimate nugget too" in message
+    assert fit.process.tail_dependence(1 / 6) < 1e-3
+    assert not cc.fit_pairwise(bare._with({"nugget": F}), scores, 0.4).notes
+
+
+@pytest.mark.parametrize(
+    ("process", "advice"),
+    [
+        (cc.GaussianCopula(Correlation(F)), "estimate tau too"),
+        (cc.GaussianCopula(Correlation(F, tau=F)), "hold correlation."),
+        (cc.BrownResnickProcess(F), "hold scale"),
+    ],
+)
+def test_a_second_maximum_advises_only_what_the_model_has(process, advice, monkeypatch):
+    def with_rival(maxima):
+        return [maxima[0], maxima[0]._replace(point=maxima[0].point + 1e-3)]
+
+    monkeypatch.setattr(search, "_distinct", with_rival)
+    scores = simulated_scores(cc.GaussianCopula(Correlation(2, tau=0.3)), sites=grid(4))
+    message = only_warning(cc.fit_pairwise, process, scores, 0.5)[1]
+    assert "second maximum" in message
+    assert advice in message
+    assert "nugget" not in message
+
+
+def test_several_boundaries_share_a_warning_and_holding_them_mends_it():
+    scores = simulated_scores(cc.GaussianCopula(Correlation(2)), 400, grid(4))
+    process = cc.StudentTCopula(Correlation(F, tau=F), F)
+    fit, message = only_warning(cc.fit_pairwise, process, scores, 0.5)
+    assert "hold correlation.tau or nu at a number" in message
+    assert not cc.fit_pairwise(fit.process._with({"correlation.theta": F}), scores, 0.5).notes
+
+
+def test_a_wide_error_does_not_make_a_middling_value_near_a_boundary():
+    coordinates, errors = Coordinates(FREE_MIXTURE, 0.3), np.array([0.01, 0.01, 0.01, 0.25])
+    for beta, count in ((2.733, 0), (15, 1)):
+        point = coordinates.forward([0.25, 1, 1, beta])
+        assert len(inspect_point(coordinates, point, errors, errors)) == count
+
+
+def test_the_posteriors_warning_is_of_the_posterior():
+    scores = simulated_scores(cc.CauchyProcess(K.Exponential(0.1)), 200, grid(4))
+    with pm.Model():
+        kernel = K.Power(pm.LogNormal("r", -1, 1), pm.LogNormal("eta", 0, 0.01))
+        message = only_warning(cc.PairwiseLikelihood, "u", cc.CauchyProcess(kernel), scores, 0.4)[1]
+    assert "leans on the priors" in message
+    assert "upper boundary" not in message

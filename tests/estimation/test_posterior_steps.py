@@ -1,0 +1,126 @@
+"""Each step of the pairwise posterior, on a case that fails without it."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy.signal import lfilter
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation.pairwise import rank_bias, sandwich
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
+from tests.helpers import INTERPRETED, Correlation, K, grid, simulated_scores
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_cauchyconv.CauchyConvWarning")
+FREE = cc.GaussianCopula(Correlation(cc.Free()))
+
+
+def ingredients(theta, n, seed, persistence=0.0, block_size=1):
+    """The truth less the maximum, the sandwich and the bias, for one data set."""
+    shocks = cc.GaussianCopula(Correlation(theta)).simulate(grid(3), n + 30, seed)
+    values = lfilter([1], [1, -persistence], shocks, axis=0)[30:]
+    estimator = PairwiseEstimator(
+        FREE, cc.to_uniform(cc.StationData(values, grid(3))), 1, block_size
+    )
+    estimate = estimator.estimate()
+    miss = estimator.coordinates.forward([theta]) - estimate.maximum.point
+    return miss, estimate.sandwich, estimator.bias(estimate, np.random.default_rng(seed))
+
+
+def errors(cases, change=lambda bias: bias):
+    """The truth's distance from each estimate, in its standard errors."""
+    found = []
+    for miss, plain, bias in cases:
+        corrected = plain.corrected(change(bias))
+        step = np.linalg.solve(corrected.sensitivity, corrected.gradient)
+        found.append((miss - step) / np.sqrt(corrected.covariance[0]))
+    return np.ravel(found)
+
+
+def coverage(found):
+    return np.mean(np.abs(found) < 1.645)
+
+
+def test_strong_dependence_needs_the_bias_and_its_derivative():
+    cases = [ingredients(0.004, 30, seed) for seed in range(50)]
+    full, flat = (
+        errors(cases),
+        errors(cases, lambda bias: bias._replace(derivative=np.zeros((1, 1)))),
+    )
+    print(coverage(full), full.std(), coverage(flat), flat.std(), flat.mean(), full.mean())
+    assert coverage(full) >= 0.82
+    assert coverage(errors(cases, lambda bias: None)) < 0.6
+    assert np.mean(flat**2) > 1.3 * np.mean(full**2)
+
+
+def test_a_long_memory_needs_the_simulated_variance_and_its_persistence(monkeypatch):
+    cases = [ingredients(0.5, 120, seed, 0.7, 2) for seed in range(50)]
+    print(
+        coverage(errors(cases)),
+        coverage(errors(cases, lambda bias: bias._replace(variance=np.zeros((1, 1))))),
+    )
+    assert coverage(errors(cases)) >= 0.82
+    assert coverage(errors(cases, lambda bias: bias._replace(variance=np.zeros((1, 1))))) < 0.8
+    monkeypatch.setattr(rank_bias, "matching_persistence", lambda *_: 0.0)
+    independent = ingredients(0.5, 120, 0, 0.7, 2)[2]
+    assert independent.variance < 0.5 * cases[0][2].variance
+
+
+def test_a_wrong_models_simulations_raise_the_variance_only_so_far():
+    plain = sandwich.Sandwich(np.eye(2), np.diag([1.0, 9.0]), np.zeros(2))
+    bias = sandwich.GradientBias(np.zeros(2), np.zeros((2, 2)), np.diag([50.0, 4.0]), 10**9)
+    assert plain.corrected(bias).variability == pytest.approx(np.diag([2.0, 9.0]))
+
+
+def test_the_derivatives_noise_is_no_information_on_a_ridge(monkeypatch):
+    scores = simulated_scores(cc.GaussianCopula(Correlation(300)), 100, grid(3))
+    estimator = PairwiseEstimator(FREE, scores, 1, 1)
+    estimate, noise = estimator.estimate(), np.random.default_rng(0)
+    ranked = rank_bias.synthetic_scores
+
+    def unrelated(process, scores, seed, *rest):
+        return ranked(process, scores, noise.integers(2**50), *rest)
+
+    monkeypatch.setattr(rank_bias, "synthetic_scores", unrelated)
+
+    def response():
+        bias = estimator.bias(estimate, np.random.default_rng(0))
+        return abs(1 + bias.derivative.item() / estimate.sandwich.sensitivity.item())
+
+    assert response() < 1.51
+    monkeypatch.setattr(rank_bias, "_RESPONSE", (0, np.inf))
+    assert max(response() for _ in range(4)) > 2
+
+
+def log_posterior(scores, r, eta):
+    with pm.Model() as model:
+        cc.PairwiseLikelihood("u", cc.CauchyProcess(K.Power(r(), eta())), scores, 0.4)
+    return model.compile_logp(mode=INTERPRETED)
+
+
+def test_a_flat_maximum_needs_the_likelihoods_share(monkeypatch):
+    """The sites are independent, so a radius that would link them is ruled out."""
+    scores = simulated_scores(cc.CauchyProcess(K.Power(0.02, 1)), 200, grid(4))
+
+    def drop():
+        logp = log_posterior(scores, lambda: pm.LogNormal("r", np.log(0.1), 1), lambda: 1)
+        return logp({"r_log__": np.log(0.1)}) - logp({"r_log__": np.log(0.2)})
+
+    assert drop() > 20
+    monkeypatch.setattr(sandwich, "_LIKELIHOOD_SHARE", 1e-9)
+    assert drop() < 5
+
+
+def test_a_maximum_far_from_the_prior_needs_the_mode(monkeypatch):
+    scores = simulated_scores(cc.CauchyProcess(K.Exponential(0.1)), 200, grid(4))
+    fit = cc.fit_pairwise(cc.CauchyProcess(K.Power(cc.Free(), 0.5)), scores, 0.4, debias=True)
+    (expected, error), radii = fit.summary().iloc[0], np.log(np.linspace(0.25, 0.55, 100))
+
+    def miss():
+        priors = lambda: pm.LogNormal("r", -1, 1), lambda: pm.LogNormal("eta", np.log(0.5), 0.01)  # noqa: E731
+        logp = log_posterior(scores, *priors)
+        best = max(radii, key=lambda x: logp({"r_log__": x, "eta_log__": np.log(0.5)}))
+        return abs(np.exp(best) - expected) / error
+
+    assert miss() < 2
+    monkeypatch.setattr(PairwiseEstimator, "_weighted", lambda *_: None)
+    assert miss() > 3
