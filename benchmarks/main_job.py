@@ -1,4 +1,4 @@
-"""One whole process for `speed.py`: the README's code, or a trivial PyMC model as its baseline."""
+"""One whole process for `speed.py`: the working folder's README, or a trivial PyMC model."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from study_memory import peak_gigabytes
 
 if __name__ == "__main__":
     if sys.argv[1] == "main":
-        readme = (Path(__file__).parent.parent / "README.md").read_text("utf-8")
+        readme = Path("README.md").read_text("utf-8")
         exec(re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0], names := {})
         idata = names["idata"]
     else:

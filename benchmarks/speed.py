@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -27,6 +28,7 @@ from pymc_cauchyconv.model.simulation.matrices import noise_matrix
 SITES, RNG = paper_grid(100), np.random.default_rng(0)
 CAUCHY, MIXTURE = (make_process(kind, TRUTH.get) for kind in ("cauchy", "mixture"))
 SMITH = cc.MaxStableProcess(cc.kernels.Gaussian(0.1))
+FIRST_RELEASE = "00dd166"
 REGIONAL = TRUTH | {"kernel.r": 600.0, "correlation.theta": 1e-3}
 
 
@@ -93,31 +95,32 @@ def gradient():
 
 
 def main_job():
-    def run(script, **caches):
-        start, command = (
-            time.perf_counter(),
-            [sys.executable, Path(__file__).with_name("main_job.py"), script],
+    root = Path(__file__).resolve().parent.parent
+
+    def run(job, source, cache):
+        command = [sys.executable, root / "benchmarks" / "main_job.py", job]
+        settings = {
+            "PYTHONPATH": str(source),
+            "NUMBA_CACHE_DIR": cache,
+            "PYTENSOR_FLAGS": f"base_compiledir={cache}",
+        }
+        start = time.perf_counter()
+        output = subprocess.run(
+            command, cwd=source, env=os.environ | settings, capture_output=True, check=True
         )
-        output = subprocess.run(command, env=os.environ | caches, capture_output=True, check=True)
-        return time.perf_counter() - start, json.loads(output.stdout.splitlines()[-1])
+        facts = json.loads(output.stdout.splitlines()[-1])
+        return time.perf_counter() - start, ", ".join(f"{k} {x:.3g}" for k, x in facts.items())
 
     with tempfile.TemporaryDirectory() as folder:
-        for state, target in (("cold", "120 s"), ("warm", "60 s")):
-            runs = [
-                run(
-                    job,
-                    NUMBA_CACHE_DIR=f"{folder}/{job}",
-                    PYTENSOR_FLAGS=f"base_compiledir={folder}/{job}",
-                )
-                for job in ("main", "trivial")
-            ]
-            facts = ", ".join(f"{key} {value:.3g}" for key, value in runs[0][1].items())
-            yield (
-                f"Main job, {state} ({facts})",
-                runs[0][0],
-                runs[1][0],
-                f"{target}, 1.5 GB, ESS 400",
-            )
+        archive = f"{folder}/released.zip"
+        subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE], cwd=root, check=True)
+        shutil.unpack_archive(archive, released := f"{folder}/released")
+        ours, facts = run("main", root, f"{folder}/ours")
+        theirs = run("main", released, f"{folder}/theirs")[0]
+        yield f"Main job, cold, against {FIRST_RELEASE} ({facts})", ours, theirs, "2 times"
+        trivial = min(run("trivial", root, f"{folder}/trivial")[0] for _ in range(3))
+        ours, facts = min(run("main", root, f"{folder}/ours") for _ in range(2))
+        yield f"Main job, warm ({facts})", ours, trivial, "1/3 times, 1.5 GB, ESS 400"
 
 
 def least_squares():
@@ -130,9 +133,11 @@ def least_squares():
         MIXTURE.difference_scale(baselines.close_pairs(SITES, cut)[2]),
     )
     scores = scores_of(MIXTURE)
-    ours = seconds(lambda: cc.fit_least_squares(free("mixture"), scores, cut))
+    fit = partial(cc.fit_least_squares, free("mixture"), scores, cut, progressbar=False)
+    ours = seconds(lambda: fit(method="lee_joe_krupskii"))
+    yield "fit_least_squares, mixture, finite levels", seconds(fit), ours, ""
     yield (
-        "fit_least_squares, mixture",
+        "The same by the published steps",
         ours,
         seconds(lambda: baselines.gaussian_scales(z, SITES, cut, gammas), 1),
         "2 s",

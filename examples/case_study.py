@@ -96,8 +96,7 @@ def main():
     process, idata = sample(scores, cut_off)
     idata.to_netcdf(str(options.output / "posterior.nc"))
     print(az.summary(idata).to_string())
-    tails = {"method": "lee_joe_krupskii_linear", "tail": "both"}
-    least_squares = cc.fit_least_squares(MODELS["mixture"], scores, cut_off, **tails)
+    least_squares = cc.fit_least_squares(MODELS["mixture, nugget"], scores, cut_off)
     least_squares = least_squares.bootstrap(options.resamples, rng=1)
     least_squares.save(options.output / "least_squares.json")
     print(

@@ -11,20 +11,22 @@ import pymc_cauchyconv as cc
 
 def main():
     data = cc.datasets.load_us_temperature()
-    scores = cc.to_uniform(cc.remove_autocorrelation(cc.remove_season(data), order=2))
+    scores = cc.to_uniform(cc.remove_autocorrelation(cc.remove_season(data, scale=True), order=2))
 
     with pm.Model():
-        kernel = cc.kernels.Power(r=pm.LogNormal("r", 6.5, 1), eta=pm.LogNormal("eta", 1, 1))
+        kernel = cc.kernels.Gaussian(sigma=pm.LogNormal("sigma", 5.5, 1))
         correlation = cc.correlations.PoweredExponential(
             theta=pm.LogNormal("theta", -7, 1), tau=pm.Beta("tau", 1, 5)
         )
-        process = cc.MixtureProcess(kernel, correlation, beta=pm.LogNormal("beta", 1, 1))
+        process = cc.MixtureProcess(
+            kernel, correlation, beta=pm.LogNormal("beta", 1, 1), nugget=pm.Beta("nugget", 1, 5)
+        )
         cc.PairwiseLikelihood("u", process, observed=scores, max_distance=500)
         idata = pm.sample()
     print(az.summary(idata).to_string())
 
     fit = cc.fit_least_squares(process, scores, max_distance=500)
-    print(cc.compare_estimates(idata, fit).to_string(float_format="{:.3g}".format))
+    print(cc.compare_estimates(idata, fit))
 
     models = {"posterior": cc.posterior_processes(idata, process, 100, rng=0), "least squares": fit}
     figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")

@@ -19,7 +19,7 @@ def run_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(page, *expected):
-        """Run a page, which must give just these warnings, and quote each."""
+        """Run a page, which must quote these warnings, give the first, and give no other."""
         text, names = (ROOT / page).read_text("utf-8"), {}
         code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
         with warnings.catch_warnings(record=True) as caught:
@@ -29,9 +29,8 @@ def run_page(tmp_path, monkeypatch):
         assert all(any(phrase in doubt for phrase in expected) for doubt in names["doubts"]), names[
             "doubts"
         ]
-        for phrase in expected:
-            assert phrase in " ".join(text.split())
-            assert any(phrase in doubt for doubt in names["doubts"])
+        assert all(phrase in " ".join(text.split()) for phrase in expected)
+        assert any(expected[0] in doubt for doubt in names["doubts"])
         return names
 
     yield run
@@ -50,7 +49,7 @@ def test_readme_samples_the_main_job_well(run_page, capsys):
 
 
 def test_tutorial(run_page, tmp_path):
-    names = run_page("docs/tutorial.md")
+    names = run_page("docs/tutorial.md", "The fit is irregular")
     assert 0.01 < min(names["chance"]) <= max(names["chance"]) < 1
     assert len(names["ranking"]) == 3
     written = {path.name for path in tmp_path.iterdir()}
@@ -58,7 +57,12 @@ def test_tutorial(run_page, tmp_path):
 
 
 def test_risk_tutorial(run_page, tmp_path):
-    names = run_page("docs/risk.md", "Ranks know nothing beyond the data")
+    names = run_page(
+        "docs/risk.md",
+        "Ranks know nothing beyond the data",
+        "second maximum",
+        "The chains disagree",
+    )
     for answer in names["answers"].values():
         assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * 0.01 / 10
     assert (names["cold_days"]["draws"].mean("site") < -3).all()

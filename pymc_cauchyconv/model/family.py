@@ -176,6 +176,9 @@ class Family(Component):
     def _has_nugget(self) -> bool:
         return any(not isinstance(x, float) or x > 0 for x in self._nuggets().values())
 
+    def _held_nuggets(self) -> list[str]:
+        return [name for name, value in self._nuggets().items() if isinstance(value, float)]
+
     def _nugget_advice(self, lead: str) -> str:
         """A clause on adding a nugget, if the family can have one."""
         names = list(self._nuggets())

@@ -32,8 +32,8 @@ def test_find_map_and_advi(expected):
         options = {"obj_optimizer": pm.adam(learning_rate=0.01), "progressbar": False}
         fitted = pm.fit(1500, start=mode, start_sigma={"r_log__": 0.05}, random_seed=0, **options)
     assert mode["r"] == pytest.approx(expected["estimate"], abs=0.6 * expected["se"])
-    assert np.exp(fitted.mean.eval()) == pytest.approx(mode["r"], abs=expected["se"])
-    assert fitted.std.eval() * mode["r"] == pytest.approx(expected["se"], rel=0.4)
+    assert np.exp(fitted.mean.eval()[0]) == pytest.approx(mode["r"], abs=expected["se"])
+    assert fitted.std.eval()[0] * mode["r"] == pytest.approx(expected["se"], rel=0.4)
 
 
 def sample_with_numpyro():

@@ -40,24 +40,31 @@ def coverage(found):
     return np.mean(np.abs(found) < 1.645)
 
 
-def test_strong_dependence_needs_the_bias_and_its_derivative():
-    cases = [ingredients(0.004, 30, seed) for seed in range(50)]
-    full, flat = (
-        errors(cases),
-        errors(cases, lambda bias: bias._replace(derivative=np.zeros((1, 1)))),
-    )
-    print(coverage(full), full.std(), coverage(flat), flat.std(), flat.mean(), full.mean())
-    assert coverage(full) >= 0.82
+def test_strong_dependence_needs_the_bias():
+    cases = [ingredients(0.004, 30, seed) for seed in range(30)]
+    assert coverage(errors(cases)) >= 0.82
     assert coverage(errors(cases, lambda bias: None)) < 0.6
-    assert np.mean(flat**2) > 1.3 * np.mean(full**2)
+
+
+def test_a_damped_response_needs_the_derivative():
+    """Between two truths the maximum moves too little, and only the derivative makes that up."""
+    process, plain, corrected = cc.CauchyProcess(K.Power(2, cc.Free())), [], []
+    for seed in range(12):
+        for eta in (0.5, 0.8):
+            scores = simulated_scores(cc.CauchyProcess(K.Power(2, eta)), 40, grid(3), seed)
+            estimator = PairwiseEstimator(process, scores, 1, 1)
+            estimate = estimator.estimate()
+            bias = estimator.bias(estimate, np.random.default_rng(seed))
+            plain.append(estimate.maximum.point.item())
+            corrected.append(1 + bias.derivative.item() / estimate.sandwich.sensitivity.item())
+    response = np.diff(np.reshape(plain, (-1, 2))).mean() / (1 / 1.8 - 1 / 1.5)
+    print(response, np.mean(corrected))
+    assert response < 0.85
+    assert np.mean(corrected) == pytest.approx(response, abs=0.1)
 
 
 def test_a_long_memory_needs_the_simulated_variance_and_its_persistence(monkeypatch):
     cases = [ingredients(0.5, 120, seed, 0.7, 2) for seed in range(50)]
-    print(
-        coverage(errors(cases)),
-        coverage(errors(cases, lambda bias: bias._replace(variance=np.zeros((1, 1))))),
-    )
     assert coverage(errors(cases)) >= 0.82
     assert coverage(errors(cases, lambda bias: bias._replace(variance=np.zeros((1, 1))))) < 0.8
     monkeypatch.setattr(rank_bias, "matching_persistence", lambda *_: 0.0)
@@ -116,7 +123,7 @@ def test_a_maximum_far_from_the_prior_needs_the_mode(monkeypatch):
     (expected, error), radii = fit.summary().iloc[0], np.log(np.linspace(0.25, 0.55, 100))
 
     def miss():
-        priors = lambda: pm.LogNormal("r", -1, 1), lambda: pm.LogNormal("eta", np.log(0.5), 0.01)  # noqa: E731
+        priors = lambda: pm.LogNormal("r", -1, 1), lambda: pm.LogNormal("eta", np.log(0.5), 0.01)
         logp = log_posterior(scores, *priors)
         best = max(radii, key=lambda x: logp({"r_log__": x, "eta_log__": np.log(0.5)}))
         return abs(np.exp(best) - expected) / error

@@ -15,34 +15,51 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Maxima whose log-likelihoods differ by less than this many standard errors are a toss-up.
 _SIGNIFICANT = 2.0
+# A degenerate maximum must beat a regular one by this share of the log-likelihood.
+_DECISIVE = 0.05
+# With less information, a coordinate is uncertain by a third even before any adjustment.
+_NO_EFFECT = 10.0
 
 
 def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Finding]]:
-    """The distinct maxima, highest first, and what casts doubt on that one."""
+    """The distinct maxima, the chosen one first, and what casts doubt on that one.
+
+    The highest wins, unless it is degenerate and a regular one comes close. A kernel that shrinks
+    to nothing turns the Cauchy part into a nugget, which real data reward; but that point says
+    nothing about the kernel, and no standard error holds there.
+    """
     maxima = _distinct(thread_map(lambda start: coarse.ascend(start, 0.02), _starts(coarse)))
     if len(maxima) > 1:
         maxima = _distinct(thread_map(lambda maximum: fine.ascend(maximum.point, 0.05), maxima))
-    coordinates, best, found = fine.coordinates, maxima[0].point, []
-    held = [k for k, x in coordinates.template._nuggets().items() if isinstance(x, float)]
-    advice = (
-        f"The usual cause is noise at single stations, so estimate {held[0]} too." if held else ""
+    coordinates, points = fine.coordinates, np.array([maximum.point for maximum in maxima])
+    held = coordinates.template._held_nuggets()[:1]
+    advice = "".join(
+        f"The usual cause is noise at single stations, so estimate {k} too." for k in held
     )
-    if _is_collapsed(fine, best):
-        # That turns the Cauchy part into a nugget, which real data reward.
+    chosen, rival, fact = 0, 0, ""
+    if len(maxima) > 1:
+        by_row = fine.likelihood.by_row(fine.tables(points))
+        gaps = by_row[:, :1] - by_row
+        tied = gaps.sum(axis=0) <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std(axis=0)
+        close = np.flatnonzero(tied | (gaps.sum(axis=0) < _DECISIVE * abs(maxima[0].value)))
+        chosen = next((k for k in close if not _is_degenerate(fine, points[k])), 0)
+        if chosen > 0:
+            fact = (
+                f"the log-likelihood is {gaps[:, chosen].sum():.0f} higher at a point where some "
+                f"parameter has no effect ({coordinates.describe(points[0])}), which is passed over"
+            )
+        elif tied[1:].any():
+            rival = 1 + int(np.argmax(tied[1:]))
+            fact = (
+                "the likelihood has a second maximum that the data cannot tell from the first, at "
+                f"{coordinates.describe(points[rival])}"
+            )
+    differing = coordinates.paths[np.argmax(np.abs(points[chosen] - points[rival]))]
+    found = [Finding(fact, (differing,), advice)] if fact else []
+    if _is_collapsed(fine, points[chosen]):
         fact = "the likelihood is highest where the kernel is too small to link the sites"
         found.append(Finding(fact, advice=advice or "GaussianCopula is the simpler model."))
-    if len(maxima) > 1:
-        by_row = fine.likelihood.by_row(fine.tables(np.array([m.point for m in maxima[:2]])))
-        gaps = by_row[:, 0] - by_row[:, 1]
-        if gaps.sum() <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std():
-            first, second = (coordinates.describe(maximum.point) for maximum in maxima[:2])
-            fact = (
-                f"the likelihood has a second maximum ({second}) that the data cannot tell from "
-                f"the first ({first})"
-            )
-            differing = np.argmax(np.abs(maxima[1].point - best))
-            found.append(Finding(fact, (coordinates.paths[differing],), advice))
-    return maxima, found
+    return [maxima.pop(chosen), *maxima], found
 
 
 def search_mode(coarse: Objective, maxima: list[Maximum], log_prior: LogDensity) -> Maximum:
@@ -94,3 +111,9 @@ def _is_collapsed(objective: Objective, point: Array) -> bool:
     )
     estimated = coordinates.having(KERNEL_LENGTH).any()
     return bool(estimated and coordinates.process(point)._is_collapsed(float(short)))
+
+
+def _is_degenerate(objective: Objective, point: Array) -> bool:
+    """Whether some parameter has next to no effect at a point."""
+    least = float(np.diag(objective.information(objective.table_slopes(point))).min())
+    return least < _NO_EFFECT or _is_collapsed(objective, point)

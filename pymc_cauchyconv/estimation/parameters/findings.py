@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # A search that ends this near to a bound has stopped on it.
@@ -70,3 +71,13 @@ def irregularity_notes(findings: Sequence[Finding], consequence: str) -> list[No
         advice.append(f"{verb} {' or '.join(paths)} at a number, or take a simpler model.")
     facts = "; ".join(finding.fact for finding in findings)
     return [Note(f"The fit is irregular: {facts}. {consequence} {' '.join(advice)}".strip())]
+
+
+def misfit_note(process: Process, miss: str) -> Note:
+    """The note for summaries that the closest fit misses."""
+    first = "".join(f"estimating {name} or " for name in process._held_nuggets()[:1])
+    return Note(
+        f"No parameters of this process reproduce the summaries: the closest miss by {miss}. The "
+        f"posterior describes that closest fit. Try {first}another model, and compare predictive "
+        "draws with the data."
+    )

@@ -16,7 +16,11 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation import emulator
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import inspect_point, irregularity_notes
+from pymc_cauchyconv.estimation.parameters.findings import (
+    inspect_point,
+    irregularity_notes,
+    misfit_note,
+)
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.parameters.starts import candidate_starts, dependence_range
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
@@ -220,14 +224,9 @@ class SummaryEstimator:
         notes = irregularity_notes(found, "The posterior leans on the priors there.")
         squares, spare = float(np.sum(law.residuals(point, curve) ** 2)), len(curve) - len(point)
         if spare and stats.f.sf(squares / spare, spare, law.degrees) < _MISFIT:
-            notes.append(
-                Note(
-                    "No parameters of this process reproduce the summaries: the closest, at "
-                    f"{self.coordinates.describe(point)}, misses by a chi-square of {squares:.0f} "
-                    f"on {spare} degrees of freedom. The posterior describes that closest fit. Try "
-                    "a free nugget or another kernel, and compare predictive draws with the data."
-                )
-            )
+            miss = f"a chi-square of {squares:.0f} on {spare} degrees of freedom"
+            where = self.coordinates.describe(point)
+            notes.append(misfit_note(self.coordinates.template, f"{miss}, at {where}"))
         return notes
 
     def _require_identified(self) -> None:

@@ -11,6 +11,7 @@ from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.parameters.findings import misfit_note
 from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
 from pymc_cauchyconv.estimation.summary.covariance import covariance_root
 from pymc_cauchyconv.estimation.synthetic import synthetic_scores
@@ -104,14 +105,7 @@ class Pilot:
         misses = whitening[p:] @ gaps.mean(axis=0)
         misfit = float(np.linalg.norm(misses))
         if misfit > _MISFIT + np.sqrt(len(misses)):
-            notes.append(
-                Note(
-                    "No parameters of this process reproduce the summaries: the closest miss by "
-                    f"{misfit:.0f} standard deviations. The posterior describes that closest fit. "
-                    "Try a free nugget or another kernel, and compare predictive draws with the "
-                    "data."
-                )
-            )
+            notes.append(misfit_note(self.simulator.template, f"{misfit:.0f} standard deviations"))
         whitening[p:] /= _IDLE_TOLERANCE * max(misfit / 2, 1.0)
         if tolerance is None:
             centred = gaps @ whitening.T
