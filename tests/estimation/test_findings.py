@@ -20,14 +20,6 @@ def only_warning(function, *arguments, **options):
     return result, str(warning.message)
 
 
-def test_a_collapsed_kernel_is_named():
-    scores = simulated_scores(cc.MixtureProcess(K.Gaussian(0.005), Correlation(1), 2), 300, grid(4))
-    process = cc.MixtureProcess(K.Gaussian(F), Correlation(F), F)
-    fit, message = only_warning(cc.fit_pairwise, process, scores, 0.5)
-    assert "too small to link" in message
-    assert fit.process.tail_dependence(0.2) < 1e-3
-
-
 def test_a_degenerate_maximum_gives_way_to_a_regular_one_on_real_data(monkeypatch):
     data = cc.datasets.load_us_temperature()
     scores = cc.to_uniform(cc.remove_autocorrelation(cc.remove_season(data), order=2))
@@ -38,7 +30,8 @@ def test_a_degenerate_maximum_gives_way_to_a_regular_one_on_real_data(monkeypatc
     assert fit.process.tail_dependence(100) > 0.3
     monkeypatch.setattr(search, "_DECISIVE", 0)
     monkeypatch.setattr(search, "_SIGNIFICANT", 0)
-    highest = only_warning(cc.fit_pairwise, process, scores, 500, standard_errors=False)[0]
+    highest, message = only_warning(cc.fit_pairwise, process, scores, 500, standard_errors=False)
+    assert "too small to link" in message
     assert highest.process.tail_dependence(100) < 1e-3
 
 
@@ -81,9 +74,6 @@ def test_the_posteriors_warning_is_of_the_posterior():
     scores = simulated_scores(cc.CauchyProcess(K.Exponential(0.1)), 200, grid(4))
     with pm.Model():
         kernel = K.Power(pm.LogNormal("r", -1, 1), pm.LogNormal("eta", 0, 0.01))
-        with pytest.warns(cc.CauchyConvWarning) as caught:
-            cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), scores, 0.4)
-    print([str(w.message) for w in caught])
-    (message,) = [str(w.message) for w in caught if "irregular" in str(w.message)]
+        message = only_warning(cc.PairwiseLikelihood, "u", cc.CauchyProcess(kernel), scores, 0.4)[1]
     assert "leans on the priors" in message
     assert "upper boundary" not in message

@@ -4,6 +4,8 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy.signal import lfilter
+from scipy.spatial.distance import pdist, squareform
+from scipy.stats import norm, rankdata
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.pairwise import rank_bias, sandwich
@@ -46,21 +48,30 @@ def test_strong_dependence_needs_the_bias():
     assert coverage(errors(cases, lambda bias: None)) < 0.6
 
 
-def test_a_damped_response_needs_the_derivative():
-    """Between two truths the maximum moves too little, and only the derivative makes that up."""
-    process, plain, corrected = cc.CauchyProcess(K.Power(2, cc.Free())), [], []
-    for seed in range(12):
-        for eta in (0.5, 0.8):
-            scores = simulated_scores(cc.CauchyProcess(K.Power(2, eta)), 40, grid(3), seed)
-            estimator = PairwiseEstimator(process, scores, 1, 1)
-            estimate = estimator.estimate()
-            bias = estimator.bias(estimate, np.random.default_rng(seed))
-            plain.append(estimate.maximum.point.item())
-            corrected.append(1 + bias.derivative.item() / estimate.sandwich.sensitivity.item())
-    response = np.diff(np.reshape(plain, (-1, 2))).mean() / (1 / 1.8 - 1 / 1.5)
-    print(response, np.mean(corrected))
-    assert response < 0.85
-    assert np.mean(corrected) == pytest.approx(response, abs=0.1)
+def test_a_bias_that_grows_with_dependence_needs_the_derivative():
+    """A constant bias would miss the change that plain simulation finds between nearby truths."""
+    n, distances = 20, pdist(grid(3))
+    first, second = np.triu_indices(9, 1)
+    shocks = np.random.default_rng(0).standard_normal((3000, n, 9))
+
+    def gradients(theta):
+        """The normal copula's gradient in log theta, for each pair of ranks."""
+        rho = np.exp(-theta * distances)
+        values = shocks @ np.linalg.cholesky(squareform(rho) + np.eye(9)).T
+        normal = norm.ppf(rankdata(values, axis=1) / (n + 1))
+        x, y, rest = normal[..., first], normal[..., second], 1 - rho**2
+        by_rho = (rho * rest + (1 + rho**2) * x * y - rho * (x**2 + y**2)) / rest**2
+        return (by_rho * rho * np.log(rho))[..., distances <= 1]
+
+    found, expected = [], []
+    for seed in range(10):
+        miss, plain, bias = ingredients(0.02, n, seed)
+        theta = 0.02 * np.exp(-miss.item())
+        here, moved = gradients(theta), gradients(theta * np.exp(0.1))
+        expected.append((moved.mean() - here.mean()) / 0.1 / np.mean(here**2))
+        found.append(bias.derivative.item() / plain.sensitivity.item())
+    assert np.mean(expected) < -0.05
+    assert np.mean(found) == pytest.approx(np.mean(expected), rel=0.4)
 
 
 def test_a_long_memory_needs_the_simulated_variance_and_its_persistence(monkeypatch):

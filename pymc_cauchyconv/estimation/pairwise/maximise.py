@@ -104,8 +104,9 @@ class Objective:
             if promised < tolerance:
                 if fresh:
                     # The gain is also small when failed steps have shrunk the region to nothing.
-                    step = self.newton_step(point, gradient, information, max(radius, 0.01))
-                    left = gradient @ step - step @ information @ step / 2
+                    curvature = information + _diagonal_curvature(added, point)
+                    step = self.newton_step(point, gradient, curvature, max(radius, 0.01))
+                    left = gradient @ step - step @ curvature @ step / 2
                     return Maximum(
                         point, float(self.total(table)), bool(left < tolerance + _STALLED_GAIN)
                     )
@@ -167,6 +168,13 @@ class Objective:
         inverse = np.linalg.inv(basis)
         scaled: Array = inverse @ hessian @ inverse.T
         return scaled
+
+
+def _diagonal_curvature(log_density: LogDensity, point: Array) -> Array:
+    """Minus the second derivative along each axis, where that is positive."""
+    steps = 1e-5 * np.eye(len(point))
+    drops = 2 * log_density(point[None]) - log_density(point + steps) - log_density(point - steps)
+    return np.diag(np.where(np.isfinite(drops) & (drops > 0), drops / 1e-10, 0.0))
 
 
 def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
