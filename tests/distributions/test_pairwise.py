@@ -202,6 +202,7 @@ def test_two_likelihoods_share_a_model(cauchy_scores):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*kernel.eta.*is large enough")
 def test_a_tight_prior_far_from_the_data_is_still_emulated(cauchy_scores):
     def build(emulate):
         with pm.Model() as model:
@@ -232,6 +233,7 @@ def test_sampling_works_on_a_boundary():
 
 def test_an_emulator_that_fails_its_test_warns(cauchy_scores, monkeypatch):
     monkeypatch.setattr(emulator, "_TOLERANCE", 1e-12)
+    monkeypatch.setattr(emulator, "_DOUBTFUL", 1e-12)
     monkeypatch.setattr(emulator, "_ROUNDS", 2)
     with pytest.warns(cc.CauchyConvWarning, match="emulate=False"):
         cauchy_model(cauchy_scores, adjust="none")

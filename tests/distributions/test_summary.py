@@ -85,14 +85,18 @@ def test_draws_follow_the_density_which_is_student_t(sampled):
     assert stats.kstest(squares, stats.f(4, degrees).cdf).pvalue > 0.01
 
 
-def test_the_spline_changes_nothing_inside_or_outside_its_region(mixture_scores):
+def test_the_spline_changes_nothing_inside_its_region_and_admits_nothing_far_outside(
+    mixture_scores,
+):
     functions = []
     for emulate in (True, False):
         with pm.Model() as model:
             cc.SummaryLikelihood("s", mixture(), mixture_scores, 0.4, emulate=emulate)
         functions.append(likelihood(model))
-    for point in np.log([[1.0, 0.25, 1.0, 2.0], [1.1, 0.26, 1.1, 1.9], [5.0, 2.0, 0.3, 0.2]]):
+    for point in np.log([[1.0, 0.25, 1.0, 2.0], [1.1, 0.26, 1.1, 1.9]]):
         assert functions[0](point) == pytest.approx(functions[1](point), abs=0.1)
+    for function in functions:
+        assert function(np.log([5.0, 2.0, 0.3, 0.2])) < function(point) - 100
 
 
 @pytest.mark.parametrize("point", [(0.25, 1.0), (1.5, 0.3)])
@@ -153,7 +157,7 @@ def test_a_wrong_model_warns(mixture_scores):
         ({"classes": 1}, "cannot identify kernel.r, kernel.eta"),
         ({"max_distance": 0.2}, "cannot identify kernel.r, kernel.eta"),
         ({"block_size": 20}, "Too few replicates for these classes"),
-        ({"statistics": "pickands"}, "describes a MaxStableProcess only"),
+        ({"statistics": "pickands"}, "describes a .*MaxStableProcess.* only"),
         ({"statistics": "kendall"}, "Each statistic must be"),
         ({"statistics": []}, "statistics is empty"),
         ({"classes": [0.3, 0.2]}, "increasing distances"),

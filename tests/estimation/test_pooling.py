@@ -10,6 +10,7 @@ from pymc_cauchyconv.estimation.statistics.pairs import select_pairs
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.covariance import half_sample_covariance, separated_root
 from pymc_cauchyconv.estimation.synthetic import synthetic_scores
+from pymc_cauchyconv.model.family import NoiseGrid
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
 
 MAXIMA = cc.MaxStableProcess(K.Gaussian(0.15))
@@ -68,7 +69,8 @@ def test_classes_are_ordered_and_none_is_empty(seed, count, directional):
 def test_halves_give_the_covariance_of_fresh_data_sets(margins):
     scores = simulated_scores(CAUCHY, 600, grid(3) * 0.6, margins=margins)
     pooling = pooling_of(CAUCHY, scores, ["spearman", "difference_scale"], 2)
-    fresh = np.array([pooling(synthetic_scores(CAUCHY, scores, s, None, 4)) for s in range(300)])
+    noise = NoiseGrid(4)
+    fresh = np.array([pooling(synthetic_scores(CAUCHY, scores, s, noise)) for s in range(300)])
     covariance, freedom = halves(pooling, 4, scores, 1)
     spread = np.sqrt(np.diag(covariance))
     np.testing.assert_allclose(spread, fresh.std(axis=0), rtol=0.25)

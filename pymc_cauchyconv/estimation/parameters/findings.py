@@ -49,7 +49,7 @@ def inspect_point(
                 )
             elif side == "upper" and value > role.large:
                 fact = (
-                    f"{path}, at about {value:.2g}, is large enough to act as at its upper "
+                    f"{path}, at about {value:.2g}, is large enough to act much as at its upper "
                     f"boundary{where}"
                 )
             else:
