@@ -42,7 +42,7 @@ def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Find
         gaps = by_row[:, :1] - by_row
         tied = gaps.sum(axis=0) <= _SIGNIFICANT * np.sqrt(len(gaps)) * gaps.std(axis=0)
         close = np.flatnonzero(tied | (gaps.sum(axis=0) < _DECISIVE * abs(maxima[0].value)))
-        chosen = next((k for k in close if not _is_degenerate(fine, points[k])), 0)
+        chosen = next((int(k) for k in close if not _is_degenerate(fine, points[k])), 0)
         if chosen > 0:
             fact = (
                 f"the log-likelihood is {gaps[:, chosen].sum():.0f} higher at a point where some "

@@ -79,8 +79,8 @@ def lay_cells(parts: Parts, geometry: Array, coarseness: float) -> tuple[Array, 
     """
     kernel, coords = parts.kernel, unpack(geometry, COORDS)
     size = 0.0
-    for x in coords.flat:
-        size = max(size, abs(x))
+    for coordinate in coords.flat:
+        size = max(size, abs(coordinate))
     dim, stretched = int(kernel[DIM]), parts.anisotropy[RATIO] != 1
     # No site uses a cell farther away than this.
     end = _round_up(reach(kernel, DEPTH), size) * (1.05 if stretched else 1.0)
