@@ -18,13 +18,13 @@ ROOT = Path(__file__).parent.parent
 def run_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(page, *expected):
+    def run(page, *expected, chains=2):
         """Run a page, which must quote these warnings, give the first, and give no other."""
         text, names = (ROOT / page).read_text("utf-8"), {}
         code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", cc.CauchyConvWarning)
-            exec(code.replace("pm.sample()", "pm.sample(random_seed=0)"), names)
+            exec(code.replace("pm.sample()", f"pm.sample({chains=}, random_seed=0)"), names)
         names["doubts"] = [str(w.message) for w in caught if w.category is cc.CauchyConvWarning]
         assert all(any(phrase in doubt for phrase in expected) for doubt in names["doubts"]), names[
             "doubts"
@@ -38,7 +38,9 @@ def run_page(tmp_path, monkeypatch):
 
 
 def test_readme_samples_the_main_job_well(run_page, capsys):
-    names = run_page("README.md", "second maximum")
+    # PyMC's default on four cores. Two chains give an ESS so near to 400 that rounding decides;
+    # benchmarks/real_data.py measures those.
+    names = run_page("README.md", "second maximum", chains=4)
     assert len(names["doubts"]) == 1
     assert "NaN" not in capsys.readouterr().out
     idata = names["idata"]
