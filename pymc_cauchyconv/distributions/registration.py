@@ -26,7 +26,8 @@ _EMULATIONS: WeakKeyDictionary[Process, dict[str, Emulation]] = WeakKeyDictionar
 def remember_emulation(process: Process, name: str, emulation: Emulation | None) -> None:
     """Keep a likelihood's spline, if it has one, for `check_emulator`."""
     known = _EMULATIONS.setdefault(process, {})
-    known.update({} if emulation is None else {name: emulation})
+    if emulation is not None:
+        known[name] = emulation
 
 
 def emulations_of(process: object) -> dict[str, Emulation] | None:

@@ -283,24 +283,19 @@ def row_slopes(
 
 
 @jit
+def _unpack_rows(data: Array) -> tuple[Array, Array, Array, Array]:
+    return unpack(data, 0), unpack(data, 1), unpack(data, 2), unpack(data, 3)[0]
+
+
+@jit
 def sum_rows(data: Array, table: Array, out: Array) -> None:
     """`row_sums` of one flat table, for packed logits, pairs, shares and grid."""
-    logits, pairs, shares, grid = (
-        unpack(data, 0),
-        unpack(data, 1),
-        unpack(data, 2),
-        unpack(data, 3)[0],
-    )
+    logits, pairs, shares, grid = _unpack_rows(data)
     out[:] = row_sums(logits, pairs, shares, grid, table.reshape((shares.shape[1], -1)))[0]
 
 
 @jit
 def weigh_rows(data: Array, counts: Array, out: Array) -> None:
     """The transpose of `sum_rows`."""
-    logits, pairs, shares, grid = (
-        unpack(data, 0),
-        unpack(data, 1),
-        unpack(data, 2),
-        unpack(data, 3)[0],
-    )
+    logits, pairs, shares, grid = _unpack_rows(data)
     out[:] = node_weights(logits, pairs, shares, grid, counts).ravel()
