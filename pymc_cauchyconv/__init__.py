@@ -25,6 +25,7 @@ from pymc_cauchyconv.model.families.convolution import CauchyProcess, MixturePro
 from pymc_cauchyconv.model.families.elliptical import GaussianCopula, StudentTCopula
 from pymc_cauchyconv.model.families.extremal_t import ExtremalTProcess
 from pymc_cauchyconv.model.families.max_stable import MaxStableProcess
+from pymc_cauchyconv.model.families.tempered import TemperedProcess
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.calibration import Calibration, check_calibration
@@ -55,6 +56,7 @@ __all__ = [
     "StationData",
     "StudentTCopula",
     "SummaryLikelihood",
+    "TemperedProcess",
     "UniformScores",
     "check_calibration",
     "check_emulator",

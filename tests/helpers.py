@@ -83,6 +83,10 @@ EXAMPLES = {
         cc.MixtureProcess(K.Gaussian(0.15), Correlation(2), 1.5),
         ["kernel.sigma", "correlation.theta"],
     ),
+    "TemperedProcess": (
+        cc.TemperedProcess(K.Gaussian(0.2), Correlation(0.5), 0.7, -0.3),
+        ["kernel.sigma", "tempering"],
+    ),
     "MaxStableProcess": (cc.MaxStableProcess(K.Gaussian(0.2), 0.2), ["kernel.sigma", "nugget"]),
     "BrownResnickProcess": (cc.BrownResnickProcess(0.3, 1.2), ["scale", "alpha"]),
     "ExtremalTProcess": (

@@ -64,6 +64,11 @@ class NoiseGrid(NamedTuple):
     coarseness: float = 1.0
     laid_for: "Family | None" = None
 
+    def vector(self, packed: Packed) -> Value:
+        """For compiled code. A derivative moves the packed process, but not this copy of it."""
+        laid_for = packed.vector if self.laid_for is None else self.laid_for._pack().vector
+        return joined([np.array([self.coarseness]), laid_for])
+
 
 USUAL_GRID = NoiseGrid()
 
@@ -122,6 +127,8 @@ class Family(Component):
     _statistics: ClassVar[tuple[str, ...]]
     # The nodes beyond which a finer table of the pair density takes too long.
     _largest_table: ClassVar[int] = 45_000
+    # The points of the pair density that take as long as setting up a new distance does.
+    _cost_of_distance: ClassVar[int] = 0
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")
@@ -187,7 +194,7 @@ class Family(Component):
     def _profile(self) -> Any:
         """The kernel."""
         raise self._lacks(
-            "kernel", ". A kernel profile needs Cauchy, mixture or max-stable processes."
+            "kernel", ". A kernel profile needs tempered, Cauchy, mixture or max-stable processes."
         )
 
     # The margin
@@ -271,6 +278,10 @@ class Family(Component):
 
     def _require_likelihood(self) -> None:
         """Refuse if it cannot be used."""
+
+    def _tabled_logpdf(self) -> Any:
+        """The routine for the many tables of a search, which may be rougher in far corners."""
+        return self._numerics.pair_logpdf
 
     def _has_closed_density(self) -> bool:
         """Whether the pair density is cheap enough to sum directly in a search."""

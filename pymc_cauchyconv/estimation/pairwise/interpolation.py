@@ -117,7 +117,7 @@ class InterpolatedLikelihood:
                 shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
         packed = process._pack()._replace(one_sided=bool(process._estimated()))
         points = *((u, "") for u in self._node_scores), (distance[:, None], "magnitude")
-        table = pointwise(process._numerics.pair_logpdf, packed, *points)
+        table = pointwise(process._tabled_logpdf(), packed, *points)
         return table if shares is None else shares @ table
 
     def loglik(self, process: Process) -> Value:

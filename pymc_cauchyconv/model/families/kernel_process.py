@@ -1,4 +1,4 @@
-"""What the Cauchy, mixture and max-stable processes have in common."""
+"""What the processes with a kernel have in common."""
 
 from typing import ClassVar
 
@@ -15,16 +15,14 @@ from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
 from pymc_cauchyconv.numerics.copulas import joint_tail
 from pymc_cauchyconv.numerics.kernels import overlap
 from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
-from pymc_cauchyconv.ops.native import Value, is_symbolic, joined
+from pymc_cauchyconv.ops.native import Value, is_symbolic
 from pymc_cauchyconv.ops.process import Packed, pointwise, run
 
 
-class KernelProcess(Process):
-    """A process whose extremes are set by a kernel and a nugget."""
+class SmoothedNoise(Process):
+    """A process that sends noise through a kernel."""
 
     kernel: Kernel
-    nugget: Value
-    _needs_lags: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,6 +32,28 @@ class KernelProcess(Process):
                 raise ValueError(
                     f"Anisotropy needs a kernel with dim=2, got dim={self.kernel.dim}."
                 )
+
+    def _require_radial(self) -> None:
+        self.kernel._require_radial()
+
+    def _check_sites(self, sites: Sites) -> None:
+        sites._warn_if_too_wide()
+        if sites.coords.shape[1] > self.kernel.dim:
+            raise ValueError(
+                f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
+                f"dim={self.kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
+            )
+        super()._check_sites(sites)
+
+    def _profile(self) -> Kernel:
+        return self.kernel
+
+
+class KernelProcess(SmoothedNoise):
+    """A process whose extremes are set by a kernel and a nugget."""
+
+    nugget: Value
+    _needs_lags: ClassVar[bool] = False
 
     def difference_scale(self, distance: Value) -> Value:
         """The scale c of the Cauchy part of the difference between two sites.
@@ -54,23 +74,8 @@ class KernelProcess(Process):
     def _tail_dependence(self, distance: Point) -> Value:
         return 1 - self.difference_scale(distance[0]) / 2
 
-    def _require_radial(self) -> None:
-        self.kernel._require_radial()
-
-    def _check_sites(self, sites: Sites) -> None:
-        sites._warn_if_too_wide()
-        if sites.coords.shape[1] > self.kernel.dim:
-            raise ValueError(
-                f"The sites have {sites.coords.shape[1]} coordinates but the kernel has "
-                f"dim={self.kernel.dim}. Pass dim={sites.coords.shape[1]} to the kernel."
-            )
-        super()._check_sites(sites)
-
     def _nuggets(self) -> dict[str, Value]:
         return {"nugget": self.nugget}
-
-    def _profile(self) -> Kernel:
-        return self.kernel
 
     def _stdf(self, w: Value, sites: Sites) -> Value:
         if (matrix := self._given_matrix(sites, w, fine=True)) is None:
@@ -93,9 +98,7 @@ class KernelProcess(Process):
             return draws
         if not is_symbolic(packed.vector):
             require_kernel_room(self._parts(), len(sites))
-        # A derivative moves the process, but not this copy of it.
-        laid_for = packed.vector if grid.laid_for is None else grid.laid_for._pack().vector
-        vectors = self._geometry(sites), seed, joined([np.array([grid.coarseness]), laid_for])
+        vectors = self._geometry(sites), seed, grid.vector(packed)
         return run(self._numerics.simulate_on_grid, packed, vectors, n * len(sites))
 
     def _noise_sources(self, sites: Sites) -> sparse.csr_array:

@@ -205,7 +205,9 @@ def kernel_profile_table(models: Models, max_distance: float | None = None) -> p
     """
     processes: list[Any] = [p for draws in shared.labelled_draws(models).values() for p in draws]
     if not (kernels := [process._profile() for process in processes]):
-        raise ValueError("A kernel profile needs Cauchy, mixture or max-stable processes.")
+        raise ValueError(
+            "A kernel profile needs tempered, Cauchy, mixture or max-stable processes."
+        )
     if max_distance is None:
         max_distance = 1.2 * float(np.quantile([k._radius_at(0.01) for k in kernels], 0.9))
     x = np.linspace(0, max_distance, 200)

@@ -1,0 +1,139 @@
+"""The tempered process, which is this package's extension of the Cauchy convolution."""
+
+import numpy as np
+from scipy.special import logit
+
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.anisotropy import Anisotropy
+from pymc_cauchyconv.model.correlations import Correlation
+from pymc_cauchyconv.model.families.kernel_process import SmoothedNoise
+from pymc_cauchyconv.model.family import (
+    FINITE_LEVEL,
+    Conditioner,
+    LeastSquares,
+    NoiseGrid,
+    Point,
+    Proposal,
+    family,
+)
+from pymc_cauchyconv.model.kernels.base import Kernel
+from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
+from pymc_cauchyconv.model.roles import Role, same
+from pymc_cauchyconv.model.simulation.lattice import Lattice
+from pymc_cauchyconv.model.tempered.conditioner import VarianceConditioner
+from pymc_cauchyconv.model.tempered.grid import require_cell_room
+from pymc_cauchyconv.model.tempered.lattice import tempered_fields, window_shape
+from pymc_cauchyconv.model.tempered.tilts import TiltedJumps
+from pymc_cauchyconv.numerics.families import tempered
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, is_symbolic, library
+from pymc_cauchyconv.ops.process import Packed, pointwise, run
+
+
+def _to_share(tempering: Value) -> Value:
+    root = library(tempering).sqrt(tempering)
+    return 3 * root / (1 + root)
+
+
+def _from_share(share: Value) -> Value:
+    return (share / (3 - share)) ** 2
+
+
+# The Cauchy process and the Gaussian copula are the two ends of a finite range.
+_TEMPERING = Role(
+    1e-3,
+    1e3,
+    (0.8,),
+    "the jumps are in effect Cauchy ones",
+    "the data look Gaussian, and GaussianCopula is the simpler model",
+    _to_share,
+    _from_share,
+    large=50.0,
+)
+_ONE_SIDED = "the jumps have next to one sign"
+_SKEW = Role(-3.0, 3.0, (0.0,), _ONE_SIDED, _ONE_SIDED, same, same)
+
+
+@family
+class TemperedProcess(SmoothedNoise):
+    """A convolution of tempered, rough and skewed jumps. It is not in the paper.
+
+    The jumps are normal inverse Gaussian. Each has the kernel's shape on average, times a Gaussian
+    field of its own. Dependence weakens as events get rarer, and `tail_dependence` is 0 at any
+    positive distance, so describe it by `chi`.
+
+    Parameters
+    ----------
+    kernel : kernel
+        The extent of a jump. It must be a function of distance.
+    correlation : correlation
+        The roughness inside a jump. Its ``tau`` is the nugget.
+    tempering : float, tensor or Free
+        Positive. Towards 0, and with a correlation of 1, this is `CauchyProcess`; towards
+        infinity it is a Gaussian copula. Daily weather has about 0.5 to 5.
+    skew : float, tensor or Free, default 0
+        The mean. If it is positive, high values are more dependent than low ones.
+    anisotropy : Anisotropy, optional
+    """
+
+    kernel: Kernel
+    correlation: Correlation
+    tempering: Value = parameter(POSITIVE, _TEMPERING, {tempered.TEMPERING: 1})
+    skew: Value = parameter(Domain(-np.inf, np.inf, typical=1.0), _SKEW, {tempered.SKEW: 1}, 0.0)
+    anisotropy: Anisotropy | None = None
+
+    _numerics = tempered
+    _least_squares = LeastSquares((FINITE_LEVEL,), tails=("both",))
+    _statistics = ("spearman", "tail_weighted_8", "lower_tail_weighted_8")
+    _largest_table = 25_000
+    _cost_of_distance = 600
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.kernel._radial:
+            raise ValueError(
+                "TemperedProcess needs a kernel that is a function of distance. Give Custom a "
+                "radial profile."
+            )
+
+    def _nuggets(self) -> dict[str, Value]:
+        return {"tau": self.correlation.tau}
+
+    def _margin_quantile(self, u: Array) -> Array:
+        return np.asarray(pointwise(tempered.margin_quantile, self._pack(), (logit(u), "")))
+
+    def _upper_quantile(self, chances: Array) -> Array:
+        return -self._mirrored()._margin_quantile(chances)
+
+    def _mirrored(self) -> "TemperedProcess":
+        return self._with({"skew": -self.skew})
+
+    def _chi(self, u: Value, distance: Point, tail: str) -> Value:
+        if tail == "upper":
+            return self._mirrored()._chi(u, distance, "lower")
+        return super()._chi(u, distance, tail)
+
+    def _joint_stdf(self, w: Value, sites: Sites) -> Value:
+        return w.sum(axis=-1)
+
+    def _tabled_logpdf(self) -> object:
+        return tempered.tabled_logpdf
+
+    def _draw(self, packed: Packed, sites: Sites, n: int, seed: Value, grid: NoiseGrid) -> Value:
+        if not is_symbolic(packed.vector):
+            require_cell_room(self._parts(), len(sites), grid.coarseness)
+        vectors = self._geometry(sites), seed, grid.vector(packed)
+        return run(tempered.simulate_on_grid, packed, vectors, n * len(sites))
+
+    def _draw_lattice(self, lattice: Lattice, n: int, rng: np.random.Generator) -> Array | None:
+        if self.kernel.dim != 2:
+            return None
+        if window_shape(self._parts(), lattice)[1] == (1, 1):
+            return self._margin_quantile(rng.random((n, *lattice.shape)))
+        return tempered_fields(self._parts(), lattice, n, rng)
+
+    def _conditioner(self) -> type[Conditioner]:
+        return VarianceConditioner
+
+    def _proposal(self, sites: Sites, levels: Array, k: int, below: bool) -> Proposal:
+        return TiltedJumps(self._parts(), sites, levels, k, below)

@@ -1,0 +1,73 @@
+"""Draws of the tempered process at new sites, given its values at observed ones."""
+
+import numpy as np
+
+from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
+from pymc_cauchyconv.model.tempered.grid import Grid, as_cells
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import Parts
+from pymc_cauchyconv.numerics.tempered import chain
+from pymc_cauchyconv.numerics.tempered.fields import add_means, lower_root
+from pymc_cauchyconv.numerics.tempered.variances import draw_variances
+
+# The Gaussian fields that the draws of a day share: at least so many for each draw, and at most.
+_FIELDS_PER_DRAW, _LARGEST_POOL = 4, 2000
+
+
+class VarianceConditioner:
+    """A chain draws the cells' variances, and given those the field is kriged.
+
+    The first ``d`` sites are the observed ones. Every cell needs a Gaussian field of its own, so
+    each draw deals them from one pool, with random signs.
+    """
+
+    smallest_tail = 1e-12
+
+    def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
+        require_memory(200.0 * d * d, f"Conditioning on {d} sites", "Keep the nearest ones.")
+        self._grid, self._d = Grid(parts, sites), d
+        heights, correlation = self._grid.heights[:, :d], self._grid.correlation
+        self._seen = np.diff(heights.indptr) > 0
+        self._cells = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        self._among, self._across = correlation[:d, :d].copy(), correlation[:, :d].copy()
+        self._root = lower_root(correlation)
+
+    def draw(
+        self, z: Array, shape: tuple[int, int], warm_up: int, rng: np.random.Generator
+    ) -> Array:
+        """Draws as (chain, draw, new site)."""
+        grid, count = self._grid, len(self._seen)
+        size = min(max(count, _FIELDS_PER_DRAW * shape[0] * shape[1]), _LARGEST_POOL)
+        pool, z = rng.standard_normal((size, len(self._root))) @ self._root.T, grid.from_true(z)
+
+        def run(generator: np.random.Generator) -> Array:
+            variances = draw_variances(
+                grid.cells.masses, grid.tempering, (shape[1], count), generator
+            )
+            followed = np.array(variances[:, self._seen], order="C")
+            law = self._cells, self._among, grid.tempering, grid.drift
+            chain.run_chain(*law, z, followed[0].copy(), warm_up, followed, generator)
+            variances[:, self._seen] = followed
+            return np.array([self._field(row, z, pool, generator) for row in variances])
+
+        draws = np.concatenate(thread_map(run, rng.spawn(shape[0])))
+        return grid.to_true(draws).reshape(*shape, -1)
+
+    def notes(self, draws: Array) -> list[Note]:
+        """A sentence if the chains disagree."""
+        return disagreement_notes(draws)
+
+    def _field(self, variances: Array, z: Array, pool: Array, rng: np.random.Generator) -> Array:
+        """A free draw, corrected by kriging."""
+        cells, field = self._grid.cells, np.zeros(pool.shape[1])
+        deviations = np.sqrt(variances) * rng.choice([-1.0, 1.0], len(variances))
+        picks = np.resize(rng.permutation(len(pool)), len(variances))
+        add_means(cells, variances, self._grid.drift, field)
+        chain.add_rough_jumps(cells, deviations, pool, picks, field)
+        precision = chain.precision_given(self._cells, variances[self._seen], self._among)[0]
+        chain.add_kriging(cells, variances, self._across, precision @ (z - field[: self._d]), field)
+        return field[self._d :]

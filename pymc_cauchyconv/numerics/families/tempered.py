@@ -1,0 +1,164 @@
+"""The tempered process: a convolution of normal inverse Gaussian noise with rough jumps."""
+
+import math
+
+import numpy as np
+
+from pymc_cauchyconv.numerics.kernels.profile import core_radius
+from pymc_cauchyconv.numerics.runtime.domains import are_weights
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_template
+from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule, gauss_rule, ramp
+from pymc_cauchyconv.numerics.runtime.vectors import Parts, rows_of, split
+from pymc_cauchyconv.numerics.space.correlation import correlation_matrix, pair_correlation
+from pymc_cauchyconv.numerics.tempered import cells, margin, pair
+from pymc_cauchyconv.numerics.tempered.atoms import pair_atoms, site_atoms
+from pymc_cauchyconv.numerics.tempered.cumulants import Law
+from pymc_cauchyconv.numerics.tempered.fields import draw_fields
+
+TEMPERING, SKEW = range(2)
+# Beyond these the copula is computed as at them, since rounding would swamp the difference.
+_LEAST_TEMPERING, _MOST_TEMPERING = 1e-6, 1e6
+# Keeps two sites that differ in nothing from having no density at all.
+_LEAST_ROUGHNESS = 1e-14
+# The density has narrow ridges, and gets extra nodes, from these skews on; and from these ratios of
+# the distance, in core radii, to the root of 1 minus the correlation.
+_SKEWED, _SMOOTH = (0.9, 1.2), (5.0, 8.0)
+_ALONG_RULE, _ACROSS_RULE = end_point_rule(14), gauss_rule(9)
+
+
+@jit
+def working_tempering(parts: Parts) -> float:
+    """The tempering that is computed with."""
+    return float(min(max(parts.own[TEMPERING], _LEAST_TEMPERING), _MOST_TEMPERING))
+
+
+@jit
+def true_margin(parts: Parts) -> margin.Margin:
+    """The margin. Beyond the largest working tempering it only narrows about its mean."""
+    tempering, skew = working_tempering(parts), parts.own[SKEW]
+    centre, scale, origin, logits, logs = margin.tabulate(
+        Law(site_atoms(parts.kernel), tempering, skew, 0.0, 0.0)
+    )
+    factor = math.sqrt(min(tempering / parts.own[TEMPERING], 1.0))
+    return margin.Margin(skew + factor * (centre - skew), factor * scale, origin, logits, logs)
+
+
+@jit
+def margin_cdf(process: Array, z: Array, out: Array) -> None:
+    """The distribution function at one site."""
+    table = true_margin(split(process))
+    for i in range(len(out)):
+        if not math.isnan(z[i]):
+            out[i] = 1 / (1 + math.exp(-margin.read(table, table.logits, z[i])))
+
+
+@jit
+def margin_quantile(process: Array, logits: Array, out: Array) -> None:
+    """The values at which it has these logits."""
+    table = true_margin(split(process))
+    for i in range(len(out)):
+        if not math.isnan(logits[i]):
+            out[i] = margin.quantile(table, logits[i])
+
+
+@jit
+def _law(parts: Parts, distance: float, careful: np.bool_) -> Law:
+    roughness = max(1 - pair_correlation(parts.correlation, distance), _LEAST_ROUGHNESS)
+    smoothness = min(distance / core_radius(parts.kernel), 1.0) / math.sqrt(roughness)
+    care = careful * max(ramp(abs(parts.own[SKEW]), *_SKEWED), ramp(smoothness, *_SMOOTH))
+    atoms = pair_atoms(parts.kernel, distance, care)
+    return Law(atoms, working_tempering(parts), parts.own[SKEW], roughness, care)
+
+
+@jit
+def _end_of_run(distance: Array, start: int) -> int:
+    stop = start + 1
+    while stop < len(distance) and distance[stop] == distance[start]:
+        stop += 1
+    return stop
+
+
+@jit_template
+def _log_densities(
+    process: Array, u1: Array, u2: Array, distance: Array, careful: np.bool_, out: Array
+) -> None:
+    start = np.int64(0)
+    while start < len(out):
+        run = slice(start, _end_of_run(distance, start))
+        if distance[start] >= 0:
+            pair.log_densities(
+                _law(split(process), distance[start], careful), u1[run], u2[run], out[run]
+            )
+        start = run.stop
+
+
+@jit
+def pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+    """The log copula density. Equal distances should be adjacent, since each takes a millisecond."""
+    _log_densities(process, u1, u2, distance, np.bool_(True), out)
+
+
+@jit
+def tabled_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+    """The same without the extra nodes, which only the farthest corners need."""
+    _log_densities(process, u1, u2, distance, np.bool_(False), out)
+
+
+@jit
+def pair_cdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+    """The copula."""
+    start = np.int64(0)
+    while start < len(out):
+        run = slice(start, _end_of_run(distance, start))
+        if distance[start] >= 0:
+            pair.copulas(
+                _law(split(process), distance[start], np.bool_(False)), u1[run], u2[run], out[run]
+            )
+        start = run.stop
+
+
+@jit
+def spearman(process: Array, distance: Array, out: Array) -> None:
+    """Spearman's rank correlation, from the copula below its diagonal."""
+    across = _ACROSS_RULE.shape[1]
+    u1, u2, weights, values = np.empty((4, _ALONG_RULE.shape[1] * across))
+    for k in range(len(u1)):
+        u1[k], t = _ALONG_RULE[0, k // across], _ACROSS_RULE[0, k % across]
+        u2[k] = u1[k] * (1 - t * t)
+        weights[k] = _ALONG_RULE[1, k // across] * _ACROSS_RULE[1, k % across] * 2 * t * u1[k]
+    for i in range(len(out)):
+        if i and distance[i] == distance[i - 1]:
+            out[i] = out[i - 1]
+        elif distance[i] >= 0:
+            pair.copulas(_law(split(process), distance[i], np.bool_(False)), u1, u2, values)
+            out[i] = 0.0
+            for k in range(len(u1)):
+                out[i] += 24 * weights[k] * (values[k] - u1[k] * u2[k])
+
+
+@jit
+def pair_stdf(process: Array, w1: Array, w2: Array, distance: Array, out: Array) -> None:
+    """The stable tail dependence function: independence, unless the two sites are one."""
+    one = pair_correlation(split(process).correlation, 0.0) == 1
+    for i in range(len(out)):
+        if are_weights(w1[i], w2[i], distance[i]):
+            out[i] = max(w1[i], w2[i]) if one and distance[i] == 0 else w1[i] + w2[i]
+
+
+@jit
+def simulate_on_grid(process: Array, geometry: Array, seed: Array, grid: Array, out: Array) -> None:
+    """Flattened rows of draws. ``grid`` is a coarseness, and the process that lays the cells."""
+    parts = split(process)
+    correlation, laid = (
+        correlation_matrix(parts, geometry),
+        cells.lay(parts, split(grid[1:]), geometry, grid[0]),
+    )
+    fields, tempering, skew = (
+        rows_of(out, len(correlation), 0.0),
+        working_tempering(parts),
+        parts.own[SKEW],
+    )
+    draw_fields(laid, correlation, tempering, skew, seed[0], fields)
+    target = true_margin(parts)
+    for j, own in enumerate(cells.site_margins(laid, len(correlation), tempering, skew)):
+        cells.carry(own, target, fields, j)

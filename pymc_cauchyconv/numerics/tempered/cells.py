@@ -1,0 +1,110 @@
+"""The tempered process on a grid of cells, and the margins that it has there.
+
+A site's margin on the grid is a little off, most of all far in a tail. So values are carried from
+that margin to the true one, and the grid's error reaches the dependence only.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_cauchyconv.numerics.kernels.overlap import total_mass
+from pymc_cauchyconv.numerics.kernels.profile import core_radius, gaussian_width, log_profile
+from pymc_cauchyconv.numerics.kernels.slots import DIM
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
+from pymc_cauchyconv.numerics.runtime.quadrature import ramp
+from pymc_cauchyconv.numerics.runtime.vectors import Parts, unpack
+from pymc_cauchyconv.numerics.sampling.cells import lay_cells
+from pymc_cauchyconv.numerics.space.anisotropy import COORDS, site_metrics, squared_offset
+from pymc_cauchyconv.numerics.tempered.atoms import FIRST, MASS
+from pymc_cauchyconv.numerics.tempered.cumulants import Law
+from pymc_cauchyconv.numerics.tempered.margin import Margin, quantile, read, tabulate
+
+# The kernel fades to zero between these heights.
+FAINTEST, _FAINT = 1e-3, 3e-3
+# A cell's volume over that in a Cauchy process, for a Gaussian kernel and for any other.
+_SMOOTH_VOLUME, _OTHER_VOLUME = 12.0, 4.0
+
+
+class Cells(NamedTuple):
+    """Where each cell's entries start, their sites in order, their heights, and the cells' masses."""
+
+    starts: IntArray
+    sites: IntArray
+    heights: Array
+    masses: Array
+
+
+@jit
+def usual_volume(kernel: Array) -> float:
+    """The ``coarseness`` of `lay_cells` that suits a kernel."""
+    return _SMOOTH_VOLUME if gaussian_width(kernel) > 0 else _OTHER_VOLUME
+
+
+@jit
+def kernel_volume(kernel: Array) -> float:
+    """The integral of the profile."""
+    dim = kernel[DIM]
+    sphere = 2.0 if dim == 1 else 2 * math.pi * (dim - 1)
+    return float(sphere * total_mass(kernel) * core_radius(kernel) ** dim)
+
+
+@jit
+def height_at(kernel: Array, squared_distance: float) -> float:
+    """The faded kernel."""
+    height = math.exp(log_profile(kernel, math.sqrt(squared_distance)))
+    return height * ramp(height, FAINTEST, _FAINT)
+
+
+@jit
+def lay(parts: Parts, laid_for: Parts, geometry: Array, coarseness: float) -> Cells:
+    """The cells that ``laid_for`` would use. Some may have no entries."""
+    places, starts, sites = lay_cells(
+        laid_for, geometry, coarseness * usual_volume(laid_for.kernel)
+    )
+    coords, metrics = unpack(geometry, COORDS), site_metrics(parts.anisotropy, geometry)
+    if len(places) == 0:
+        d = len(coords)
+        return Cells(np.arange(d + 1), np.arange(d), np.ones(d), np.ones(d))
+    kept, heights, masses = (
+        np.zeros(len(starts), np.int64),
+        np.empty(len(sites)),
+        np.empty(len(places)),
+    )
+    volume, count = kernel_volume(parts.kernel), 0
+    for c in range(len(places)):
+        x, y, z = places[c, 0], places[c, 1], places[c, 2]
+        for k in range(starts[c], starts[c + 1]):
+            sites[count] = sites[k]
+            heights[count] = height_at(
+                parts.kernel, squared_offset(coords, metrics, sites[k], x, y, z)
+            )
+            count += heights[count] > 0
+        kept[c + 1], masses[c] = count, places[c, 3] ** parts.kernel[DIM] / volume
+    return Cells(kept, sites[:count], heights[:count], masses)
+
+
+@jit
+def site_margins(cells: Cells, d: int, tempering: float, skew: float) -> list[Margin]:
+    """Each site's margin on the grid."""
+    counts = np.zeros(d, np.int64)
+    for j in cells.sites:
+        counts[j] += 1
+    atoms = [np.zeros((3, count)) for count in counts]
+    for c in range(len(cells.masses)):
+        for k in range(cells.starts[c], cells.starts[c + 1]):
+            j = cells.sites[k]
+            counts[j] -= 1
+            atoms[j][FIRST, counts[j]], atoms[j][MASS, counts[j]] = (
+                cells.heights[k],
+                cells.masses[c],
+            )
+    return [tabulate(Law(own, tempering, skew, 0.0, 0.0)) for own in atoms]
+
+
+@jit
+def carry(source: Margin, target: Margin, values: Array, j: int) -> None:
+    """Move a column from one margin to the same quantiles of another."""
+    for i in range(len(values)):
+        values[i, j] = quantile(target, read(source, source.logits, values[i, j]))

@@ -1,0 +1,186 @@
+"""Hamiltonian Monte Carlo over the cells' log variances, given the field at some sites.
+
+A cell's term in the covariance has full rank, so one cell costs as much to move as all of them.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
+from pymc_cauchyconv.numerics.runtime.vectors import dot
+from pymc_cauchyconv.numerics.tempered.cells import Cells
+from pymc_cauchyconv.numerics.tempered.fields import (
+    add_means,
+    count_wide,
+    covariance_given,
+    is_wide,
+    lower_root,
+)
+
+# The mean number of leapfrog steps, the first step's length, and the acceptance that it is tuned to.
+_STEPS, _FIRST_STEP, _ACCEPTANCE = 10, 0.25, 0.7
+# Any force leaves the target unchanged, and a capped one survives a start far from it.
+_STRONGEST = 8.0
+# Keeps the covariance of sites that a smooth kernel cannot tell apart invertible.
+_JITTER = 1e-9
+
+
+@jit
+def precision_given(cells: Cells, variances: Array, correlation: Array) -> tuple[Array, float]:
+    """The inverse of the covariance, and half its log determinant."""
+    covariance, half_log = covariance_given(cells, variances, correlation), 0.0
+    for j in range(len(covariance)):
+        covariance[j, j] *= 1 + _JITTER
+    root = lower_root(covariance)
+    inverse = _inverse_of(root)
+    for j in range(len(root)):
+        half_log += math.log(root[j, j])
+    return inverse.T @ inverse, half_log
+
+
+@jit_fast
+def _inverse_of(root: Array) -> Array:
+    inverse = np.zeros(root.shape)
+    for j in range(len(root)):
+        row, scale = inverse[j], -1 / root[j, j]
+        for k in range(j):
+            factor, other = scale * root[j, k], inverse[k]
+            for i in range(k + 1):
+                row[i] += factor * other[i]
+        row[j] = -scale
+    return inverse
+
+
+@jit_fast
+def _quadratic_forms(cells: Cells, matrix: Array) -> Array:
+    """k' matrix k, for each cell's heights k."""
+    d, starts, forms, count = len(matrix), cells.starts, np.zeros(len(cells.masses)), 0
+    dense = np.zeros((count_wide(cells, d), d))
+    for c in range(len(forms)):
+        wide = is_wide(cells, c, d)
+        for k in range(starts[c], starts[c + 1]):
+            if wide:
+                dense[count, cells.sites[k]] = cells.heights[k]
+            for other in range(starts[c], starts[c] if wide else starts[c + 1]):
+                forms[c] += (
+                    cells.heights[k]
+                    * cells.heights[other]
+                    * matrix[cells.sites[k], cells.sites[other]]
+                )
+        count += wide
+    product, count = dense @ matrix if count else dense, 0
+    for c in range(len(forms)):
+        if is_wide(cells, c, d):
+            forms[c], count = dot(dense[count], product, count), count + 1
+    return forms
+
+
+@jit
+def _log_posterior(
+    cells: Cells,
+    correlation: Array,
+    tempering: float,
+    drift: float,
+    z: Array,
+    levels: Array,
+    slopes: Array,
+) -> float:
+    """Up to a constant, with its gradient left in ``slopes``."""
+    variances, residuals = np.exp(levels), z.copy()
+    add_means(cells, variances, -drift, residuals)
+    matrix, half_log = precision_given(cells, variances, correlation)
+    pulls, value = matrix @ residuals, -half_log
+    for j in range(len(z)):
+        value -= pulls[j] * residuals[j] / 2
+        for k in range(len(z)):
+            matrix[j, k] = (pulls[j] * pulls[k] - matrix[j, k]) * correlation[j, k] / 2
+    forms = _quadratic_forms(cells, matrix)
+    for c in range(len(levels)):
+        for k in range(cells.starts[c], cells.starts[c + 1]):
+            forms[c] += drift * cells.heights[k] * pulls[cells.sites[k]]
+        small, large = cells.masses[c] ** 2 / variances[c], tempering**2 * variances[c]
+        value -= (levels[c] + small + large) / 2
+        slopes[c] = variances[c] * forms[c] + (small - large - 1) / 2
+    return value
+
+
+@jit
+def run_chain(
+    cells: Cells,
+    correlation: Array,
+    tempering: float,
+    drift: float,
+    z: Array,
+    start: Array,
+    warm_up: int,
+    out: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Fill the rows of ``out`` with variances, from those of ``start``."""
+    size, step = len(start), _FIRST_STEP
+    levels, slopes, scales, momenta = np.log(start), np.empty(size), np.empty(size), np.empty(size)
+    for c in range(size):
+        scales[c] = 1 / math.sqrt(0.4 + 1 / math.log1p(1 / (cells.masses[c] * tempering)))
+    value = _log_posterior(cells, correlation, tempering, drift, z, levels, slopes)
+    for sweep in range(warm_up + len(out)):
+        moved, forces, gain, trial = levels.copy(), slopes.copy(), -value, math.nan
+        for c in range(size):
+            momenta[c] = rng.standard_normal()
+            gain += momenta[c] ** 2 / 2
+        length = step * (0.6 + 0.6 * rng.random())
+        for _ in range(_STEPS):
+            _kick(momenta, forces, scales, length / 2)
+            for c in range(size):
+                moved[c] += length * scales[c] * momenta[c]
+            trial = _log_posterior(cells, correlation, tempering, drift, z, moved, forces)
+            if not math.isfinite(trial):
+                break
+            _kick(momenta, forces, scales, length / 2)
+        for c in range(size):
+            gain -= momenta[c] ** 2 / 2
+        chance = math.exp(min(gain + trial, 0.0)) if math.isfinite(gain + trial) else 0.0
+        if rng.random() < chance:
+            levels, slopes, value = moved, forces, trial
+        if sweep < warm_up:
+            step *= math.exp((chance - _ACCEPTANCE) * 1.5 / math.sqrt(sweep + 3))
+        else:
+            for c in range(size):
+                out[sweep - warm_up, c] = math.exp(levels[c])
+
+
+@jit
+def _kick(momenta: Array, forces: Array, scales: Array, length: float) -> None:
+    for c in range(len(momenta)):
+        momenta[c] += length * min(max(scales[c] * forces[c], -_STRONGEST), _STRONGEST)
+
+
+@jit_fast
+def add_rough_jumps(
+    cells: Cells, deviations: Array, pool: Array, picks: IntArray, field: Array
+) -> None:
+    """Add each cell's jump, whose Gaussian field is one row of a pool."""
+    for c in range(len(deviations)):
+        own = pool[picks[c]]
+        for k in range(cells.starts[c], cells.starts[c + 1]):
+            field[cells.sites[k]] += deviations[c] * cells.heights[k] * own[cells.sites[k]]
+
+
+@jit_fast
+def add_kriging(
+    cells: Cells, variances: Array, correlation: Array, pulls: Array, field: Array
+) -> None:
+    """Add to the later sites their covariance with the first ones, times ``pulls``."""
+    d, weighted = len(pulls), np.empty(len(pulls))
+    for c in range(len(variances)):
+        k, stop = cells.starts[c], cells.starts[c + 1]
+        if k == stop or cells.sites[k] >= d:
+            continue
+        weighted[:] = 0.0
+        while k < stop and cells.sites[k] < d:
+            weighted[cells.sites[k]] = variances[c] * cells.heights[k] * pulls[cells.sites[k]]
+            k += 1
+        for entry in range(k, stop):
+            field[cells.sites[entry]] += cells.heights[entry] * dot(
+                weighted, correlation, cells.sites[entry]
+            )
