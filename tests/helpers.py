@@ -84,8 +84,8 @@ EXAMPLES = {
         ["kernel.sigma", "correlation.theta"],
     ),
     "TemperedProcess": (
-        cc.TemperedProcess(K.Gaussian(0.2), Correlation(0.5), 0.7, -0.3),
-        ["kernel.sigma", "tempering"],
+        cc.TemperedProcess(K.Gaussian(0.2), Correlation(7), 0.7, -0.3),
+        ["kernel.sigma", "correlation.theta"],
     ),
     "MaxStableProcess": (cc.MaxStableProcess(K.Gaussian(0.2), 0.2), ["kernel.sigma", "nugget"]),
     "BrownResnickProcess": (cc.BrownResnickProcess(0.3, 1.2), ["scale", "alpha"]),

@@ -129,6 +129,9 @@ class Family(Component):
     _largest_table: ClassVar[int] = 45_000
     # The points of the pair density that take as long as setting up a new distance does.
     _cost_of_distance: ClassVar[int] = 0
+    # If an infinitely wide kernel is a model too: the width, in typical distances between sites,
+    # beyond which the search's coordinate levels off, so that infinity is an ordinary bound.
+    _widest_kernel: ClassVar[float] = np.inf
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")
@@ -279,7 +282,7 @@ class Family(Component):
     def _require_likelihood(self) -> None:
         """Refuse if it cannot be used."""
 
-    def _tabled_logpdf(self) -> Any:
+    def _rough_logpdf(self) -> Any:
         """The routine for the many tables of a search, which may be rougher in far corners."""
         return self._numerics.pair_logpdf
 

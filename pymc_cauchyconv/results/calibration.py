@@ -134,7 +134,8 @@ def check_calibration(
         The parameters to estimate, by path, with their priors, such as
         ``{"kernel.r": pm.LogNormal.dist(6, 1)}``. The default is those that a fit estimated, or
         all of a process's that are not at their defaults. Each then has a wide prior: uniform
-        if it is bounded, and otherwise centred on the truth, with a factor of 4.5 either way.
+        if it is bounded, and otherwise centred on the truth, with a factor of 4.5 either way
+        or, for a skew, a standard deviation of 1.
     n_datasets : int, default 100
     level : float, default 0.9
         The probability of the central intervals.
@@ -283,6 +284,8 @@ def _wide_prior(parameter: Parameter) -> Value:
         return pm.Uniform.dist(value - np.pi / 2, value + np.pi / 2)
     if np.isfinite(domain.upper):
         return pm.Uniform.dist(domain.lower, domain.upper)
+    if not np.isfinite(domain.lower):
+        return pm.Normal.dist(value, 1.0)
     if value > 0:
         return pm.LogNormal.dist(np.log(value), _PRIOR_SPREAD)
     raise ValueError(f"{parameter.path} = {value:g} suggests no scale for a prior. Pass priors=.")

@@ -21,13 +21,22 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 STAGES = ("a rough fit", "the final fit")
 # From the bulk to the last few ranks; low powers feel the Gaussian part, and high ones the kernel.
-STATISTICS = ("spearman", "tail_weighted_2", "tail_weighted_8", "tail_weighted_40")
+_MEASURES = ("tail_weighted_2", "tail_weighted_8", "tail_weighted_40")
 # The number of simulated data sets, which shrinks towards the lower end for large data.
 _FEWEST, _MOST, _POINTS = 30, 80, 2e6
 # The relative gain at which each fit stops. The first only says where to simulate.
 _TOLERANCES = (1e-2, 1e-5)
 # The share added to each variance when there is one data set for each summary.
 _SHRINKAGE = 0.2
+
+
+def statistics_for(process: Process, tail: str) -> tuple[list[str], str]:
+    """The statistics, and the tail to pool them by. Tails that differ each get their own."""
+    if process._tail_symmetric:
+        return ["spearman", *_MEASURES], tail
+    prefixes = {"upper": [""], "lower": ["lower_"], "both": ["", "lower_"]}[tail]
+    # At the lowest power the two tails' measures are all but one.
+    return ["spearman", *(prefix + name for prefix in prefixes for name in _MEASURES[1:])], "upper"
 
 
 def fit_finite_level(

@@ -10,7 +10,7 @@ from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves, ranked_starts
-from pymc_cauchyconv.estimation.least_squares.finite_level import STATISTICS, fit_finite_level
+from pymc_cauchyconv.estimation.least_squares.finite_level import fit_finite_level, statistics_for
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import (
     ROUGH_ERRORS,
@@ -100,8 +100,9 @@ class _Steps:
 
     def match_finite_levels(self, scores: UniformScores) -> None:
         """Fit every parameter at once, which leaves nothing for the published steps."""
-        coordinates, tail = self.coordinates(()), self.estimator.tail
-        options = STATISTICS, _CLASSES, len(self.scores), tail, self.root_weights**2
+        coordinates = self.coordinates(())
+        statistics, tail = statistics_for(coordinates.template, self.estimator.tail)
+        options = statistics, _CLASSES, len(self.scores), tail, self.root_weights**2
         pooling = Pooling(coordinates.template, scores, self.pairs, *options)
         self._keep(fit_finite_level(coordinates, pooling, scores, self.reach, self.estimator.seed))
 

@@ -117,7 +117,7 @@ class InterpolatedLikelihood:
                 shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
         packed = process._pack()._replace(one_sided=bool(process._estimated()))
         points = *((u, "") for u in self._node_scores), (distance[:, None], "magnitude")
-        table = pointwise(process._tabled_logpdf(), packed, *points)
+        table = pointwise(process._rough_logpdf(), packed, *points)
         return table if shares is None else shares @ table
 
     def loglik(self, process: Process) -> Value:
@@ -169,6 +169,17 @@ class InterpolatedLikelihood:
         For very large data the second is computed on a sample of rows, and NaN elsewhere.
         """
         interpolated = self.by_row(self.table(process)[None])[:, 0]
+        if (thinning := math.ceil(len(self.shares) * process._cost_of_distance / most_points)) > 1:
+            # Each pair is costly to set up, so a share of them stands for all.
+            few, run = copy.copy(self), slice(None, None, thinning)
+            few.pairs = Pairs(*(column[run] for column in self.pairs))
+            few.pair_sites, few.shares = self.pair_sites[run].copy(), self.shares[run].copy()
+            errors, factor = (
+                few.errors(process, most_points + process._cost_of_distance)[1],
+                len(self.shares) / len(few.shares),
+            )
+            mean = np.nanmean(errors)
+            return interpolated, factor * mean + np.sqrt(factor) * (errors - mean)
         excess = len(interpolated) * len(self.shares) / most_points
         stride = (
             min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))

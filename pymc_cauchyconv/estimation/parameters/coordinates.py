@@ -13,9 +13,9 @@ import pytensor.tensor as pt
 from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.model.component import Parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.roles import ANGLE, RATIO, Role
+from pymc_cauchyconv.model.roles import ANGLE, KERNEL_LENGTH, RATIO, Role
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic, library
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -43,7 +43,10 @@ class Coordinates:
         self._bounds = _checked_bounds(bounds or {}, self.parameters)
         self._fixed = {p.path: p.value for p in process._parameters() if not p.estimated}
         self.roles = [self._role(parameter) for parameter in self.parameters]
-        ends = np.array([[role.forward(role.low), role.forward(role.high)] for role in self.roles])
+        own = np.array([path not in self._bounds for path in self.paths], dtype=bool)
+        self._flatness = own * self.having(KERNEL_LENGTH) / process._widest_kernel**2
+        self.polar: list[int] = []
+        ends = np.array([self.edges(j) for j in range(len(self))])
         self.lower, self.upper = np.sort(ends.reshape(-1, 2), axis=1).T.copy()
         # A free ratio and angle are polar coordinates, singular at isotropy; use Cartesian ones.
         self.polar = np.flatnonzero(self.having(RATIO) | self.having(ANGLE)).tolist()
@@ -64,7 +67,7 @@ class Coordinates:
         values = [as_float(value) if symbolic else value for value in values]
         known = self._fixed | dict(zip(self.paths, values, strict=True))
         rows = [
-            role.forward(value) + self._shift(j, known)
+            self._levelled(j, role.forward(value) + self._shift(j, known))
             for j, (role, value) in enumerate(zip(self.roles, values, strict=True))
         ]
         xp = pt if symbolic else np
@@ -80,6 +83,8 @@ class Coordinates:
     def backward(self, point: Array) -> Array:
         """Parameter values. A shift depends only on parameters that have none themselves."""
         point = np.array(point, dtype=float)
+        for j in np.flatnonzero(self._flatness):
+            point[j] -= np.log(np.maximum(1 - self._flatness[j] * np.exp(2 * point[j]), 1e-15)) / 2
         if self.polar:
             x, y = point[self.polar]
             point[self.polar] = np.hypot(x, y), np.arctan2(y, x) / 2 % np.pi
@@ -110,7 +115,7 @@ class Coordinates:
     def edges(self, j: int) -> Array:
         """One coordinate at its parameter's lower and upper limit."""
         role = self.roles[j]
-        ends = np.array([role.forward(role.low), role.forward(role.high)])
+        ends = self._levelled(j, np.array([role.forward(role.low), role.forward(role.high)]))
         return np.sign(ends) * _LONGEST_AXIS if j in self.polar else ends
 
     def describe(self, point: Array) -> str:
@@ -126,7 +131,12 @@ class Coordinates:
         values = role.start_values(reach, self.unit)
         if self.paths[j] in self._bounds:
             values = values * self.unit**role.unit_power * role.bounded_factor
-        return np.asarray(role.forward(values))
+        return np.asarray(self._levelled(j, role.forward(values)))
+
+    def _levelled(self, j: int, x: Value) -> Value:
+        """The log width of a kernel, bent so that it ends linearly in 1 / width^2."""
+        xp = library(x)
+        return -xp.log(xp.exp(-2 * x) + self._flatness[j]) / 2 if self._flatness[j] else x
 
     def _role(self, parameter: Parameter) -> Role:
         role = parameter.declaration.role

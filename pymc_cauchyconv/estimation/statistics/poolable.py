@@ -17,7 +17,7 @@ from pymc_cauchyconv.numerics.runtime.vector_math import raise_all
 from pymc_cauchyconv.numerics.statistics import pair_moments, pair_scales
 from pymc_cauchyconv.ops.native import Value
 
-_TAIL_WEIGHTED = re.compile(r"tail_weighted(?:_(\d+(?:\.\d+)?))?")
+_TAIL_WEIGHTED = re.compile(r"(?:lower_)?tail_weighted(?:_(\d+(?:\.\d+)?))?")
 # Beyond the largest, a measure rests on the last few ranks alone.
 _USUAL_POWER, _LARGEST_POWER = 10.0, 100.0
 # These estimate a curve only of the families that list them.
@@ -31,6 +31,11 @@ class Statistic:
     name: str
     power: float = 0.0
 
+    @property
+    def lower(self) -> bool:
+        """Whether it measures the lower tail, whichever one the others do."""
+        return self.name.startswith("lower_")
+
     def estimate(self, scores: Array, seen: Array, pairs: Pairs, tail: str) -> Array:
         """One value per pair, from tables of (site, row) scores and of where they count."""
         sites = pairs.first, pairs.second
@@ -41,6 +46,7 @@ class Statistic:
             return 2 - 2 * pair_moments.pickands(np.log(-np.log(scores)), seen, *sites, 0.5)
         if self.name == "spearman":
             return pair_moments.correlations(scores, seen, *sites)
+        tail = "lower" if self.lower else tail
         tails = [scores] * (tail != "lower") + ([] if tail == "upper" else [1 - scores])
         gap = np.mean([self._relative_gaps(u, seen, pairs) for u in tails], axis=0)
         measure: Array = self._measure((self.power - gap / 2) / (self.power + 1))
@@ -62,16 +68,19 @@ class Statistic:
 def model_curves(statistics: Sequence[Statistic], process: Process, distance: Value) -> list[Value]:
     """What each statistic estimates, at a vector of distances."""
     curves: list[Value] = []
-    if any(statistic.power for statistic in statistics):
-        u, weights = _diagonal_rule(process._tail_symmetric)
-        points = (u, ""), (u, ""), (distance[:, None], "magnitude")
-        copula = process._rough_pair_cdf(*points)
+    symmetric, excesses = process._tail_symmetric, {}
+    u, weights = _diagonal_rule(symmetric)
+    # The excess over independence at u in the lower tail is that at 1 - u in the upper one.
+    for mirrored in {s.lower and not symmetric for s in statistics if s.power}:
+        v = 1 - u if mirrored else u
+        copula = process._rough_pair_cdf((v, ""), (v, ""), (distance[:, None], "magnitude"))
+        excesses[mirrored] = copula - v * v
     for statistic in statistics:
         if power := statistic.power:
-            density = u ** (power - 1) + (1 - u) ** (power - 1) * process._tail_symmetric
+            density = u ** (power - 1) + (1 - u) ** (power - 1) * symmetric
             # Scaled to be exact for perfect dependence, which absorbs most of the rule's error.
             shares = weights * density / (weights * density * u * (1 - u)).sum()
-            share = ((copula - u * u) * shares).sum(axis=1)
+            share = (excesses[statistic.lower and not symmetric] * shares).sum(axis=1)
             curves.append(statistic._measure(power * (1 + share / (power + 1)) / (power + 2)))
         elif statistic.name == "spearman":
             curves.append(process.spearman(distance))
@@ -117,6 +126,7 @@ def _parse(name: Any) -> Statistic:
     if not 1 <= power <= _LARGEST_POWER:
         raise ValueError(
             "Each statistic must be 'difference_scale', 'pickands', 'spearman', 'tail_weighted', "
-            f"or that with a power from 1 to 100, as in 'tail_weighted_20'; got {name!r}."
+            "'lower_tail_weighted', or one of those two with a power from 1 to 100, as in "
+            f"'tail_weighted_20'; got {name!r}."
         )
     return Statistic(name, power)

@@ -27,7 +27,7 @@ from pymc_cauchyconv.model.tempered.tilts import TiltedJumps
 from pymc_cauchyconv.numerics.families import tempered
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, is_symbolic, library
-from pymc_cauchyconv.ops.process import Packed, pointwise, run
+from pymc_cauchyconv.ops.process import COSTLY, Packed, pointwise, run
 
 
 def _to_share(tempering: Value) -> Value:
@@ -83,10 +83,11 @@ class TemperedProcess(SmoothedNoise):
     anisotropy: Anisotropy | None = None
 
     _numerics = tempered
-    _least_squares = LeastSquares((FINITE_LEVEL,), tails=("both",))
+    _least_squares = LeastSquares((FINITE_LEVEL,))
     _statistics = ("spearman", "tail_weighted_8", "lower_tail_weighted_8")
     _largest_table = 25_000
-    _cost_of_distance = 600
+    _cost_of_distance = 800
+    _widest_kernel = 4.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,8 +117,11 @@ class TemperedProcess(SmoothedNoise):
     def _joint_stdf(self, w: Value, sites: Sites) -> Value:
         return w.sum(axis=-1)
 
-    def _tabled_logpdf(self) -> object:
-        return tempered.tabled_logpdf
+    def _rough_logpdf(self) -> object:
+        return tempered.rough_pair_logpdf
+
+    def _rough_pair_cdf(self, u1: Point, u2: Point, distance: Point) -> Value:
+        return pointwise(tempered.rough_pair_cdf, self._pack(), u1, u2, distance, cost=COSTLY)
 
     def _draw(self, packed: Packed, sites: Sites, n: int, seed: Value, grid: NoiseGrid) -> Value:
         if not is_symbolic(packed.vector):

@@ -22,8 +22,6 @@ from pymc_cauchyconv.numerics.tempered.windows import add_windows
 # A window of more nodes gets its Gaussian fields from Fourier transforms.
 _LARGEST_DENSE = 3000
 _BATCH_VALUES, _BYTES_PER_CELL = 2_000_000, 64.0
-# The cells' random shift averages their error out, so they can be this much larger than usual.
-_COARSENESS = 1.6
 
 
 def window_shape(parts: Parts, lattice: Lattice) -> tuple[Array, tuple[int, int]]:
@@ -42,7 +40,7 @@ def tempered_fields(parts: Parts, lattice: Lattice, n: int, rng: np.random.Gener
         working_tempering(parts),
         metric(parts.anisotropy) * lattice.steps,
     )
-    side = finest_side(kernel, _COARSENESS * cells.usual_volume(kernel))
+    side = finest_side(kernel, cells.usual_volume(kernel))
     (reach, shape), sides = window_shape(parts, lattice), side / np.linalg.norm(offsets, axis=0)
     counts = np.ceil((np.array(lattice.shape) - 1 + 2 * reach) / sides)
     what = f"A kernel this small, with {counts.prod():.2g} cells on this grid,"

@@ -60,7 +60,7 @@ class TiltedJumps:
         self._list_jumps(np.tile(self._squares, (len(_KINDS), 1)))
 
     def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        """See `Proposal`. With many sites, a row's repeats share its first law and its variances."""
+        """See `Proposal`. With many sites, a row's repeats share its first law and variances."""
         grid, d = self._grid, self._heights.shape[1]
         laws = chosen[:, 0] if d > _FEW_SITES else chosen.ravel()
         tilted, repeats = laws[:, None] >= 0, chosen.size // len(laws)
@@ -145,7 +145,7 @@ class TiltedJumps:
         return lengths * ways, np.sqrt(rooms), clusters
 
     def _list_jumps(self, squares: Array) -> None:
-        """For each added jump: its law, its cells' weights, and the running chances of the cells."""
+        """For each added jump: its law, and its cells' weights and running chances."""
         self._owners, numbers = np.nonzero(
             (self._clusters[:, :, None] == np.arange(_MOST_JUMPS)).any(axis=1)
         )

@@ -1,6 +1,7 @@
 """The tempered process: a convolution of normal inverse Gaussian noise with rough jumps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_template
 from pymc_cauchyconv.numerics.runtime.quadrature import end_point_rule, gauss_rule, ramp
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, rows_of, split
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix, pair_correlation
-from pymc_cauchyconv.numerics.tempered import cells, margin, pair
-from pymc_cauchyconv.numerics.tempered.atoms import pair_atoms, site_atoms
+from pymc_cauchyconv.numerics.tempered import cells, margin
+from pymc_cauchyconv.numerics.tempered.atoms import pair_atoms, quick_atoms, site_atoms
 from pymc_cauchyconv.numerics.tempered.cumulants import Law
 from pymc_cauchyconv.numerics.tempered.fields import draw_fields
+from pymc_cauchyconv.numerics.tempered.pair import copulas, log_densities
 
 TEMPERING, SKEW = range(2)
 # Beyond these the copula is computed as at them, since rounding would swamp the difference.
@@ -23,6 +25,8 @@ _LEAST_ROUGHNESS = 1e-14
 # The density has narrow ridges, and gets extra nodes, from these skews on; and from these ratios of
 # the distance, in core radii, to the root of 1 minus the correlation.
 _SKEWED, _SMOOTH = (0.9, 1.2), (5.0, 8.0)
+# Draws next to never fall beyond a table of this depth.
+_DRAWN_DEPTH = 11.0
 _ALONG_RULE, _ACROSS_RULE = end_point_rule(14), gauss_rule(9)
 
 
@@ -37,7 +41,7 @@ def true_margin(parts: Parts) -> margin.Margin:
     """The margin. Beyond the largest working tempering it only narrows about its mean."""
     tempering, skew = working_tempering(parts), parts.own[SKEW]
     centre, scale, origin, logits, logs = margin.tabulate(
-        Law(site_atoms(parts.kernel), tempering, skew, 0.0, 0.0)
+        Law(site_atoms(parts.kernel), tempering, skew, 0.0, 0.0), margin.DEEPEST
     )
     factor = math.sqrt(min(tempering / parts.own[TEMPERING], 1.0))
     return margin.Margin(skew + factor * (centre - skew), factor * scale, origin, logits, logs)
@@ -64,10 +68,12 @@ def margin_quantile(process: Array, logits: Array, out: Array) -> None:
 @jit
 def _law(parts: Parts, distance: float, careful: np.bool_) -> Law:
     roughness = max(1 - pair_correlation(parts.correlation, distance), _LEAST_ROUGHNESS)
+    tempering, skew = working_tempering(parts), parts.own[SKEW]
+    if not careful:
+        return Law(quick_atoms(parts.kernel, distance), tempering, skew, roughness, 0.0)
     smoothness = min(distance / core_radius(parts.kernel), 1.0) / math.sqrt(roughness)
-    care = careful * max(ramp(abs(parts.own[SKEW]), *_SKEWED), ramp(smoothness, *_SMOOTH))
-    atoms = pair_atoms(parts.kernel, distance, care)
-    return Law(atoms, working_tempering(parts), parts.own[SKEW], roughness, care)
+    care = max(ramp(abs(skew), *_SKEWED), ramp(smoothness, *_SMOOTH))
+    return Law(pair_atoms(parts.kernel, distance, care), tempering, skew, roughness, care)
 
 
 @jit
@@ -79,42 +85,46 @@ def _end_of_run(distance: Array, start: int) -> int:
 
 
 @jit_template
-def _log_densities(
-    process: Array, u1: Array, u2: Array, distance: Array, careful: np.bool_, out: Array
+def _by_distance(
+    function: Any,
+    process: Array,
+    u1: Array,
+    u2: Array,
+    distance: Array,
+    careful: np.bool_,
+    out: Array,
 ) -> None:
+    """Equal distances should be adjacent, since each new one takes a millisecond or more."""
     start = np.int64(0)
     while start < len(out):
         run = slice(start, _end_of_run(distance, start))
         if distance[start] >= 0:
-            pair.log_densities(
-                _law(split(process), distance[start], careful), u1[run], u2[run], out[run]
-            )
+            function(_law(split(process), distance[start], careful), u1[run], u2[run], out[run])
         start = run.stop
 
 
 @jit
 def pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
-    """The log copula density. Equal distances should be adjacent, since each takes a millisecond."""
-    _log_densities(process, u1, u2, distance, np.bool_(True), out)
+    """The log copula density."""
+    _by_distance(log_densities, process, u1, u2, distance, np.bool_(True), out)
 
 
 @jit
-def tabled_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
-    """The same without the extra nodes, which only the farthest corners need."""
-    _log_densities(process, u1, u2, distance, np.bool_(False), out)
+def rough_pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+    """The same from fewer nodes, which only the farthest corners miss."""
+    _by_distance(log_densities, process, u1, u2, distance, np.bool_(False), out)
 
 
 @jit
 def pair_cdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
     """The copula."""
-    start = np.int64(0)
-    while start < len(out):
-        run = slice(start, _end_of_run(distance, start))
-        if distance[start] >= 0:
-            pair.copulas(
-                _law(split(process), distance[start], np.bool_(False)), u1[run], u2[run], out[run]
-            )
-        start = run.stop
+    _by_distance(copulas, process, u1, u2, distance, np.bool_(True), out)
+
+
+@jit
+def rough_pair_cdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
+    """The same from fewer nodes."""
+    _by_distance(copulas, process, u1, u2, distance, np.bool_(False), out)
 
 
 @jit
@@ -130,7 +140,7 @@ def spearman(process: Array, distance: Array, out: Array) -> None:
         if i and distance[i] == distance[i - 1]:
             out[i] = out[i - 1]
         elif distance[i] >= 0:
-            pair.copulas(_law(split(process), distance[i], np.bool_(False)), u1, u2, values)
+            copulas(_law(split(process), distance[i], np.bool_(False)), u1, u2, values)
             out[i] = 0.0
             for k in range(len(u1)):
                 out[i] += 24 * weights[k] * (values[k] - u1[k] * u2[k])
@@ -160,5 +170,7 @@ def simulate_on_grid(process: Array, geometry: Array, seed: Array, grid: Array, 
     )
     draw_fields(laid, correlation, tempering, skew, seed[0], fields)
     target = true_margin(parts)
-    for j, own in enumerate(cells.site_margins(laid, len(correlation), tempering, skew)):
+    for j, own in enumerate(
+        cells.site_margins(laid, len(correlation), tempering, skew, _DRAWN_DEPTH)
+    ):
         cells.carry(own, target, fields, j)

@@ -53,3 +53,16 @@ def fill_normal(key: np.uint64, out: Array) -> None:
     for i in range(len(out)):
         radius = math.sqrt(-2 * log(uniform(key, 2 * i)))
         out[i] = radius * sin_pi(2 * abs(uniform(key, 2 * i + 1) - 0.5) - 0.5)
+
+
+@jit
+def fill_normal_pairs(key: np.uint64, out: Array) -> None:
+    """The same method with its cosines kept too, which is nearly twice as quick."""
+    half = len(out) // 2
+    sines, cosines = out[:half], out[half:]
+    for i in range(half):
+        radius = math.sqrt(-2 * log(uniform(key, 2 * i)))
+        turn = 2 * uniform(key, 2 * i + 1) - 1
+        sines[i] = radius * sin_pi(abs(turn) - 0.5)
+        cosines[i] = math.copysign(radius * sin_pi(0.5 - abs(abs(turn) - 0.5)), turn)
+    fill_normal(stream_key(key, -1), out[2 * half :])

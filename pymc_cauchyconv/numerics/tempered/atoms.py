@@ -18,7 +18,8 @@ FIRST, SECOND, MASS = numbered(3)
 _PAIR_DEPTH, _SITE_DEPTH = 7.0, 18.0
 _SITE_RULE = gauss_rule(64)
 # For the radii inside and outside the bisector, and for the angles.
-_USUAL_RULES = gauss_rule(6), gauss_rule(12), gauss_rule(6)
+_QUICK_RULES = gauss_rule(4), gauss_rule(9), gauss_rule(4)
+_USUAL_RULES = gauss_rule(8), gauss_rule(13), gauss_rule(8)
 _DENSE_RULES = gauss_rule(10), gauss_rule(20), gauss_rule(12)
 # A line has no angles, and so can afford more radii.
 _LINE_RULES = gauss_rule(24), gauss_rule(24), gauss_rule(1)
@@ -126,8 +127,14 @@ def _circles(kernel: Array, distance: float, rules: tuple[Array, Array, Array]) 
 
 
 @jit
+def quick_atoms(kernel: Array, distance: float) -> Array:
+    """A third of the usual atoms, which leave an error of up to 0.02 in a far tail."""
+    return _circles(kernel, distance, _LINE_RULES if kernel[DIM] == 1 else _QUICK_RULES)
+
+
+@jit
 def pair_atoms(kernel: Array, distance: float, care: float) -> Array:
-    """The atoms of two sites. A share ``care`` of the mass is spread over three times as many."""
+    """The atoms of two sites. A share ``care`` of the mass is spread over twice as many."""
     on_line = kernel[DIM] == 1
     usual = _circles(
         kernel, distance, _LINE_RULES if on_line else _DENSE_RULES if care == 1 else _USUAL_RULES

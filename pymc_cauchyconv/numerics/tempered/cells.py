@@ -24,11 +24,13 @@ from pymc_cauchyconv.numerics.tempered.margin import Margin, quantile, read, tab
 # The kernel fades to zero between these heights.
 FAINTEST, _FAINT = 1e-3, 3e-3
 # A cell's volume over that in a Cauchy process, for a Gaussian kernel and for any other.
-_SMOOTH_VOLUME, _OTHER_VOLUME = 12.0, 4.0
+_SMOOTH_VOLUME, _OTHER_VOLUME = 18.0, 4.0
+# A grid cannot serve a kernel that is wider or narrower than its own by this factor.
+_UNLIKE = 1.6
 
 
 class Cells(NamedTuple):
-    """Where each cell's entries start, their sites in order, their heights, and the cells' masses."""
+    """Where each cell's entries start, their sites in order and heights, and the cells' masses."""
 
     starts: IntArray
     sites: IntArray
@@ -60,6 +62,8 @@ def height_at(kernel: Array, squared_distance: float) -> float:
 @jit
 def lay(parts: Parts, laid_for: Parts, geometry: Array, coarseness: float) -> Cells:
     """The cells that ``laid_for`` would use. Some may have no entries."""
+    if not 1 / _UNLIKE < core_radius(laid_for.kernel) / core_radius(parts.kernel) < _UNLIKE:
+        laid_for = parts
     places, starts, sites = lay_cells(
         laid_for, geometry, coarseness * usual_volume(laid_for.kernel)
     )
@@ -86,7 +90,7 @@ def lay(parts: Parts, laid_for: Parts, geometry: Array, coarseness: float) -> Ce
 
 
 @jit
-def site_margins(cells: Cells, d: int, tempering: float, skew: float) -> list[Margin]:
+def site_margins(cells: Cells, d: int, tempering: float, skew: float, depth: float) -> list[Margin]:
     """Each site's margin on the grid."""
     counts = np.zeros(d, np.int64)
     for j in cells.sites:
@@ -100,7 +104,7 @@ def site_margins(cells: Cells, d: int, tempering: float, skew: float) -> list[Ma
                 cells.heights[k],
                 cells.masses[c],
             )
-    return [tabulate(Law(own, tempering, skew, 0.0, 0.0)) for own in atoms]
+    return [tabulate(Law(own, tempering, skew, 0.0, 0.0), depth) for own in atoms]
 
 
 @jit

@@ -18,7 +18,7 @@ from pymc_cauchyconv.numerics.tempered.fields import (
     lower_root,
 )
 
-# The mean number of leapfrog steps, the first step's length, and the acceptance that it is tuned to.
+# The leapfrog steps of a sweep, their first length, and the acceptance that it is tuned to.
 _STEPS, _FIRST_STEP, _ACCEPTANCE = 10, 0.25, 0.7
 # Any force leaves the target unchanged, and a capped one survives a start far from it.
 _STRONGEST = 8.0

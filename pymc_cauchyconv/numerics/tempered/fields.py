@@ -8,7 +8,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
 from pymc_cauchyconv.numerics.sampling.noise import (
     FIRST_FREE_STREAM,
     GAUSSIAN_STREAM,
-    fill_normal,
+    fill_normal_pairs,
     stream_key,
 )
 from pymc_cauchyconv.numerics.tempered.cells import Cells
@@ -99,8 +99,8 @@ def _by_row(
     variances, white = np.empty(len(kinds)), np.empty(out.shape[1])
     for i in range(len(out)):
         key = stream_key(seed, FIRST_FREE_STREAM + i)
-        fill_normal(key, variances)
-        fill_normal(stream_key(key, GAUSSIAN_STREAM), white)
+        fill_normal_pairs(key, variances)
+        fill_normal_pairs(stream_key(key, GAUSSIAN_STREAM), white)
         for c in range(len(kinds)):
             variances[c] = at_score(tables[kinds[c]], variances[c])
         root = lower_root(covariance_given(cells, variances, correlation))
@@ -131,7 +131,7 @@ def _by_cell(
         root, key = lower_root(block), stream_key(seed, FIRST_FREE_STREAM + c)
         for first in range(0, n, _BATCH):
             white = np.empty((len(sites) + 1, min(_BATCH, n - first)))
-            fill_normal(stream_key(key, first), white.reshape(-1))
+            fill_normal_pairs(stream_key(key, first), white.reshape(-1))
             fields, means, deviations = root @ white[1:], white[0], np.empty(white.shape[1])
             for i in range(len(means)):
                 variance = at_score(tables[kinds[c]], means[i])

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit
+from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
 
 # The last node is at cosh of this.
@@ -26,7 +26,7 @@ LONGEST_STENCIL = 12
 
 
 def _weight_table(step: float) -> Array:
-    """The real and imaginary weights as (row, part, node), on a path where nothing oscillates."""
+    """Rows of the nodes' weights, as pairs of floats, from a path on which nothing oscillates."""
     edges = np.concatenate([[0], np.geomspace(0.01, 0.3, 6), np.arange(0.5, _SPAN + 11, 0.25)])
     nodes, weights = gauss_rule(14)
     along = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
@@ -40,12 +40,11 @@ def _weight_table(step: float) -> Array:
     rows = np.arange(math.asinh(_STRETCH * _FASTEST) / _ROW_STEP + _MIRRORED + 1)
     phases = np.outer(np.sinh(rows * _ROW_STEP) / _STRETCH, -2j * np.sinh(path / 2) ** 2)
     table = np.exp(phases, where=phases.real > -45, out=np.zeros_like(phases)) @ cardinal.T
-    table = np.vstack([table[_MIRRORED:0:-1].conj(), table])
-    return np.stack([table.real, table.imag], axis=1)
+    return np.vstack([table[_MIRRORED:0:-1].conj(), table]).view(float)
 
 
 COARSE_TABLE, FINE_TABLE = _weight_table(COARSE_STEP), _weight_table(FINE_STEP)
-_FACTORIALS = np.array([float(math.factorial(k)) for k in range(LONGEST_STENCIL)])
+_RECIPROCALS = np.array([1 / math.factorial(k) for k in range(LONGEST_STENCIL)])
 
 
 @jit
@@ -54,30 +53,39 @@ def node(j: float, step: float) -> float:
     return 2 * math.sinh(j * step / 2) ** 2
 
 
-@jit
-def fill_lagrange(t: float, shares: Array) -> None:
+@jit_inline_exact
+def _fill_lagrange(t: float, shares: Array) -> None:
     """The weights of the nodes 0, 1, ... at ``t``."""
     order, product = len(shares), 1.0
     for k in range(order):
         shares[k], product = product, product * (t - k)
     product = 1.0
     for k in range(order - 1, -1, -1):
-        shares[k] *= product / (_FACTORIALS[k] * _FACTORIALS[order - 1 - k])
+        shares[k] *= product * _RECIPROCALS[k] * _RECIPROCALS[order - 1 - k]
         product *= k - t
 
 
 @jit
-def fill_weights(table: Array, x: float, shares: Array, count: int, out: Array) -> None:
-    """The real and imaginary weights of the first nodes. ``shares`` sets the stencil's size."""
-    size = min(abs(x), _FASTEST) * _STRETCH
-    position = math.log(size + math.sqrt(1 + size * size)) / _ROW_STEP + _MIRRORED
-    first = int(position) - len(shares) // 2 + 1
-    fill_lagrange(position - first, shares)
-    for part in range(2):
-        sign = -1.0 if part and x < 0 else 1.0
-        for j in range(count):
-            out[part, j] = 0.0
-        for k in range(len(shares)):
-            share, row = sign * shares[k], np.uint64(first + k)
-            for j in range(count):
-                out[part, j] += share * table[row, part, j]
+def weights_at(table: Array, x: Array, count: int, stencil: int) -> np.ndarray:
+    """The weights as (frequency, node), from ``stencil`` rows each, which is a multiple of 4."""
+    weights, shares = np.zeros((len(x), 2 * count)), np.empty(stencil)
+    for i in range(len(x)):
+        size = min(abs(x[i]), _FASTEST) * _STRETCH
+        position = math.log(size + math.sqrt(1 + size * size)) / _ROW_STEP + _MIRRORED
+        first = int(position) - stencil // 2 + 1
+        _fill_lagrange(position - first, shares)
+        for k in range(0, stencil, 4):
+            a, b, c, d = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
+            p, q, r, s = (
+                np.uint64(first + k),
+                np.uint64(first + k + 1),
+                np.uint64(first + k + 2),
+                np.uint64(first + k + 3),
+            )
+            for j in range(2 * count):
+                weights[i, j] += (
+                    a * table[p, j] + b * table[q, j] + c * table[r, j] + d * table[s, j]
+                )
+        for j in range(count if x[i] < 0 else 0):
+            weights[i, 2 * j + 1] *= -1
+    return weights.view(np.complex128)

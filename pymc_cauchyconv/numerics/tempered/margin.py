@@ -24,15 +24,15 @@ from pymc_cauchyconv.numerics.tempered.half_line import FINE_STEP, FINE_TABLE, L
 _ORIGIN, _ALONG = (0.0, 0.0), (1.0, 0.0)
 # The exponent at which an integral is cut off.
 _DEPTH = 34.0
-# A table ends where Chernoff's bound on the tail is exp(-this). Its logs go on linearly in z.
-_TAIL_DEPTH = 30.0
+# Doubles resolve no farther tail.
+DEEPEST = 30.0
 _SPACING = 0.1
 # The tilts of each tail. Those whose log bounds are within the overlap share a value, and an outer
 # one, which needs more nodes, has a handicap.
 _TILTS, _OVERLAP, _HANDICAP = 2, 0.3, 2.0
 # A density below this share of the terms that cancel in it is lost, and ends the table.
 _LOST = 1e-8
-_MOST = FINE_TABLE.shape[2]
+_MOST = FINE_TABLE.shape[1] // 2
 
 
 class Margin(NamedTuple):
@@ -48,7 +48,9 @@ class Margin(NamedTuple):
 @jit
 def _add_tail(law: Law, tilt: float, height: float, z: Array, shares: Array, sums: Array) -> None:
     """Add these shares of the logit and the log density that one tilt gives, or NaN if lost."""
-    c = tilt, 0.0
+    c, served = (tilt, 0.0), np.flatnonzero(shares)
+    if len(served) == 0:
+        return
     _, scale, count, centre = lay_axis(law, c, _ALONG, abs(tilt), FINE_STEP, _MOST, _DEPTH)
     t, terms = np.zeros((2, count)), np.empty((4, count))
     for j in range(count):
@@ -60,20 +62,21 @@ def _add_tail(law: Law, tilt: float, height: float, z: Array, shares: Array, sum
         pole = 1 / (abs(tilt) * (1 + turn * turn))
         terms[0, j], terms[1, j] = x, y
         terms[2, j], terms[3, j] = (x + y * turn) * pole, (y - x * turn) * pole
-    stencil, weights = np.empty(LONGEST_STENCIL), np.empty((2, count))
-    for i in range(len(z)):
-        if shares[i] > 0:
-            half_line.fill_weights(FINE_TABLE, (z[i] - centre) * scale, stencil, count, weights)
-            density = tail = cancelled = 0.0
-            for j in range(count):
-                density += weights[0, j] * terms[0, j] - weights[1, j] * terms[1, j]
-                tail += weights[0, j] * terms[2, j] - weights[1, j] * terms[3, j]
-                cancelled += weights[1, j] * terms[0, j]
-            bound = height - tilt * z[i] if density > _LOST * abs(cancelled) else math.nan
-            log_tail = math.log(tail) + bound
-            logit = log_tail - math.log(-math.expm1(log_tail))
-            sums[0, i] -= shares[i] * np.sign(tilt) * logit
-            sums[1, i] += shares[i] * (math.log(density) + bound)
+    frequencies = np.empty(len(served))
+    for k, i in enumerate(served):
+        frequencies[k] = (z[i] - centre) * scale
+    weights = half_line.weights_at(FINE_TABLE, frequencies, count, LONGEST_STENCIL)
+    for k, i in enumerate(served):
+        density = tail = cancelled = 0.0
+        for j in range(count):
+            x, y = weights[k, j].real, weights[k, j].imag
+            density += x * terms[0, j] - y * terms[1, j]
+            tail += x * terms[2, j] - y * terms[3, j]
+            cancelled += y * terms[0, j]
+        bound = height - tilt * z[i] if density > _LOST * abs(cancelled) else math.nan
+        log_tail = math.log(tail) + bound
+        sums[0, i] -= shares[i] * np.sign(tilt) * (log_tail - math.log(-math.expm1(log_tail)))
+        sums[1, i] += shares[i] * (math.log(density) + bound)
 
 
 @jit
@@ -89,15 +92,15 @@ def _tilts(law: Law) -> Array:
 
 
 @jit
-def tabulate(law: Law) -> Margin:
-    """The first site's margin."""
+def tabulate(law: Law, depth: float) -> Margin:
+    """The first site's margin, until Chernoff's bound on each tail is exp(-depth)."""
     tilts, heights = _tilts(law)
     centre = lay_axis(law, _ORIGIN, _ALONG, math.inf, FINE_STEP, _MOST, 8.0).centre
     # The width of the core: 1 for Cauchy's law, and the standard deviation for a normal one.
     scale = 1 / math.sqrt(1 + 1 / explore(law, _ORIGIN, _ALONG)[2])
     top, bottom = (
-        (heights[-1] + _TAIL_DEPTH) / tilts[-1],
-        (heights[_TILTS - 1] + _TAIL_DEPTH) / tilts[_TILTS - 1],
+        (heights[-1] + depth) / tilts[-1],
+        (heights[_TILTS - 1] + depth) / tilts[_TILTS - 1],
     )
     below = math.ceil(math.asinh((centre - bottom) / scale) / _SPACING)
     size = below + math.ceil(math.asinh((top - centre) / scale) / _SPACING) + 1

@@ -8,14 +8,16 @@ from pymc_cauchyconv.numerics.runtime.domains import are_scores, copula_on_edge
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
 from pymc_cauchyconv.numerics.runtime.quadrature import ramp
 from pymc_cauchyconv.numerics.tempered import saddlepoint
-from pymc_cauchyconv.numerics.tempered.cumulants import Law, Vector, tilt_length
-from pymc_cauchyconv.numerics.tempered.margin import Margin, quantile, read, tabulate
-from pymc_cauchyconv.numerics.tempered.transform import Transform, evaluate, prepare, workspace
+from pymc_cauchyconv.numerics.tempered.cumulants import Law, Vector, cumulant, tilt_length
+from pymc_cauchyconv.numerics.tempered.margin import DEEPEST, Margin, quantile, read, tabulate
+from pymc_cauchyconv.numerics.tempered.transform import evaluate, prepare
 
 _ORIGIN = (0.0, 0.0)
 _DEVIATIONS = 2.8
 # Transforms whose log bounds on the error are within this of the least share a point.
-_OVERLAP = 0.3
+_OVERLAP = 0.15
+# The points that are evaluated at a time, which keeps their weights in the processor's cache.
+_BATCH = 128
 # The log of a transform's result over its error, between which it comes to be trusted.
 _LOST, _TRUSTED = 1.0, 4.0
 
@@ -37,71 +39,93 @@ def _opposite_tilt(law: Law, up: float, down: float) -> Vector:
 
 
 @jit
-def _value(margin: Margin, u: float) -> float:
-    return quantile(margin, math.log(u / (1 - u)))
+def _values(law: Law, u1: Array, u2: Array) -> tuple[Margin, Array]:
+    """The margin, and rows of the higher and the lower value, which are NaN for invalid scores."""
+    z, depth = np.full((2, len(u1)), math.nan), 0.0
+    for i in range(len(u1)):
+        if are_scores(u1[i], u2[i], 0.0):
+            high, low = max(u1[i], u2[i]), min(u1[i], u2[i])
+            z[0, i], z[1, i] = math.log(high / (1 - high)), math.log(low / (1 - low))
+            depth = max(depth, z[0, i], -z[1, i])
+    margin = tabulate(law, min(1.5 * depth + 2, DEEPEST))
+    for i in range(len(u1)):
+        if not math.isnan(z[0, i]):
+            z[0, i], z[1, i] = quantile(margin, z[0, i]), quantile(margin, z[1, i])
+    return margin, z
 
 
 @jit
-def _bound(transform: Transform, z1: float, z2: float) -> float:
-    return transform.height - transform.tilt[0] * z1 - transform.tilt[1] * z2
-
-
-@jit
-def _trust(value: float, error: float) -> float:
-    return ramp(math.log(value / error), _LOST, _TRUSTED) if value > 0 else 0.0
+def _blend(law: Law, tilts: list[Vector], z: Array, cumulative: bool) -> tuple[Array, Array]:
+    """Each tilt's share of each point, and its results, their errors and their log scales."""
+    shares, found = np.zeros((len(tilts), z.shape[1])), np.zeros((3, len(tilts), z.shape[1]))
+    for k, c in enumerate(tilts):
+        height = cumulant(law, c)
+        for i in range(z.shape[1]):
+            found[2, k, i] = height - c[0] * z[0, i] - c[1] * z[1, i]
+    for i in range(z.shape[1]):
+        least, total = math.inf, 0.0
+        for k in range(len(tilts)):
+            least = min(least, found[2, k, i])
+        for k in range(0 if math.isnan(z[0, i]) else len(tilts)):
+            shares[k, i] = max(1 - (found[2, k, i] - least) / _OVERLAP, 0.0) ** 2
+            total += shares[k, i]
+        for k in range(len(tilts) if total else 0):
+            shares[k, i] /= total
+    for k, c in enumerate(tilts):
+        served = np.flatnonzero(shares[k])
+        if len(served) == 0:
+            continue
+        transform = prepare(law, c, cumulative)
+        for start in range(0, len(served), _BATCH):
+            sums = evaluate(transform, z, served[start : start + _BATCH])
+            for j in range(sums.shape[1]):
+                found[0, k, served[start + j]], found[1, k, served[start + j]] = (
+                    sums[0, j],
+                    sums[1, j],
+                )
+    return shares, found
 
 
 @jit
 def log_densities(law: Law, u1: Array, u2: Array, out: Array) -> None:
     """The log copula density, wherever both scores are strictly between 0 and 1."""
-    margin, (up, down), work = tabulate(law), _diagonal_tilts(law), workspace()
-    tilts = (up, up), (down, down), _opposite_tilt(law, up, down)
-    transforms = [prepare(law, tilt, False) for tilt in tilts]
-    bounds, table = np.empty(len(tilts)), saddlepoint.coefficients(law)
+    (margin, z), (up, down) = _values(law, u1, u2), _diagonal_tilts(law)
+    tilts = [(up, up), (down, down), _opposite_tilt(law, up, down)]
+    (shares, found), table = _blend(law, tilts, z, np.bool_(False)), saddlepoint.coefficients(law)
     for i in range(len(out)):
-        if not are_scores(u1[i], u2[i], 0.0):
+        if math.isnan(z[0, i]):
             continue
-        z1, z2, best = _value(margin, max(u1[i], u2[i])), _value(margin, min(u1[i], u2[i])), 0
+        best, value, error = 0, 0.0, 0.0
         for k in range(len(tilts)):
-            bounds[k] = _bound(transforms[k], z1, z2)
-            best = k if bounds[k] < bounds[best] else best
-        total = value = error = 0.0
+            best = k if shares[k, i] > shares[best, i] else best
         for k in range(len(tilts)):
-            gap = bounds[k] - bounds[best]
-            if gap < _OVERLAP:
-                share, (own, doubt) = (
-                    (1 - gap / _OVERLAP) ** 2,
-                    evaluate(transforms[k], z1, z2, work),
-                )
-                total, share = total + share, share * math.exp(gap)
-                value, error = value + share * own, error + share * doubt
-        trust = _trust(value, error)
-        out[i] = trust * (math.log(value / total) + bounds[best]) if trust > 0 else 0.0
+            if shares[k, i] > 0:
+                share = shares[k, i] * math.exp(found[2, k, i] - found[2, best, i])
+                value, error = value + share * found[0, k, i], error + share * found[1, k, i]
+        trust = ramp(math.log(value / error), _LOST, _TRUSTED) if value > 0 else 0.0
+        out[i] = trust * (math.log(value) + found[2, best, i]) if trust > 0 else 0.0
         if trust < 1:
             out[i] += (1 - trust) * saddlepoint.log_density(
-                table, law.tempering, z1, z2, tilts[best]
+                table, law.tempering, z[0, i], z[1, i], tilts[best]
             )
-        out[i] -= read(margin, margin.log_densities, z1) + read(margin, margin.log_densities, z2)
+        out[i] -= read(margin, margin.log_densities, z[0, i]) + read(
+            margin, margin.log_densities, z[1, i]
+        )
 
 
 @jit
 def copulas(law: Law, u1: Array, u2: Array, out: Array) -> None:
     """The copula, from the chance of whichever orthant is the farther in a tail."""
-    margin, (up, down), work = tabulate(law), _diagonal_tilts(law), workspace()
-    transforms = [prepare(law, (tilt, tilt), True) for tilt in (up, down)]
+    z, (up, down) = _values(law, u1, u2)[1], _diagonal_tilts(law)
+    shares, found = _blend(law, [(down, down), (up, up)], z, np.bool_(True))
     for i in range(len(out)):
-        out[i] = copula_on_edge(u1[i], u2[i], 0.0)
-        if not are_scores(u1[i], u2[i], 0.0):
-            continue
-        z1, z2, total = _value(margin, u1[i]), _value(margin, u2[i]), 0.0
-        lead = _bound(transforms[1], z1, z2) - _bound(transforms[0], z1, z2)
+        out[i], total = copula_on_edge(u1[i], u2[i], 0.0), 0.0
         for k in range(2):
-            share = ramp(lead * (1 - 2 * k), -_OVERLAP, _OVERLAP)
-            if share > 0:
-                value, error = evaluate(transforms[k], z1, z2, work)
-                chance = value * math.exp(_bound(transforms[k], z1, z2))
-                total += share * (
-                    chance * ramp(value / error, 0.0, 2.0) + (u1[i] + u2[i] - 1) * (1 - k)
+            if shares[k, i] > 0:
+                trust = ramp(found[0, k, i] / found[1, k, i], 0.0, 2.0)
+                total += shares[k, i] * (
+                    trust * found[0, k, i] * math.exp(found[2, k, i]) + k * (u1[i] + u2[i] - 1)
                 )
-        # Dependence is never negative, which also holds up a chance that is lost in the error.
-        out[i] = min(max(total, u1[i] * u2[i]), out[i])
+        if not math.isnan(z[0, i]):
+            # Dependence is never negative, which also holds up a chance that is lost in the error.
+            out[i] = min(max(total, u1[i] * u2[i]), out[i])

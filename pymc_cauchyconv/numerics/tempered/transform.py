@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv.numerics.runtime import vector_math
-from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_fast, jit_inline_exact
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.runtime.quadrature import ramp
 from pymc_cauchyconv.numerics.tempered import half_line
 from pymc_cauchyconv.numerics.tempered.cumulants import (
     Axis,
     Law,
     Vector,
-    cumulant,
     exponents,
     lay_axis,
 )
@@ -32,15 +31,13 @@ from pymc_cauchyconv.numerics.tempered.half_line import (
 
 # The integrand fades to exactly zero between these exponents, so a node more changes nothing.
 _FADING, _DEPTH = 14.0, 18.0
-_MOST_COARSE, _STENCIL = COARSE_TABLE.shape[2], 8
+_MOST_COARSE, _STENCIL = COARSE_TABLE.shape[1] // 2, 8
 # The coarse nodes' relative errors between which the fine ones take over, as near a normal law.
 _COARSE_ENOUGH, _TOO_COARSE = 5e-5, 1.5e-4
 # The relative error that is always allowed for, and the core widths beyond which errors shrink.
 _LEAST_ERROR, _CORE = 4e-6, 30.0
 # Beyond this frequency, in the nodes' scale, even the first nodes are too far apart.
 _BEYOND = 10.0
-# Rows of a sector are padded to a multiple of this, for the vector registers.
-_LANES = 4
 
 
 class Rule(NamedTuple):
@@ -53,12 +50,10 @@ class Rule(NamedTuple):
 
 
 class Transform(NamedTuple):
-    """A tilt c, K(c), the axes' rules, the sectors as (part, node, node), and a relative error."""
+    """The axes' rules, the sectors' integrands, and a relative error."""
 
-    tilt: Vector
-    height: float
     rules: tuple[Rule, Rule, Rule]
-    sectors: tuple[Array, Array, Array]
+    sectors: tuple[np.ndarray, np.ndarray, np.ndarray]
     error: float
 
 
@@ -98,7 +93,9 @@ def _rule(law: Law, c: Vector, e: Vector, pole: float) -> Rule:
 
 
 @jit
-def _sector(law: Law, c: Vector, down: Rule, across: Rule, sign: float, cumulative: bool) -> Array:
+def _sector(
+    law: Law, c: Vector, down: Rule, across: Rule, sign: float, cumulative: bool
+) -> np.ndarray:
     """The integrand at p e + sign q f, with the axes' phases taken out."""
     e, f, rows, columns = down.axis, across.axis, len(down.nodes), len(across.nodes)
     # Under a tilt along the diagonal, the sector between the two sites' axes is symmetric.
@@ -121,27 +118,25 @@ def _sector(law: Law, c: Vector, down: Rule, across: Rule, sign: float, cumulati
         x, y = c[0] * c[1] - t[0, i] * t[1, i], c[0] * t[1, i] + c[1] * t[0, i]
         x, y = x / (x * x + y * y), y / (x * x + y * y)
         real[i], imaginary[i] = real[i] * x + imaginary[i] * y, imaginary[i] * x - real[i] * y
-    table, size = np.zeros((2, rows, -(-columns // _LANES) * _LANES)), 0
+    table, i = np.empty((rows, columns), np.complex128), 0
     for j in range(rows):
         for k in range(j + 1 if folded else columns):
-            table[0, j, k], table[1, j, k] = real[size], imaginary[size]
+            table[j, k], i = complex(real[i], imaginary[i]), i + 1
             if folded:
-                table[0, k, j], table[1, k, j] = real[size], imaginary[size]
-            size += 1
+                table[k, j] = table[j, k]
     return table
 
 
 @jit
-def _ripple(table: Array) -> float:
+def _ripple(table: np.ndarray) -> float:
     """The largest alternating sum along a row, relative to the first entry: a kink's trace."""
     largest = 0.0
-    for j in range(table.shape[1]):
-        x, y = -table[0, j, 0] / 2, -table[1, j, 0] / 2
-        for k in range(0, table.shape[2], 2):
-            x += table[0, j, k] - table[0, j, k + 1]
-            y += table[1, j, k] - table[1, j, k + 1]
-        largest = max(largest, x * x + y * y)
-    return math.sqrt(largest) / abs(table[0, 0, 0])
+    for j in range(len(table)):
+        total = -table[j, 0] / 2
+        for k in range(table.shape[1]):
+            total += table[j, k] * (1 - 2 * (k % 2))
+        largest = max(largest, total.real**2 + total.imag**2)
+    return float(math.sqrt(largest) / abs(table[0, 0].real))
 
 
 @jit
@@ -163,71 +158,63 @@ def prepare(law: Law, c: Vector, cumulative: bool) -> Transform:
     sectors = _sector(law, c, first, second, 1.0, cumulative), own, mirrored
     error = max(first.error, second.error, third.error, _ripple(own), _ripple(mirrored))
     error += _LEAST_ERROR * (1 - 0.9 * min(first.fineness, second.fineness, third.fineness))
-    return Transform(c, cumulant(law, c), (first, second, third), sectors, error)
-
-
-@jit_fast
-def _bilinear(table: Array, left: Array, right: Array, sign: float) -> float:
-    """The real part of left' table right, with the right weights conjugated if ``sign`` is -1."""
-    total = 0.0
-    for block in range(table.shape[2] // _LANES):
-        k = np.uint64(block * _LANES)
-        x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0.0
-        for j in range(table.shape[1]):
-            a, b = left[0, j], left[1, j]
-            x0 += a * table[0, j, k] - b * table[1, j, k]
-            x1 += a * table[0, j, k + np.uint64(1)] - b * table[1, j, k + np.uint64(1)]
-            x2 += a * table[0, j, k + np.uint64(2)] - b * table[1, j, k + np.uint64(2)]
-            x3 += a * table[0, j, k + np.uint64(3)] - b * table[1, j, k + np.uint64(3)]
-            y0 += a * table[1, j, k] + b * table[0, j, k]
-            y1 += a * table[1, j, k + np.uint64(1)] + b * table[0, j, k + np.uint64(1)]
-            y2 += a * table[1, j, k + np.uint64(2)] + b * table[0, j, k + np.uint64(2)]
-            y3 += a * table[1, j, k + np.uint64(3)] + b * table[0, j, k + np.uint64(3)]
-        total += (
-            x0 * right[0, k]
-            + x1 * right[0, k + np.uint64(1)]
-            + x2 * right[0, k + np.uint64(2)]
-            + x3 * right[0, k + np.uint64(3)]
-        )
-        total -= sign * (
-            y0 * right[1, k]
-            + y1 * right[1, k + np.uint64(1)]
-            + y2 * right[1, k + np.uint64(2)]
-            + y3 * right[1, k + np.uint64(3)]
-        )
-    return total
+    return Transform((first, second, third), sectors, error)
 
 
 @jit
-def workspace() -> Array:
-    """Scratch space for `evaluate`."""
-    return np.zeros((5, 2, FINE_TABLE.shape[2] + _LANES))
+def _weights(rule: Rule, values: Array, errors: Array) -> np.ndarray:
+    """The weights as (point, node). The rows of ``errors`` gather how far out the points are."""
+    axis, nodes, fineness, _ = rule
+    x = np.empty(len(values))
+    for i in range(len(x)):
+        x[i] = (values[i] - axis.centre) * axis.scale
+        errors[0, i] = max(errors[0, i], abs(values[i] - axis.centre) * nodes[-1] / _DEPTH)
+        errors[1, i] += (x[i] / _BEYOND) ** 4
+    if fineness == 0:
+        return half_line.weights_at(COARSE_TABLE, x, axis.count, _STENCIL)
+    weights = half_line.weights_at(FINE_TABLE, x, len(nodes), _STENCIL)
+    if fineness < 1:
+        coarse = half_line.weights_at(COARSE_TABLE, x, axis.count, _STENCIL)
+        for i in range(len(x)):
+            for j in range(len(nodes)):
+                weights[i, j] = (
+                    fineness * weights[i, j] + (1 - fineness) * (1 - j % 2) * coarse[i, j // 2]
+                )
+    return weights
 
 
 @jit
-def evaluate(transform: Transform, z1: float, z2: float, work: Array) -> tuple[float, float]:
-    """The result times exp(c z - K(c)), and a bound on its error."""
-    values, stencil, coarse, farthest = (z1, z2, z1 - z2), work[3, 0, :_STENCIL], work[4], 0.0
-    excess = 1.0
-    for k in range(3):
-        axis, nodes, fineness, _ = transform.rules[k]
-        x, weights = (values[k] - axis.centre) * axis.scale, work[k]
-        farthest = max(farthest, abs(values[k] - axis.centre) * nodes[-1] / _DEPTH)
-        excess += (x / _BEYOND) ** 4
-        if fineness == 0:
-            half_line.fill_weights(COARSE_TABLE, x, stencil, axis.count, weights)
-            continue
-        half_line.fill_weights(FINE_TABLE, x, stencil, len(nodes), weights)
-        if fineness < 1:
-            half_line.fill_weights(COARSE_TABLE, x, stencil, axis.count, coarse)
-            for part in range(2):
-                for j in range(len(nodes)):
-                    other = 0.0 if j % 2 else coarse[part, j // 2]
-                    weights[part, j] = other + fineness * (weights[part, j] - other)
-    between = _bilinear(transform.sectors[0], work[0], work[1], 1.0)
-    own = _bilinear(transform.sectors[1], work[0], work[2], 1.0)
-    mirrored = _bilinear(transform.sectors[2], work[1], work[2], -1.0)
-    size = math.sqrt(between**2 + own**2 + mirrored**2)
-    return between + own + mirrored, size * excess * (
-        transform.error / (1 + farthest / _CORE) + 1e-14
+def _add_sector(
+    left: np.ndarray, table: np.ndarray, right: np.ndarray, sign: float, sums: Array
+) -> None:
+    """Add each point's real part of left' table right, and its square. -1 conjugates the right."""
+    product = left @ table
+    for i in range(len(product)):
+        total = 0.0
+        for k in range(product.shape[1]):
+            total += (
+                product[i, k].real * right[i, k].real - sign * product[i, k].imag * right[i, k].imag
+            )
+        sums[0, i] += total
+        sums[1, i] += total * total
+
+
+@jit
+def evaluate(transform: Transform, z: Array, chosen: IntArray) -> Array:
+    """Rows for some columns of z: the result times exp(c z - K(c)), and a bound on its error."""
+    size, rules, sectors = len(chosen), transform.rules, transform.sectors
+    values, errors, sums = np.empty((3, size)), np.zeros((2, size)), np.zeros((2, size))
+    for k, i in enumerate(chosen):
+        values[0, k], values[1, k], values[2, k] = z[0, i], z[1, i], z[0, i] - z[1, i]
+    first, second, third = (
+        _weights(rules[0], values[0], errors),
+        _weights(rules[1], values[1], errors),
+        _weights(rules[2], values[2], errors),
     )
+    _add_sector(first, sectors[0], second, 1.0, sums)
+    _add_sector(first, sectors[1], third, 1.0, sums)
+    _add_sector(second, sectors[2], third, -1.0, sums)
+    for i in range(size):
+        relative = transform.error / (1 + errors[0, i] / _CORE) + 1e-14
+        sums[1, i] = math.sqrt(sums[1, i]) * (1 + errors[1, i]) * relative
+    return sums

@@ -36,12 +36,15 @@ from pymc_cauchyconv.results.plots.predictive import (
     predictive_summary_table,
 )
 from pymc_cauchyconv.results.plots.ranks import calibration_ranks, calibration_ranks_table
+from pymc_cauchyconv.results.plots.tails import chi_tails, chi_tails_table
 
 __all__ = [
     "calibration_ranks",
     "calibration_ranks_table",
     "chi",
     "chi_table",
+    "chi_tails",
+    "chi_tails_table",
     "exceedance_counts",
     "exceedance_counts_table",
     "field",

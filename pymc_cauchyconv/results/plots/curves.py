@@ -140,11 +140,9 @@ def chi_table(
     observed = [np.nanmean(pair_statistics.finite_chi(values, pairs, u, tail)) for u in levels]
 
     def average(process: Process) -> Array:
-        distances = process._isotropic(pairs.distance, pairs.direction)
-        classes = equal_classes(distances, 6)
-        curves = model_chi(process, levels[:, None], shared.class_means(distances, classes), tail)
-        mean: Array = curves @ np.unique(classes, return_counts=True)[1] / len(classes)
-        return mean
+        return shared.mean_over_pairs(
+            process, pairs, lambda h: model_chi(process, levels[:, None], h, tail), 6
+        )
 
     data = shared.band_rows(DATA, "level", levels, [observed])
     return pd.concat(

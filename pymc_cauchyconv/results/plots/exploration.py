@@ -70,13 +70,9 @@ def normal_scores(
     ndarray of matplotlib.axes.Axes
     """
     groups = list(normal_scores_table(scores, pairs).groupby(["first", "second"], sort=False))
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(1, len(groups), figsize=(3.1 * len(groups), 3.3), layout="constrained")[1]
-    axes = np.ravel(ax)
-    if len(axes) < len(groups) and pairs is not None:
-        raise ValueError(f"There are {len(groups)} pairs but only {len(axes)} axes.")
+    # The default pairs make do with the axes that there are.
+    count = len(groups) if ax is None or pairs is not None else 1
+    axes = shared.panels_or_new(ax, count, "pairs", (3.1, 3.3))
     unit = unit or ("km" if scores.sites.lonlat else "units")
     for panel, ((first, second), rows) in zip(axes, groups, strict=False):
         panel.plot(rows["z1"], rows["z2"], "k.", ms=3)

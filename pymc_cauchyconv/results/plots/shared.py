@@ -11,6 +11,7 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
+from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, select_pairs, well_observed
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -32,6 +33,17 @@ def axes_or_new(ax: Axes) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(6, 4.2), layout="constrained")[1]
+
+
+def panels_or_new(ax: Axes, count: int, things: str, size: tuple[float, float]) -> np.ndarray:
+    """The given axes as a vector, or a row of new ones of this size."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(1, count, figsize=(size[0] * count, size[1]), layout="constrained")[1]
+    if len(axes := np.ravel(ax)) < count:
+        raise ValueError(f"There are {count} {things} but only {len(axes)} axes.")
+    return axes
 
 
 def length_label(quantity: str, sites: Sites | None, unit: str | None) -> str:
@@ -110,3 +122,17 @@ def class_means(values: Array, classes: np.ndarray) -> Array:
     """The mean in each class."""
     means: Array = pd.Series(values).groupby(classes).mean().to_numpy()
     return means
+
+
+def mean_over_pairs(
+    process: Process, pairs: Pairs, curves: Callable[[Array], Array], count: int
+) -> Array:
+    """The mean of curves whose last axis is distance, from that many classes of the pairs."""
+    distances = process._isotropic(pairs.distance, pairs.direction)
+    classes = equal_classes(distances, count)
+    mean: Array = (
+        curves(class_means(distances, classes))
+        @ np.unique(classes, return_counts=True)[1]
+        / len(classes)
+    )
+    return mean

@@ -1,0 +1,79 @@
+"""Coverage of the tempered process's pairwise posterior, on data at the bundled stations."""
+
+import argparse
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from study import add_worker_options, chosen_executor, run_cases, seed_of
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
+
+# The rows, the skew and the number of data sets.
+DESIGNS = {"year": (365, -0.2, 200), "long": (1500, 0.0, 100)}
+CUT_OFF = 500
+
+
+def truth_of(design):
+    """Near the fit to the bundled temperatures."""
+    correlation = cc.correlations.PoweredExponential(3e-4, tau=0.2)
+    return cc.TemperedProcess(cc.kernels.Gaussian(400), correlation, 0.7, DESIGNS[design][1])
+
+
+def priors():
+    """Those of docs/choices.md. None is centred on the truth."""
+    return {
+        "kernel.sigma": pm.LogNormal.dist(5.5, 1),
+        "correlation.theta": pm.LogNormal.dist(-7.5, 1.5),
+        "correlation.tau": pm.Beta.dist(1, 5),
+        "tempering": pm.LogNormal.dist(0, 1),
+        "skew": pm.Normal.dist(0.1, 0.5),
+    }
+
+
+def one_data_set(design, index):
+    warnings.simplefilter("ignore", cc.CauchyConvWarning)
+    rng, start = np.random.default_rng(seed_of("tempered", design, index)), time.process_time()
+    sites, truth = cc.datasets.load_us_temperature().sites, truth_of(design)
+    scores = cc.to_uniform(cc.StationData(truth.simulate(sites, DESIGNS[design][0], rng), sites))
+    sampler = PosteriorSampler(truth, priors())
+    draws = sampler.pairwise(scores, CUT_OFF, rng)[0]
+    rows = np.vstack([sampler.truth, draws.quantiles(np.array([0.05, 0.5, 0.95]))]).T.tolist()
+    ends = {parameter.path: row for parameter, row in zip(sampler.parameters, rows, strict=True)}
+    return {"ends": ends, "notes": draws.notes, "seconds": time.process_time() - start}
+
+
+def report(table):
+    rows = {}
+    for design, group in table[table["failure"].isna()].groupby("design", sort=False):
+        for path in group["ends"].iloc[0]:
+            truth, low, median, high = np.array([ends[path] for ends in group["ends"]]).T
+            rows[design, path] = {
+                "sets": len(group),
+                "coverage": 100 * np.mean((low <= truth) & (truth <= high)),
+                "width": np.median(high - low),
+                "bias": np.mean(median - truth),
+                "RMSE": np.sqrt(np.mean((median - truth) ** 2)),
+                "warned": group["notes"].map(bool).sum(),
+                "seconds": group["seconds"].mean(),
+            }
+    print(pd.DataFrame(rows).T.to_string(float_format="{:.3g}".format))
+    print(f"failed: {table['failure'].notna().sum()}", *table["failure"].dropna().unique()[:3])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
+    parser.add_argument("--data-sets", type=int, help="default: 200 years, and 100 long records")
+    add_worker_options(parser)
+    options = parser.parse_args()
+    cases = [
+        {"design": design, "index": index}
+        for design in options.designs
+        for index in range(options.data_sets or DESIGNS[design][2])
+    ]
+    with chosen_executor(options) as executor:
+        report(run_cases("tempered_coverage", one_data_set, cases, executor))

@@ -1,0 +1,129 @@
+"""Both tails' dependence against the level, by distance class."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.statistics.distance_classes import classify
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics.tail_estimators import paired_columns
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.plots import shared
+from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
+
+# The levels in each tail that the data reach, and the further ones that only the models do.
+_LEVELS, _FURTHER, _BEYOND = 9, 4, 30.0
+_RESAMPLES = 400
+
+
+def chi_tails_table(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    classes: int | list[float] = 3,
+) -> pd.DataFrame:
+    """The numbers behind `chi_tails`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``level``, ``value``, ``lower``, ``upper``, ``tail``, and the class's
+        ``min_distance`` and ``max_distance``. A level below 0.5 is in the lower tail.
+    """
+    values, pairs = shared.usable_pairs(scores, max_distance)
+    seen = np.geomspace(0.4, min(3 / len(values), 0.25), _LEVELS)
+    chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
+    numbers, parts = classify(pairs, classes, False), []
+    for number in range(numbers.max() + 1):
+        members = pairs.subset(numbers == number)
+        ends = {"min_distance": members.distance.min(), "max_distance": members.distance.max()}
+        for tail in ("lower", "upper"):
+            levels = chances if tail == "lower" else 1 - chances
+            observed = _observed(values if tail == "lower" else 1 - values, members, seen)
+            rows = [observed.assign(level=levels[:_LEVELS])]
+            rows += shared.curve_rows(
+                models, "level", levels, partial(_mean_chi, members, chances, tail)
+            )
+            parts += [part.assign(tail=tail, **ends) for part in rows]
+    table = pd.concat(parts, ignore_index=True)
+    return table.sort_values(["min_distance", "level"], kind="stable", ignore_index=True)
+
+
+def chi_tails(
+    scores: UniformScores,
+    models: Models = None,
+    max_distance: float | None = None,
+    *,
+    classes: int | list[float] = 3,
+    unit: str | None = None,
+    ax: Axes = None,
+) -> Axes:
+    """χ(u) against the level u in both tails, with a panel for each class of distances.
+
+    The lower tail is on the left and the upper one on the right. A side that keeps falling has
+    dependence that fades, and the higher side is the stronger tail. The models' curves go on to
+    events 30 times rarer than the data show. The data's bars are 90% intervals from resampling
+    single rows.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    models : fit, process, list of processes or mapping, optional
+    max_distance : float, optional
+    classes : int or list of float, default 3
+        The number of classes, or their edges.
+    unit : str, optional
+    ax : sequence of matplotlib.axes.Axes, optional
+        One for each class.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes
+    """
+    table = chi_tails_table(scores, models, max_distance, classes=classes)
+    groups = list(table.groupby(["min_distance", "max_distance"]))
+    axes = shared.panels_or_new(ax, len(groups), "classes", (3.9, 3.8))
+    unit = unit or ("km" if scores.sites.lonlat else "units")
+    for panel, ((near, far), rows) in zip(axes, groups, strict=False):
+        data = rows[rows["source"] == DATA]
+        panel.vlines(data["level"], data["lower"], data["upper"], color="0.4", lw=1)
+        panel.plot(data["level"], data["value"], "ko", ms=4, label="data", zorder=3)
+        shared.draw_models(panel, rows, "level")
+        panel.set(xscale="logit", xlabel="Level u (probability)", ylim=(0, 1))
+        panel.set_title(f"{near:.3g} to {far:.3g} {unit}", fontsize="medium")
+        ticks = [u for u in (1e-5, 1e-3, 0.05) if u >= rows["level"].min()]
+        ticks = [*ticks, 0.5, *(1 - u for u in ticks)]
+        panel.set_xticks(ticks, [f"{u:g}" for u in ticks], fontsize="small")
+        panel.minorticks_off()
+    axes[0].set_ylabel("χ(u): lower tail left, upper tail right")
+    axes[len(groups) - 1].legend(fontsize="small")
+    return axes
+
+
+def _observed(depths: Array, pairs: Pairs, chances: Array) -> pd.DataFrame:
+    """Joint exceedances over single ones, pooled over the pairs. Extreme ``depths`` are small."""
+    joint, single = np.zeros((2, len(chances), len(depths)))
+    for first, second in paired_columns(depths, pairs):
+        for k, chance in enumerate(chances):
+            beyond = first < chance, second < chance
+            joint[k] += 2 * (beyond[0] & beyond[1]).sum(axis=1)
+            single[k] += beyond[0].sum(axis=1) + beyond[1].sum(axis=1)
+    counts = np.random.default_rng(0).poisson(size=(len(depths), _RESAMPLES))
+    lower, upper = np.quantile(
+        joint @ counts / np.maximum(single @ counts, 1), [0.05, 0.95], axis=1
+    )
+    with np.errstate(invalid="ignore"):
+        value = joint.sum(axis=1) / single.sum(axis=1)
+    return pd.DataFrame(
+        {"source": DATA, "level": chances, "value": value, "lower": lower, "upper": upper}
+    )
+
+
+def _mean_chi(pairs: Pairs, chances: Array, tail: str, process: Process) -> Array:
+    return shared.mean_over_pairs(
+        process, pairs, lambda h: process.chi(1 - chances[:, None], h, tail), 4
+    )
