@@ -57,3 +57,12 @@ def data_set(kind, name, index, seeds="calibration"):
 def priors(kind, truth):
     paths = list(TRUTH)[: 4 if kind == "mixture" else 2]
     return {path: pm.LogNormal.dist(np.log(truth[path] * PRIOR_FACTORS[path]), 1) for path in paths}
+
+
+def tempered_prior():
+    """The process of docs/choices.md, inside a model, for distances in km."""
+    kernel = cc.kernels.Gaussian(pm.LogNormal("sigma", 5.5, 1))
+    theta, tau = pm.LogNormal("theta", -7.5, 1.5), pm.Beta("tau", 1, 5)
+    correlation = cc.correlations.PoweredExponential(theta, tau=tau)
+    tempering, skew = pm.LogNormal("tempering", 0, 1), pm.Normal("skew", 0, 0.5)
+    return cc.TemperedProcess(kernel, correlation, tempering, skew)

@@ -1,13 +1,15 @@
 """Coverage and CRPS of conditional draws against Gaussian kriging, on normal scores.
 
-"grid" predicts the centre of simulated 7 x 7 grids. "stations" leaves each of the bundled
-stations out in turn.
+"grid" predicts the centre of simulated 7 x 7 grids. "stations" leaves each station out in turn, of
+the bundled temperatures and of any further folders.
 """
 
 import argparse
 import warnings
 from functools import cache
+from pathlib import Path
 
+import networks
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
@@ -62,7 +64,7 @@ def simulated_days(kind):
     return {"all": days, "extreme": days[1000:][is_extreme[1000:]]}, np.corrcoef(ndtri(days).T)
 
 
-def grid_case(kind, days, index):
+def grid_case(folder, kind, days, index):
     tables, correlation = simulated_days(kind)
     given, rng = np.delete(np.arange(49), CENTRE), seed_of("prediction", kind, days, index)
     process = make_process(kind, TRUTH.get)
@@ -70,29 +72,28 @@ def grid_case(kind, days, index):
 
 
 @cache
-def station_models():
-    data = cc.datasets.load_us_temperature()
-    scores = cc.to_uniform(cc.remove_autocorrelation(cc.remove_season(data), order=2))
+def station_model(folder, kind):
+    data = networks.read(folder)
+    scores, cut_off = networks.residual_scores(data), networks.cut_off(data, 0.1)
     free = cc.Free()
     correlation = cc.correlations.PoweredExponential(free, free, free)
     models = {
+        "tempered": cc.TemperedProcess(cc.kernels.Gaussian(free), correlation, free, free),
         "mixture": cc.MixtureProcess(cc.kernels.Gaussian(free), correlation, free, nugget=free),
         "Student-t": cc.StudentTCopula(correlation, free),
         "Gaussian": cc.GaussianCopula(correlation),
     }
     with warnings.catch_warnings(action="ignore"):
-        fits = {
-            k: cc.fit_pairwise(m, scores, 500, standard_errors=False) for k, m in models.items()
-        }
-    return scores, {name: fit.process for name, fit in fits.items()}
+        fit = cc.fit_pairwise(models[kind], scores, cut_off, standard_errors=False)
+    return scores, fit.process
 
 
-def station_case(kind, days, index):
-    scores, models = station_models()
+def station_case(folder, kind, days, index):
+    scores, process = station_model(folder, kind)
     u, distances = scores.values.to_numpy(), scores.sites.distances()
     target, turn = index % u.shape[1], index // u.shape[1]
-    given = [k for k in np.argsort(distances[target]) if k != target][:NEAREST]
-    usable = np.isfinite(u[:, [target, *given]]).all(axis=1)
+    given = np.array([k for k in np.argsort(distances[target]) if k != target][:NEAREST])
+    usable = np.isfinite(u[:, [target, given[0]]]).all(axis=1)
     if days == "extreme":
         usable &= np.minimum(u, 1 - u)[:, given[0]] < EXTREME
     rows = np.random.default_rng(seed_of("stations", days, target)).permutation(
@@ -101,32 +102,38 @@ def station_case(kind, days, index):
     if turn >= len(rows):
         return {}
     apart = np.where(np.eye(len(distances)), 0.0, np.maximum(distances, 1e-9))
-    correlation = models["Gaussian"].correlation(apart)
-    return predicted(models[kind], scores.sites, u[rows[turn]], target, given, correlation, index)
+    correlation = station_model(folder, "Gaussian")[1].correlation(apart)
+    given = given[np.isfinite(u[rows[turn], given])]
+    return predicted(process, scores.sites, u[rows[turn]], target, given, correlation, index)
 
 
 STUDIES = {
     "grid": (grid_case, ["cauchy", "mixture"], {"all": 400, "extreme": 400}),
-    "stations": (station_case, ["mixture", "Student-t"], {"all": 93 * 10, "extreme": 93 * 6}),
+    "stations": (station_case, ["tempered", "mixture", "Student-t"], {"all": 800, "extreme": 560}),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=STUDIES)
+    parser.add_argument("folders", nargs="*")
+    parser.add_argument("--kinds", nargs="+", help="only these models")
     parser.add_argument("--cases", type=int, help="at most this many of each kind")
     add_worker_options(parser)
     options = parser.parse_args()
     function, kinds, counts = STUDIES[options.study]
     cases = [
-        {"kind": kind, "days": days, "index": index}
-        for kind in kinds
+        {"folder": folder, "kind": kind, "days": days, "index": index}
+        for folder in (["bundled", *options.folders] if options.study == "stations" else ["none"])
+        for kind in options.kinds or kinds
         for days, count in counts.items()
         for index in range(min(count, options.cases or count))
     ]
     with chosen_executor(options) as executor:
         table = run_cases(f"prediction_{options.study}", function, cases, executor)
-    groups = table.drop(columns=["index", "failure"]).groupby(["kind", "days"])
-    summary = groups.mean().assign(cases=groups["CRPS"].count())
+    table["folder"] = table["folder"].map(lambda folder: Path(folder).name)
+    table["gain"] = table["kriging CRPS"] - table["CRPS"]
+    groups = table.drop(columns=["index", "failure"]).groupby(["folder", "kind", "days"])
+    summary = groups.mean().assign(gain_se=groups["gain"].sem(), cases=groups["CRPS"].count())
     summary["ratio"] = summary["CRPS"] / summary["kriging CRPS"]
-    print(pd.DataFrame(summary).round(3).to_string())
+    print(pd.DataFrame(summary).round(4).to_string())
     print(f"failed: {table['failure'].notna().sum()}")

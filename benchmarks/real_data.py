@@ -11,33 +11,32 @@ import warnings
 from pathlib import Path
 
 import arviz as az
+import networks
 import numpy as np
 import pandas as pd
 import pymc as pm
+from designs import tempered_prior
 from study import add_worker_options, chosen_executor, run_cases, seed_of
 
 import pymc_cauchyconv as cc
 
-MODELS = ("gaussian, nugget", "power", "power, nugget")
+MODELS = ("gaussian, nugget", "power", "power, nugget", "tempered")
 PARTS = ("whole", "west", "east")
 
 
 def load(folder, part, scale):
     """The scores, and a cut-off that keeps the closest tenth of the whole network's pairs."""
-    if folder == "bundled":
-        data = cc.datasets.load_us_temperature()
-    else:
-        data = cc.read_stations(Path(folder, "values.csv"), Path(folder, "stations.csv"))
-    data = data.drop(data.values.columns[data.values.isna().mean() > 0.5])
-    cut_off = np.quantile(data.sites.distances()[np.triu_indices(len(data.sites), 1)], 0.1)
+    data = networks.read(folder)
+    cut_off = networks.cut_off(data, 0.1)
     if part != "whole":
         east = data.sites.coords[:, 0] > np.median(data.sites.coords[:, 0])
         data = data.drop(data.values.columns[east == (part == "west")])
-    residuals = cc.remove_autocorrelation(cc.remove_season(data, scale=scale), order=2)
-    return cc.to_uniform(residuals), cut_off
+    return networks.residual_scores(data, scale), cut_off
 
 
 def build(model):
+    if model == "tempered":
+        return tempered_prior()
     if model.startswith("gaussian"):
         kernel = cc.kernels.Gaussian(pm.LogNormal("sigma", 5.5, 1))
     else:
@@ -50,15 +49,18 @@ def build(model):
     return cc.MixtureProcess(kernel, correlation, beta, nugget)
 
 
-def one_posterior(folder, part, model):
+def one_posterior(folder, part, model, low_rank):
     logging.getLogger("pymc").setLevel(logging.ERROR)
+    nuts = {"nuts": {"adaptation": "low_rank"}} if low_rank else {}
     with warnings.catch_warnings(record=True) as caught, pm.Model():
         warnings.simplefilter("always", cc.CauchyConvWarning)
-        scores, cut_off = load(folder, part, model.startswith("gaussian"))
+        scores, cut_off = load(folder, part, not model.startswith("power"))
         start = time.process_time()
         cc.PairwiseLikelihood("u", process := build(model), scores, cut_off, progressbar=False)
         seconds = time.process_time() - start
-        idata = pm.sample(random_seed=seed_of(Path(folder).name, part, model), progressbar=False)
+        idata = pm.sample(
+            random_seed=seed_of(Path(folder).name, part, model), progressbar=False, **nuts
+        )
         error = cc.check_emulator(idata, process)["error"].item()
     summary = az.summary(idata, round_to="none")
     return {
@@ -76,13 +78,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--low-rank", action="store_true", help="let nutpie learn correlations")
     add_worker_options(parser)
     options = parser.parse_args()
     cases = [
-        {"folder": folder, "part": part, "model": model}
+        {"folder": folder, "part": part, "model": model, "low_rank": options.low_rank}
         for folder in ("bundled", *options.folders)
         for part in options.parts
-        for model in MODELS
+        for model in options.models
     ]
     with chosen_executor(options) as executor:
         table = run_cases("real_data", one_posterior, cases, executor)

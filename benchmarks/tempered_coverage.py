@@ -24,7 +24,7 @@ def truth_of(design):
 
 
 def priors():
-    """Those of docs/choices.md. None is centred on the truth."""
+    """Near those of docs/choices.md, but none is centred on the truth."""
     return {
         "kernel.sigma": pm.LogNormal.dist(5.5, 1),
         "correlation.theta": pm.LogNormal.dist(-7.5, 1.5),

@@ -1,6 +1,7 @@
 """Draws of the tempered process at new sites, given its values at observed ones."""
 
 import numpy as np
+from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import thread_map
@@ -16,6 +17,8 @@ from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 
 # The Gaussian fields that the draws of a day share: at least so many for each draw, and at most.
 _FIELDS_PER_DRAW, _LARGEST_POOL = 4, 2000
+# The cells that each swaps with, and the most cells among which those are looked for.
+_PARTNERS, _MOST_SWAPPED = 24, 3000
 
 
 class VarianceConditioner:
@@ -33,6 +36,7 @@ class VarianceConditioner:
         heights, correlation = self._grid.heights[:, :d], self._grid.correlation
         self._seen = np.diff(heights.indptr) > 0
         self._cells = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        self._partners = _partners(heights[self._seen])
         self._among, self._across = correlation[:d, :d].copy(), correlation[:, :d].copy()
         self._root = lower_root(correlation)
 
@@ -50,7 +54,7 @@ class VarianceConditioner:
             )
             followed = np.array(variances[:, self._seen], order="C")
             law = self._cells, self._among, grid.tempering, grid.drift
-            chain.run_chain(*law, z, followed[0].copy(), warm_up, followed, generator)
+            chain.run_chain(*law, z, self._partners, warm_up, followed, generator)
             variances[:, self._seen] = followed
             return np.array([self._field(row, z, pool, generator) for row in variances])
 
@@ -71,3 +75,16 @@ class VarianceConditioner:
         precision = chain.precision_given(self._cells, variances[self._seen], self._among)[0]
         chain.add_kriging(cells, variances, self._across, precision @ (z - field[: self._d]), field)
         return field[self._d :]
+
+
+def _partners(heights: sparse.csr_array) -> chain.Partners:
+    """The cells that the observed sites can least tell from each."""
+    count = heights.shape[0]
+    linked = np.zeros((count, count) if 1 < count <= _MOST_SWAPPED else (0, 0), bool)
+    if len(linked):
+        products = (heights @ heights.T).toarray()
+        gaps = products.diagonal() - 2 * products + np.diag(np.full(count, np.inf))
+        nearest = np.argsort(gaps, axis=1)[:, : min(_PARTNERS, count - 1)]
+        np.put_along_axis(linked, nearest, True, axis=1)
+    graph = sparse.csr_array(linked | linked.T)
+    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64)

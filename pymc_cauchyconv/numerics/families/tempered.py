@@ -25,6 +25,9 @@ _LEAST_ROUGHNESS = 1e-14
 # The density has narrow ridges, and gets extra nodes, from these skews on; and from these ratios of
 # the distance, in core radii, to the root of 1 minus the correlation.
 _SKEWED, _SMOOTH = (0.9, 1.2), (5.0, 8.0)
+# Smooth jumps would leave each atom a ridge of its own. This least roughness, per squared core
+# radius of distance, merges them: for the quick atoms, and for the others.
+_BLUR = (0.008, 0.001)
 # Draws next to never fall beyond a table of this depth.
 _DRAWN_DEPTH = 11.0
 _ALONG_RULE, _ACROSS_RULE = end_point_rule(14), gauss_rule(9)
@@ -67,13 +70,18 @@ def margin_quantile(process: Array, logits: Array, out: Array) -> None:
 
 @jit
 def _law(parts: Parts, distance: float, careful: np.bool_) -> Law:
+    apart, skew = min(distance / core_radius(parts.kernel), 1.0), parts.own[SKEW]
     roughness = max(1 - pair_correlation(parts.correlation, distance), _LEAST_ROUGHNESS)
-    tempering, skew = working_tempering(parts), parts.own[SKEW]
+    care = ramp(apart / math.sqrt(roughness), *_SMOOTH)
+    roughness = (roughness**4 + (_BLUR[int(careful)] * apart * apart) ** 4) ** 0.25
     if not careful:
-        return Law(quick_atoms(parts.kernel, distance), tempering, skew, roughness, 0.0)
-    smoothness = min(distance / core_radius(parts.kernel), 1.0) / math.sqrt(roughness)
-    care = max(ramp(abs(skew), *_SKEWED), ramp(smoothness, *_SMOOTH))
-    return Law(pair_atoms(parts.kernel, distance, care), tempering, skew, roughness, care)
+        return Law(
+            quick_atoms(parts.kernel, distance), working_tempering(parts), skew, roughness, care
+        )
+    care = max(care, ramp(abs(skew), *_SKEWED))
+    return Law(
+        pair_atoms(parts.kernel, distance, care), working_tempering(parts), skew, roughness, care
+    )
 
 
 @jit

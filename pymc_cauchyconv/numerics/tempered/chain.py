@@ -24,6 +24,10 @@ _STEPS, _FIRST_STEP, _ACCEPTANCE = 10, 0.25, 0.7
 _STRONGEST = 8.0
 # Keeps the covariance of sites that a smooth kernel cannot tell apart invertible.
 _JITTER = 1e-9
+# A large jump cannot glide to another cell, so it is also swapped: this often over the sites.
+_SWAP_SITES = 100
+# Where each cell's partners in a swap start, and who they are. The relation is mutual.
+Partners = tuple[IntArray, IntArray]
 
 
 @jit
@@ -112,14 +116,14 @@ def run_chain(
     tempering: float,
     drift: float,
     z: Array,
-    start: Array,
+    partners: Partners,
     warm_up: int,
     out: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Fill the rows of ``out`` with variances, from those of ``start``."""
-    size, step = len(start), _FIRST_STEP
-    levels, slopes, scales, momenta = np.log(start), np.empty(size), np.empty(size), np.empty(size)
+    """Fill the rows of ``out`` with variances, starting from its first."""
+    size, step = out.shape[1], _FIRST_STEP
+    levels, slopes, scales, momenta = np.log(out[0]), np.empty(size), np.empty(size), np.empty(size)
     for c in range(size):
         scales[c] = 1 / math.sqrt(0.4 + 1 / math.log1p(1 / (cells.masses[c] * tempering)))
     value = _log_posterior(cells, correlation, tempering, drift, z, levels, slopes)
@@ -142,11 +146,37 @@ def run_chain(
         chance = math.exp(min(gain + trial, 0.0)) if math.isfinite(gain + trial) else 0.0
         if rng.random() < chance:
             levels, slopes, value = moved, forces, trial
+        for _ in range(1 + _SWAP_SITES // (len(z) + 3) if len(partners[1]) else 0):
+            moved, forces = levels.copy(), slopes.copy()
+            log_odds = _swap(moved, partners, rng)
+            trial = _log_posterior(cells, correlation, tempering, drift, z, moved, forces)
+            if math.log(rng.random()) < trial - value + log_odds:
+                levels, slopes, value = moved, forces, trial
         if sweep < warm_up:
             step *= math.exp((chance - _ACCEPTANCE) * 1.5 / math.sqrt(sweep + 3))
         else:
             for c in range(size):
                 out[sweep - warm_up, c] = math.exp(levels[c])
+
+
+@jit
+def _swap(levels: Array, partners: Partners, rng: np.random.Generator) -> float:
+    """Exchange a large variance with that of a like cell, and give the proposal's log odds."""
+    (starts, others), total, c = partners, 0.0, 0
+    for level in levels:
+        total += math.exp(level)
+    left = rng.random() * total - math.exp(levels[0])
+    while left > 0 and c < len(levels) - 1:
+        c += 1
+        left -= math.exp(levels[c])
+    count = starts[c + 1] - starts[c]
+    other = others[starts[c] + int(rng.random() * count)]
+    ratio, likewise = (
+        math.exp(levels[other] - levels[c]),
+        count / (starts[other + 1] - starts[other]),
+    )
+    levels[c], levels[other] = levels[other], levels[c]
+    return math.log((ratio + likewise) / (1 + ratio * likewise))
 
 
 @jit

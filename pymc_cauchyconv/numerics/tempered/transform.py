@@ -34,27 +34,36 @@ _FADING, _DEPTH = 14.0, 18.0
 _MOST_COARSE, _STENCIL = COARSE_TABLE.shape[1] // 2, 8
 # The coarse nodes' relative errors between which the fine ones take over, as near a normal law.
 _COARSE_ENOUGH, _TOO_COARSE = 5e-5, 1.5e-4
-# The relative error that is always allowed for, and the core widths beyond which errors shrink.
-_LEAST_ERROR, _CORE = 4e-6, 30.0
 # Beyond this frequency, in the nodes' scale, even the first nodes are too far apart.
 _BEYOND = 10.0
+# The relative error of a sector's integral that its tabulated weights leave.
+_ROUNDING = 1e-12
+# A node is near an edge if the integrand has moved 1 / sqrt(this) as far across it as along.
+_EDGE = 16.0
+# The taps of a filter that keeps only what alternates from node to node, and so is not resolved.
+_HALF_FILTER = 12
+_FILTER = np.array(
+    [
+        (-1) ** k * math.comb(2 * _HALF_FILTER, k) / 4**_HALF_FILTER
+        for k in range(2 * _HALF_FILTER + 1)
+    ]
+)
 
 
 class Rule(NamedTuple):
-    """An axis, its nodes, the share that the fine weights have, and the coarse ones' error."""
+    """An axis, its nodes, and the share that the fine weights have."""
 
     axis: Axis
     nodes: Array
     fineness: float
-    error: float
 
 
 class Transform(NamedTuple):
-    """The axes' rules, the sectors' integrands, and a relative error."""
+    """The axes' rules, and each sector's integrand and the squares of its errors."""
 
     rules: tuple[Rule, Rule, Rule]
     sectors: tuple[np.ndarray, np.ndarray, np.ndarray]
-    error: float
+    doubts: tuple[Array, Array, Array]
 
 
 @jit_inline_exact
@@ -89,7 +98,7 @@ def _rule(law: Law, c: Vector, e: Vector, pole: float) -> Rule:
     nodes = np.empty(axis.count * (2 if fineness > 0 else 1))
     for j in range(len(nodes)):
         nodes[j] = axis.scale * half_line.node(j, FINE_STEP if fineness > 0 else COARSE_STEP)
-    return Rule(axis, nodes, fineness, error * (1 - fineness))
+    return Rule(axis, nodes, fineness)
 
 
 @jit
@@ -128,15 +137,41 @@ def _sector(
 
 
 @jit
-def _ripple(table: np.ndarray) -> float:
-    """The largest alternating sum along a row, relative to the first entry: a kink's trace."""
-    largest = 0.0
+def _high_pass(rule: Rule) -> np.ndarray:
+    """The filter as a matrix, for values that are even about the first node and 0 past the last."""
+    size, stride = len(rule.nodes), len(rule.nodes) // rule.axis.count
+    matrix = np.zeros((size, size), np.complex128)
+    for j in range(size):
+        for k in range(len(_FILTER)):
+            fine, coarse = abs(j + k - _HALF_FILTER), abs(j + stride * (k - _HALF_FILTER))
+            if fine < size:
+                matrix[j, fine] += rule.fineness * _FILTER[k]
+            if coarse < size:
+                matrix[j, coarse] += (1 - rule.fineness) * _FILTER[k]
+    return matrix
+
+
+@jit
+def _doubts(table: np.ndarray, rows: Rule, columns: Rule) -> Array:
+    """Along an edge that two sectors share, their errors cancel."""
+    down, across = _squares(_high_pass(rows) @ table), _squares(table @ _high_pass(columns).T)
+    moves = _squares(table - table[0, 0])
     for j in range(len(table)):
-        total = -table[j, 0] / 2
         for k in range(table.shape[1]):
-            total += table[j, k] * (1 - 2 * (k % 2))
-        largest = max(largest, total.real**2 + total.imag**2)
-    return float(math.sqrt(largest) / abs(table[0, 0].real))
+            balance = (moves[0, k] + 1e-300) / (moves[j, 0] + 1e-300)
+            down[j, k] = down[j, k] * min(_EDGE * balance, 1.0) + across[j, k] * min(
+                _EDGE / balance, 1.0
+            )
+    return down
+
+
+@jit
+def _squares(values: np.ndarray) -> Array:
+    squares = np.empty(values.shape)
+    for j in range(len(values)):
+        for k in range(values.shape[1]):
+            squares[j, k] = values[j, k].real ** 2 + values[j, k].imag ** 2
+    return squares
 
 
 @jit
@@ -149,27 +184,31 @@ def prepare(law: Law, c: Vector, cumulative: bool) -> Transform:
         Axis((0.0, 1.0), axis.scale, axis.count, axis.centre),
         first.nodes,
         first.fineness,
-        first.error,
     )
     own = mirrored
     if c[0] != c[1]:
         second = _rule(law, c, (0.0, 1.0), pole)
         mirrored = _sector(law, c, second, third, -1.0, cumulative)
     sectors = _sector(law, c, first, second, 1.0, cumulative), own, mirrored
-    error = max(first.error, second.error, third.error, _ripple(own), _ripple(mirrored))
-    error += _LEAST_ERROR * (1 - 0.9 * min(first.fineness, second.fineness, third.fineness))
-    return Transform((first, second, third), sectors, error)
+    return Transform(
+        (first, second, third),
+        sectors,
+        (
+            _doubts(sectors[0], first, second),
+            _doubts(own, first, third),
+            _doubts(mirrored, second, third),
+        ),
+    )
 
 
 @jit
-def _weights(rule: Rule, values: Array, errors: Array) -> np.ndarray:
-    """The weights as (point, node). The rows of ``errors`` gather how far out the points are."""
-    axis, nodes, fineness, _ = rule
+def _weights(rule: Rule, values: Array, excess: Array) -> np.ndarray:
+    """The weights as (point, node). ``excess`` gathers how far beyond the nodes the points are."""
+    axis, nodes, fineness = rule
     x = np.empty(len(values))
     for i in range(len(x)):
         x[i] = (values[i] - axis.centre) * axis.scale
-        errors[0, i] = max(errors[0, i], abs(values[i] - axis.centre) * nodes[-1] / _DEPTH)
-        errors[1, i] += (x[i] / _BEYOND) ** 4
+        excess[i] += (x[i] / _BEYOND) ** 4
     if fineness == 0:
         return half_line.weights_at(COARSE_TABLE, x, axis.count, _STENCIL)
     weights = half_line.weights_at(FINE_TABLE, x, len(nodes), _STENCIL)
@@ -185,36 +224,31 @@ def _weights(rule: Rule, values: Array, errors: Array) -> np.ndarray:
 
 @jit
 def _add_sector(
-    left: np.ndarray, table: np.ndarray, right: np.ndarray, sign: float, sums: Array
+    left: np.ndarray, transform: Transform, sector: int, right: np.ndarray, sums: Array
 ) -> None:
-    """Add each point's real part of left' table right, and its square. -1 conjugates the right."""
-    product = left @ table
+    """Add each point's integral and its squared error. The last sector runs backwards across."""
+    product, doubts = left @ transform.sectors[sector], _squares(left) @ transform.doubts[sector]
+    sign = -1.0 if sector == 2 else 1.0
     for i in range(len(product)):
-        total = 0.0
+        total = doubt = 0.0
         for k in range(product.shape[1]):
-            total += (
-                product[i, k].real * right[i, k].real - sign * product[i, k].imag * right[i, k].imag
-            )
+            x, y = right[i, k].real, right[i, k].imag
+            total += product[i, k].real * x - sign * product[i, k].imag * y
+            doubt += doubts[i, k] * (x * x + y * y)
         sums[0, i] += total
-        sums[1, i] += total * total
+        sums[1, i] += doubt + (_ROUNDING * total) ** 2
 
 
 @jit
 def evaluate(transform: Transform, z: Array, chosen: IntArray) -> Array:
-    """Rows for some columns of z: the result times exp(c z - K(c)), and a bound on its error."""
-    size, rules, sectors = len(chosen), transform.rules, transform.sectors
-    values, errors, sums = np.empty((3, size)), np.zeros((2, size)), np.zeros((2, size))
+    """Rows for some columns of z: the result times exp(c z - K(c)), and the size of its error."""
+    size, rules = len(chosen), transform.rules
+    values, excess, sums = np.empty((3, size)), np.ones(size), np.zeros((2, size))
     for k, i in enumerate(chosen):
         values[0, k], values[1, k], values[2, k] = z[0, i], z[1, i], z[0, i] - z[1, i]
-    first, second, third = (
-        _weights(rules[0], values[0], errors),
-        _weights(rules[1], values[1], errors),
-        _weights(rules[2], values[2], errors),
-    )
-    _add_sector(first, sectors[0], second, 1.0, sums)
-    _add_sector(first, sectors[1], third, 1.0, sums)
-    _add_sector(second, sectors[2], third, -1.0, sums)
+    weights = [_weights(rules[k], values[k], excess) for k in range(3)]
+    for sector in range(3):
+        _add_sector(weights[sector // 2], transform, sector, weights[min(sector + 1, 2)], sums)
     for i in range(size):
-        relative = transform.error / (1 + errors[0, i] / _CORE) + 1e-14
-        sums[1, i] = math.sqrt(sums[1, i]) * (1 + errors[1, i]) * relative
+        sums[1, i] = math.sqrt(sums[1, i]) * excess[i]
     return sums
