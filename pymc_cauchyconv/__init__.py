@@ -5,7 +5,7 @@ import sys
 from pymc_cauchyconv import _moved
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
-from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season
+from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season, remove_trend
 from pymc_cauchyconv.data.reading.read import read_stations
 from pymc_cauchyconv.data.scores import UniformScores, to_uniform
 from pymc_cauchyconv.data.sites import Sites
@@ -36,6 +36,8 @@ from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
 from pymc_cauchyconv.results.risk.exceedance import joint_exceedance
 from pymc_cauchyconv.results.risk.prediction import predict
+from pymc_cauchyconv.results.units.return_levels import return_levels
+from pymc_cauchyconv.results.units.series import simulate_series
 
 __all__ = [
     "Anisotropy",
@@ -75,7 +77,10 @@ __all__ = [
     "read_stations",
     "remove_autocorrelation",
     "remove_season",
+    "remove_trend",
+    "return_levels",
     "simulate_extremes",
+    "simulate_series",
     "summaries",
     "to_uniform",
 ]

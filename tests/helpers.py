@@ -32,6 +32,14 @@ def simulated_scores(process, n=200, sites=None, seed=0, margins="ranks", missin
     return cc.to_uniform(cc.StationData(values, sites), margins)
 
 
+def rain(process, n, sites=None, seed=0, dry=0.7):
+    """Millimetres by day: a share of zeros, and Pareto amounts with a scale of 6 and a shape of 0.1."""
+    sites = grid(3) if sites is None else sites
+    u = process.margin_cdf(process.simulate(sites, n, seed))
+    amounts = np.maximum(60 * (((1 - u) / (1 - np.asarray(dry))) ** -0.1 - 1), 0)
+    return cc.StationData(pd.DataFrame(amounts, pd.date_range("2001", periods=n)), sites)
+
+
 def direct_loglik(process, scores, max_distance):
     """Each replicate's pairwise log-likelihood, from the public pair density."""
     u, distances = scores.values.to_numpy(), scores.sites.distances()

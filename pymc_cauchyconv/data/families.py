@@ -31,6 +31,7 @@ class Family(ABC):
     shapes: tuple[str, ...]
     axes: tuple[Axis, ...]
     always_fixed: tuple[tuple[str, float], ...] = ()
+    starts_at_zero = False
 
     @abstractmethod
     def logpdf(self, z: Array, *shapes: Any) -> Array:
@@ -165,6 +166,7 @@ class SciPyFamily(Family):
         self.shapes = (
             tuple(distribution.shapes.replace(" ", "").split(",")) if distribution.shapes else ()
         )
+        self.starts_at_zero = distribution.a == 0
         self.axes = (Axis(np.sinh, np.arcsinh),) * len(self.shapes)
 
     def logpdf(self, z: Array, *shapes: Any) -> Array:

@@ -1,13 +1,20 @@
-"""Filters that bring station series closer to independent, identically distributed replicates."""
+"""Filters that bring station series closer to independent, identically distributed replicates.
+
+Each result remembers its filters, so that answers can be given in the original units.
+"""
 
 import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing, whole_number
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.stations import StationData, require_station_data
-from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
+from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.undoing.clock import time_steps, usual_step
+from pymc_cauchyconv.data.undoing.steps import Autoregression, Curve, Powers, Step, Waves
 
-_SCALE_ROUNDS = 5
+# With more of its values on a floor than this, a series is rain, or like it.
+_MOSTLY_DRY = 0.2
 
 
 def remove_season(
@@ -30,23 +37,35 @@ def remove_season(
     StationData
         Anomalies, missing where the data are.
     """
-    frame = require_station_data(data, "remove_season").values
+    require_station_data(data, "remove_season")
     harmonics = whole_number(harmonics, "harmonics", 0)
     if not 0 < period < np.inf:
         raise ValueError(f"period must be positive, got {period!r}.")
-    phase = 2 * np.pi * np.outer(_elapsed(frame.index) / period, np.arange(1, harmonics + 1))
-    design = np.column_stack([np.ones(len(frame)), np.cos(phase), np.sin(phase)])
-    columns = []
-    for station, series in frame.items():
-        anomaly = _residuals(series.to_numpy(), design, station, "harmonics")
-        for _ in range(_SCALE_ROUNDS if scale else 0):
-            # A floor keeps an anomaly near zero from dominating the fit of the logarithm.
-            # It also damps the fitted cycle, hence the repetition.
-            log_size = np.log(np.abs(anomaly) + 0.3 * np.nanmean(np.abs(anomaly)))
-            cycle = log_size - _residuals(log_size, design, station, "harmonics")
-            anomaly = anomaly / np.exp(cycle - np.nanmean(cycle))
-        columns.append(anomaly)
-    return StationData(pd.DataFrame(np.transpose(columns), frame.index, frame.columns), data.sites)
+    return _filtered(data, data._frame, Curve(Waves(period, harmonics), scale))
+
+
+def remove_trend(data: StationData, degree: int = 1) -> StationData:
+    """Subtract each station's trend, fitted as a polynomial in time.
+
+    Parameters
+    ----------
+    data : StationData
+    degree : int, default 1
+        1 is a straight line.
+
+    Returns
+    -------
+    StationData
+        Anomalies, missing where the data are.
+
+    Notes
+    -----
+    Remove the season first: in a short record, part of it would pass for a trend.
+    """
+    frame = require_station_data(data, "remove_trend")._frame
+    times = data._history.clock(frame.index)
+    basis = Powers(times.min(), times.max(), whole_number(degree, "degree", 0))
+    return _filtered(data, frame, Curve(basis, False))
 
 
 def remove_autocorrelation(data: StationData, order: int = 1) -> StationData:
@@ -68,60 +87,24 @@ def remove_autocorrelation(data: StationData, order: int = 1) -> StationData:
     Nothing is imputed across a gap, whether it is a missing value or a time that the index
     skips: the ``order`` residuals after it are missing too.
     """
-    frame = require_station_data(data, "remove_autocorrelation").values
+    frame = require_station_data(data, "remove_autocorrelation")._frame
     order = whole_number(order, "order", 0)
-    frame = frame.iloc[np.argsort(_elapsed(frame.index), kind="stable")]
-    steps = time_steps(frame.index)
-    wanted = steps[:, None] - np.arange(1, order + 1)
-    rows = np.searchsorted(steps, wanted)
-    columns = []
-    for station, series in frame.items():
-        values = series.to_numpy()
-        past = np.where(steps[rows] == wanted, values[rows], np.nan)
-        if order and np.isnan(values + past.sum(axis=1)).all():
-            raise ValueError(
-                f"Station {listing([station])} is never observed on {order + 1} time steps in a "
-                "row, so it has no autoregression. Remove it with data.drop([...]), or leave the "
-                "series unfiltered and pass block_size= to the estimator."
+    times = data._history.clock(frame.index)
+    frame = frame.iloc[np.argsort(times, kind="stable")]
+    time_steps(frame.index)
+    return _filtered(data, frame, Autoregression(order, usual_step(times)), order)
+
+
+def _filtered(data: StationData, frame: pd.DataFrame, step: Step, lost: int = 0) -> StationData:
+    values, times = frame.to_numpy(), data._history.clock(frame.index)
+    if (dry := floor_shares(values) > _MOSTLY_DRY).any():
+        warn(
+            Note(
+                f"Many values at {listing(frame.columns[dry], 3)} lie on a floor, as dry days do. "
+                "A filter spreads them out, so that they pass for real differences. Leave rain "
+                "unfiltered, fit it with censor=, and take one season at a time."
             )
-        design = np.column_stack([np.ones(len(values)), past])
-        columns.append(_residuals(values, design, station, "order"))
-    residuals = pd.DataFrame(np.transpose(columns), frame.index, frame.columns)
-    return StationData(residuals.iloc[order:], data.sites)
-
-
-def time_steps(index: pd.Index) -> IntArray:
-    """Number sorted times in units of the usual step, so that skipped ones leave a gap."""
-    gaps = np.diff(_elapsed(index))
-    if (gaps == 0).any():
-        raise ValueError(
-            f"Time {listing(map(str, index[1:][gaps == 0]))} appears more than once. "
-            "Keep one row for each time."
         )
-    usual = np.quantile(gaps, 0.25, method="lower") if len(gaps) else 1.0
-    return np.concatenate([[0], np.cumsum(np.maximum(np.rint(gaps / usual), 1))]).astype(np.int64)
-
-
-def _elapsed(index: pd.Index) -> Array:
-    """Days since the start for dates, the labels themselves for numbers, else the row number."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
-    if index.hasnans:
-        raise ValueError("Some rows have no time. Supply it or drop those rows.")
-    if isinstance(index, pd.DatetimeIndex):
-        return np.asarray((index - index.min()) / pd.Timedelta(days=1), dtype=float)
-    if pd.api.types.is_numeric_dtype(index):
-        return index.to_numpy(dtype=float)
-    return np.arange(len(index), dtype=float)
-
-
-def _residuals(values: Array, design: Array, station: object, option: str) -> Array:
-    usable = np.isfinite(values) & np.isfinite(design).all(axis=1)
-    if usable.sum() < 2 * design.shape[1] + 1:
-        raise ValueError(
-            f"Station {listing([station])} has {usable.sum()} usable values, too few to fit "
-            f"{design.shape[1]} coefficients. Lower {option}, or remove it with data.drop([...])."
-        )
-    return values - design @ np.linalg.lstsq(design[usable], values[usable], rcond=None)[0]
+    step = step.fitted(values, times, frame.columns)
+    residuals = pd.DataFrame(step.apply(values, times), frame.index, frame.columns)
+    return StationData(residuals.iloc[lost:], data.sites)._remembering(data._history.then(step))

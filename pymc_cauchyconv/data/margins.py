@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 
@@ -18,9 +19,10 @@ SMALLEST_SCORE = 1e-12
 
 
 class StationMaps(NamedTuple):
-    """A distribution and a quantile function, and the range of values that they describe."""
+    """P(X <= x), P(X < x), the quantile function, and the range of values that they describe."""
 
-    cdf: Callable[[Array], Array]
+    at_most: Callable[[Array], Array]
+    below: Callable[[Array], Array]
     quantile: Callable[[Array], Array]
     least: float = -np.inf
     most: float = np.inf
@@ -41,6 +43,8 @@ class Margins(ABC):
     # Whether the scores depend on the data's order alone, so that the step can be repeated on
     # draws with any margins.
     _rank_based = False
+    # Whether ranks make most of the scores, so that they have the bias of ranks.
+    _mostly_ranks = False
     # Whether all stations share one distribution, which then holds at a new site too.
     _pooled = False
 
@@ -56,7 +60,7 @@ class Margins(ABC):
         return pd.DataFrame(index=self._stations)
 
     def cdf(self, values: ArrayLike) -> Array:
-        """Map values on the data's scale to uniform scores.
+        """Map values on the data's scale to uniform scores. A tied value gets its average rank.
 
         Parameters
         ----------
@@ -117,6 +121,12 @@ class Margins(ABC):
         """Reasons to doubt the fit."""
         return []
 
+    def _tail_shares(self, level: float, tail: str) -> Array:
+        """Each station's share beyond a level. No tie straddles it, and no floor is in it."""
+        shares, scores = np.full(len(self._stations), 1 - level), self._scores()
+        floors = np.where(floor_shares(scores) > 0, np.fmin.reduce(scores, axis=0), 0.0)
+        return np.minimum(shares, 1 - floors * (1 + 1e-9)) if tail == "upper" else shares
+
     def _refitted(self, values: Array) -> "Margins":
         """The same method applied to other values of the same stations."""
         return type(self)(pd.DataFrame(values, columns=self._stations))
@@ -138,7 +148,7 @@ class Margins(ABC):
         """
 
 
-IDENTITY = StationMaps(np.positive, np.positive)
+IDENTITY = StationMaps(np.positive, np.positive, np.positive)
 
 
 class GivenScores(Margins):
@@ -185,7 +195,7 @@ class Ranks(Margins):
     """rank / (n + 1) at each site, with tied values sharing their average rank."""
 
     method = "ranks"
-    _rank_based = True
+    _rank_based = _mostly_ranks = True
 
     def _repeated(self, scores: Array) -> Array:
         return rank_scores(scores)
@@ -200,25 +210,40 @@ class Ranks(Margins):
             total[seen] += rank_influence(scores[seen], site_slopes[seen])
         return total
 
-    def _tables(self) -> list[tuple[Array, Array]]:
-        """Each station's distinct values in order, and their scores."""
-        return [_ordered(*columns) for columns in zip(self._data.T, self._scores().T, strict=True)]
+    def _grouped(self, table: np.ndarray) -> np.ndarray:
+        """A (row, station, ...) table with a column for each distribution."""
+        return table.reshape(-1, 1, *table.shape[2:]) if self._pooled else table
+
+    def _beyond(self, level: float, tail: str) -> np.ndarray:
+        """Which values, by distribution, have ranks beyond a level. A floor is in no upper tail."""
+        values, scores = self._grouped(self._data), self._grouped(self._scores())
+        if tail == "lower":
+            return np.asarray(1 - scores > level)
+        return np.asarray((scores > level) & (values > np.fmin.reduce(values, axis=0)))
+
+    def _tail_shares(self, level: float, tail: str) -> Array:
+        counts = np.isfinite(self._grouped(self._data)).sum(axis=0)
+        shares = (self._beyond(level, tail).sum(axis=0) + 0.5) / (counts + 1)
+        return np.asarray(shares * np.ones(len(self._stations)))
 
     @cached_property
-    def _kept_tables(self) -> list[tuple[Array, Array]]:
-        return self._tables()
+    def _kept_maps(self) -> list[StationMaps]:
+        return [rank_maps(column) for column in self._grouped(self._data).T]
 
     def _maps(self, station: int) -> StationMaps:
-        values, scores = self._kept_tables[station]
-        cdf: Any = partial(np.interp, xp=values, fp=scores)
-        quantile: Any = partial(np.interp, xp=scores, fp=values)
-        return StationMaps(cdf, quantile, values[0], values[-1])
+        return self._kept_maps[0 if self._pooled else station]
 
     def _cdf(self, values: Array) -> Array:
-        return _interpolate(values, self._kept_tables)
+        columns = [(self._maps(j), x) for j, x in enumerate(np.moveaxis(values, -1, 0))]
+        warn_if_beyond(sum(np.sum((x < maps.least) | (x > maps.most)) for maps, x in columns))
+        return np.stack([self._mid_score(maps, x) for maps, x in columns], axis=-1)
+
+    def _mid_score(self, maps: StationMaps, values: Array) -> Array:
+        return (maps.at_most(values) + maps.below(values)) / 2
 
     def _quantile(self, scores: Array) -> Array:
-        return _interpolate(scores, [table[::-1] for table in self._kept_tables])
+        every = [self._maps(j) for j in range(len(self._stations))]
+        return quantiles(every, scores, quiet=False)
 
 
 class PooledRanks(Ranks):
@@ -237,9 +262,6 @@ class PooledRanks(Ranks):
         total: Array = by_value.sum(axis=0)
         return total
 
-    def _tables(self) -> list[tuple[Array, Array]]:
-        return [_ordered(self._data, self._scores())] * len(self._stations)
-
 
 def warn_if_beyond(count: int) -> None:
     """Warn if any points lay outside the range of the data."""
@@ -247,21 +269,36 @@ def warn_if_beyond(count: int) -> None:
         warn(
             Note(
                 f"Ranks know nothing beyond the data, so {count} point(s) were moved to the "
-                "nearest observed value. Use parametric margins to extrapolate."
+                'nearest observed value. To extrapolate, use margins="gpd_tail" or parametric ones.'
             )
         )
 
 
-def _ordered(values: Array, scores: Array) -> tuple[Array, Array]:
-    seen = np.isfinite(values)
-    return np.unique(values[seen]), np.unique(scores[seen])
+def rank_maps(column: Array) -> StationMaps:
+    """Straight lines between the values. A tied one holds all the scores of its ranks."""
+    distinct, counts = np.unique(column[np.isfinite(column)], return_counts=True)
+    ends = np.cumsum(counts)
+    values = np.repeat(distinct, 2)
+    scores = np.column_stack([ends - counts + 1, ends]).ravel() / (ends[-1] + 1)
+    has_floor = floor_shares(column[:, None])[0] > 0
+    at_most: Any = partial(np.interp, xp=values, fp=scores, left=0.0 if has_floor else None)
+    quantile: Any = partial(np.interp, xp=scores, fp=values)
+    below = partial(_from_the_left, -values[::-1], scores[::-1].copy(), 0.0 if has_floor else None)
+    return StationMaps(at_most, below, quantile, -np.inf if has_floor else values[0], values[-1])
 
 
-def _interpolate(points: Array, tables: list[tuple[Array, Array]]) -> Array:
-    columns = np.moveaxis(points, -1, 0)
-    parts = list(zip(columns, tables, strict=True))
-    warn_if_beyond(sum(np.sum((x < known[0]) | (x > known[-1])) for x, (known, _) in parts))
-    return np.stack([np.interp(x, *table) for x, table in parts], axis=-1)
+def _from_the_left(negated: Array, scores: Array, least: float | None, values: Array) -> Array:
+    return np.asarray(np.interp(-values, negated, scores, right=least))
+
+
+def quantiles(every: list[StationMaps], scores: Array, *, quiet: bool) -> Array:
+    """Values, with one of the maps for each entry of the last axis."""
+    if not quiet:
+        low, high = np.transpose(
+            [(m.below(np.array(m.least)), m.at_most(np.array(m.most))) for m in every]
+        )
+        warn_if_beyond(int(np.sum((scores < low) | (scores > high))))
+    return np.stack([maps.quantile(scores[..., j]) for j, maps in enumerate(every)], axis=-1)
 
 
 def rank_influence(scores: Array, slopes: Array) -> Array:

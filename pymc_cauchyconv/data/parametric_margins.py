@@ -11,11 +11,14 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.families import Axis, Family
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _STEP = 1e-4
 # What a value outside the support costs: enough to repel the search, but finite.
 _IMPOSSIBLE = -1e4
+# No continuous distribution can stand for so large a point mass.
+_MOSTLY_DRY = 0.2
 
 
 class GroupFit:
@@ -160,6 +163,8 @@ class ParametricMargins(Margins):
                 f"{family.name} has no parameter {listing(unknown)}, only {self._names}."
             )
         self._recipe = family, pooled, dict(family.always_fixed) | fixed
+        if starts is None and len(self._recipe[2]) < len(self._names):
+            self._refuse_dry_days(family)
         d, self._pooled = data.shape[1], pooled
         self._groups = [np.arange(d)] if pooled else list(np.arange(d)[:, None])
         self._fits = []
@@ -172,6 +177,19 @@ class ParametricMargins(Margins):
                 )
             self._fits.append(
                 GroupFit(family, x, self._recipe[2], None if starts is None else starts[k])
+            )
+
+    def _refuse_dry_days(self, family: Family) -> None:
+        shares = floor_shares(self._data)
+        at_zero = np.fmin.reduce(self._data, axis=0) == 0
+        dry = (shares > _MOSTLY_DRY) | (
+            family.starts_at_zero & at_zero & ((shares > 0) | (self._recipe[2].get("loc") == 0))
+        )
+        if dry.any():
+            raise ValueError(
+                f"Station {listing(self._stations[dry], 3)} has zeros, or many values on a floor, "
+                f"as dry days give, and {family.name} margins have no point mass for them. Use "
+                'margins="gpd_tail" or ranks, and fit with censor=.'
             )
 
     @property
@@ -192,7 +210,7 @@ class ParametricMargins(Margins):
 
     def _maps(self, station: int) -> StationMaps:
         fit = self._fits[0 if self._pooled else station]
-        return StationMaps(fit.cdf, fit.quantile)
+        return StationMaps(fit.cdf, fit.cdf, fit.quantile)
 
     def _refitted(self, values: Array) -> Margins:
         frame = pd.DataFrame(values, columns=self._stations)

@@ -8,13 +8,16 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import rv_continuous
 
-from pymc_cauchyconv._checks import one_of
+from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
+from pymc_cauchyconv.data.tails.margins import Recipe, TailMargins
+from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.undoing.history import History
 
 # Below this, the variance of a measure of dependence grows by less than a fifth.
 _STRONG_AUTOCORRELATION = 0.3
@@ -34,14 +37,25 @@ class UniformScores(SiteTable):
         ``quantile`` method maps scores back to the data's scale.
     """
 
-    def __init__(self, margins: Margins, index: pd.Index, sites: Sites) -> None:
+    def __init__(
+        self, margins: Margins, index: pd.Index, sites: Sites, history: History | None = None
+    ) -> None:
         super().__init__(pd.DataFrame(margins._scores(), index, sites._labels()), sites)
-        self._margins = margins
+        self._margins, self._filtered_from = margins, history
+
+    @property
+    def _history(self) -> History:
+        frame = pd.DataFrame(self._margins._data, self._frame.index, self._frame.columns)
+        return self._filtered_from or History.of(frame)
 
     @property
     def margins(self) -> Margins:
         """The fitted margin step."""
         return self._margins
+
+    @property
+    def _filled_rows(self) -> int:
+        return int(self._frame.notna().any(axis=1).sum())
 
     def _autocorrelation_notes(self, *, blocks: bool = True) -> list[Note]:
         """A sentence if consecutive rows are strongly alike at a typical station."""
@@ -49,12 +63,14 @@ class UniformScores(SiteTable):
         typical = lag_one_correlation(z)
         if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
             return []
-        other = ", or pass block_size= to the estimator" if blocks else ""
+        # Filters would ruin dry days.
+        filters = [] if floor_shares(z).any() else ["use remove_season and remove_autocorrelation"]
+        cures = filters + ["pass block_size= to the estimator"] * blocks or ["keep every few rows"]
         return [
             Note(
                 f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals "
-                "that treat rows as independent are too narrow. Use remove_season and "
-                f"remove_autocorrelation{other}."
+                "that treat rows as independent are too narrow. To mend it, "
+                f"{', or '.join(cures)}."
             )
         ]
 
@@ -78,6 +94,9 @@ def to_uniform(
     *,
     pooled: bool = False,
     fixed: Mapping[str, float] | None = None,
+    threshold: float = 0.9,
+    tail: str = "upper",
+    shared_shape: bool = False,
 ) -> UniformScores:
     """Transform each station's values to the uniform scale.
 
@@ -87,6 +106,8 @@ def to_uniform(
     margins : str or SciPy distribution, default "ranks"
         ``"ranks"``: rank / (n + 1) at each station, with average ranks for ties.
         ``"pooled_ranks"``: the same among all values.
+        ``"gpd_tail"``: ranks, and a generalised Pareto tail beyond ``threshold``. It reaches
+        beyond the record, and keeps a point mass such as that of dry days.
         ``"uniform"``: the values are scores already, with known margins.
         ``"student_t"`` (df, loc, scale), ``"skew_t"`` (df, skew, loc, scale), ``"frechet"``
         (shape, scale), ``"gev"`` (shape, loc, scale), or a distribution such as
@@ -95,6 +116,12 @@ def to_uniform(
         Fit one distribution to all stations, as the paper does, instead of one to each.
     fixed : mapping, optional
         Parameters to hold, such as ``{"loc": 0}``.
+    threshold : float, default 0.9
+        For ``"gpd_tail"``: 0.9 fits the most extreme tenth of all values, dry days included.
+    tail : {"upper", "lower", "both"}, default "upper"
+        For ``"gpd_tail"``.
+    shared_shape : bool, default False
+        For ``"gpd_tail"``: one shape for all stations, which short records determine far better.
 
     Returns
     -------
@@ -106,11 +133,29 @@ def to_uniform(
     Fernandez and Steel's: ``skew`` stretches the right half and shrinks the left.
     """
     frame = require_station_data(data, "to_uniform").values
-    fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
+    if isinstance(margins, str) and margins == TailMargins.method:
+        recipe = _tail_recipe(threshold, tail, pooled, shared_shape, dict(fixed or {}))
+        fitted: Margins = TailMargins(frame, recipe)
+    elif (threshold, tail, shared_shape) != (0.9, "upper", False):
+        raise ValueError('threshold, tail and shared_shape go with margins="gpd_tail".')
+    else:
+        fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     warn(*fitted._notes())
-    scores = UniformScores(fitted, frame.index, data.sites)
+    scores = UniformScores(fitted, frame.index, data.sites, data._filtered_from)
     warn(*scores._autocorrelation_notes())
     return scores
+
+
+def _tail_recipe(
+    level: float, tail: str, pooled: bool, shared: bool, fixed: dict[str, float]
+) -> Recipe:
+    one_of(tail, "tail", ["upper", "lower", "both"])
+    probability(level, "threshold, which is a probability and not a value,")
+    if tail == "both" and level <= 0.5:
+        raise ValueError(f'With tail="both", threshold must be above 0.5; got {level!r}.')
+    if set(fixed) - {"shape"} or not -1 < fixed.get("shape", 0) < np.inf:
+        raise ValueError(f"gpd_tail can hold only its shape, at a number above -1; got {fixed}.")
+    return Recipe(level, tail, pooled, shared, fixed.get("shape"))
 
 
 def fit_margins(
@@ -133,7 +178,7 @@ def fit_margins(
     one_of(
         margins,
         "margins, unless it is a continuous SciPy distribution,",
-        [*_METHODS, *NAMED_FAMILIES],
+        [*_METHODS, TailMargins.method, *NAMED_FAMILIES],
     )
     if margins in NAMED_FAMILIES:
         return ParametricMargins(frame, NAMED_FAMILIES[margins], pooled, fixed)

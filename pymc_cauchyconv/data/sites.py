@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.covariates import checked_covariates
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.runtime.vectors import pack
 
@@ -35,16 +36,26 @@ class Sites:
         Coordinates in any one unit. Distances and kernel ranges share that unit.
     names : sequence, optional
         A distinct name for each site.
+    covariates : DataFrame or mapping, optional
+        Numbers such as elevation, with a row for each site. They help to predict in the original
+        units at places without a station.
 
     Attributes
     ----------
     coords : ndarray, shape (d, q)
     names : tuple or None
+    covariates : DataFrame or None
     lonlat : bool
         Whether ``coords`` are degrees of longitude and latitude; see `from_lonlat`.
     """
 
-    def __init__(self, coords: ArrayLike, names: Iterable[Hashable] | None = None) -> None:
+    _covariates: pd.DataFrame | None = None
+    # The filtered table that these sites came with, and its history, for a part of it to inherit.
+    _source: Any = None
+
+    def __init__(
+        self, coords: ArrayLike, names: Iterable[Hashable] | None = None, covariates: Any = None
+    ) -> None:
         try:
             array = np.array(coords, dtype=float)
         except (TypeError, ValueError) as error:
@@ -70,10 +81,19 @@ class Sites:
                 f"Site {listing(self._labels()[bad])} has a missing or infinite coordinate. "
                 "Supply it or drop the site."
             )
+        if covariates is not None:
+            self._covariates = checked_covariates(covariates, self._labels())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_source"}
 
     @classmethod
     def from_lonlat(
-        cls, lon: ArrayLike, lat: ArrayLike, names: Iterable[Hashable] | None = None
+        cls,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        names: Iterable[Hashable] | None = None,
+        covariates: Any = None,
     ) -> "Sites":
         """Sites on the Earth, with great-circle distances in km.
 
@@ -82,6 +102,7 @@ class Sites:
         lon, lat : array_like, shape (d,)
             Degrees east and north.
         names : sequence, optional
+        covariates : DataFrame or mapping, optional
 
         Returns
         -------
@@ -93,7 +114,7 @@ class Sites:
                 f"lon and lat must be vectors of one length; got shapes {east.shape} and "
                 f"{north.shape}."
             )
-        sites = cls(np.column_stack([east, north]), names)
+        sites = cls(np.column_stack([east, north]), names, covariates)
         east, north = sites._coords.T
         bad = (np.abs(north) > 90) | (east < -180) | (east > 360)
         if bad.any():
@@ -118,6 +139,11 @@ class Sites:
         return self._names
 
     @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, if any were given."""
+        return None if self._covariates is None else self._covariates.set_axis(self._labels())
+
+    @property
     def lonlat(self) -> bool:
         """Whether the coordinates are longitude and latitude."""
         return self._lonlat
@@ -133,7 +159,10 @@ class Sites:
         """The sites at some positions, or where a mask is true."""
         chosen = np.atleast_1d(np.arange(len(self))[positions])
         names = None if self._names is None else [self._names[k] for k in chosen]
-        return self._rebuilt(self._coords[chosen], names)
+        covariates = None if self._covariates is None else self._covariates.iloc[chosen]
+        sites = self._rebuilt(self._coords[chosen], names, covariates)
+        sites._source = self._source
+        return sites
 
     def distances(self) -> Array:
         """The distance between every two sites.
@@ -161,9 +190,11 @@ class Sites:
                 )
             )
 
-    def _rebuilt(self, coords: Array, names: Iterable[Hashable] | None) -> "Sites":
+    def _rebuilt(
+        self, coords: Array, names: Iterable[Hashable] | None, covariates: Any = None
+    ) -> "Sites":
         sites = Sites(coords, names)
-        sites._lonlat = self._lonlat
+        sites._lonlat, sites._covariates = self._lonlat, covariates
         return sites
 
     def _alike(self, other: "Sites | ArrayLike") -> "Sites":

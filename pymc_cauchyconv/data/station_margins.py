@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_cauchyconv.data.margins import IDENTITY, Margins, warn_if_beyond
+from pymc_cauchyconv.data.margins import IDENTITY, Margins, quantiles
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 
@@ -13,9 +13,12 @@ class StationMargins:
         self._maps = [IDENTITY if margins is None else margins._maps(j) for j in stations]
         self.scale = "uniform" if margins is None else "data"
 
-    def cdf(self, values: Array) -> Array:
-        """The score of one value for each station."""
-        return np.array([maps.cdf(x) for maps, x in zip(self._maps, values, strict=True)])
+    def chances(self, values: Array, tail: str) -> Array:
+        """The chance of being strictly above the values, or strictly below."""
+        columns = zip(self._maps, np.moveaxis(values, -1, 0), strict=True)
+        return np.stack(
+            [1 - m.at_most(x) if tail == "upper" else m.below(x) for m, x in columns], axis=-1
+        )
 
     def beyond(self, values: Array) -> np.ndarray:
         """Whether each station's value is outside the range that its margin describes."""
@@ -26,8 +29,4 @@ class StationMargins:
     def quantile(self, scores: Array, *, quiet: bool = True) -> Array:
         """Values; a last axis of length 1 serves every station."""
         scores = np.broadcast_to(scores, (*scores.shape[:-1], len(self._maps)))
-        if not quiet:
-            ends = [maps.cdf(np.array([maps.least, maps.most])) for maps in self._maps]
-            low, high = np.transpose(ends)
-            warn_if_beyond(int(np.sum((scores < low) | (scores > high))))
-        return np.stack([m.quantile(scores[..., j]) for j, m in enumerate(self._maps)], axis=-1)
+        return quantiles(self._maps, scores, quiet=quiet)

@@ -1,6 +1,7 @@
 """A table of values by time and site."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -8,16 +9,20 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.sites import Sites, as_sites
+from pymc_cauchyconv.data.undoing.history import History
 
 
 class SiteTable:
     """Values by time and site, with the columns in the order of the sites."""
 
+    # That of the filters, if there were any.
+    _filtered_from: History | None = None
+
     def __init__(self, values: Any, sites: Sites | ArrayLike) -> None:
         sites = as_sites(sites)
         frame = _numeric(_match_columns(_as_frame(values, sites), sites))
         self._frame = frame
-        self._sites = sites._rebuilt(sites.coords, frame.columns)
+        self._sites = sites._rebuilt(sites.coords, frame.columns, sites._covariates)
         infinite = np.isinf(frame.to_numpy())
         if infinite.any():
             row, column = np.argwhere(infinite)[0]
@@ -26,6 +31,10 @@ class SiteTable:
                 f"{listing([frame.columns[column]])}, time {frame.index[row]}. "
                 "Correct them, or mark them as missing with NaN."
             )
+
+    @property
+    def _history(self) -> History:
+        return self._filtered_from or History.of(self._frame)
 
     @property
     def values(self) -> pd.DataFrame:
@@ -70,7 +79,48 @@ class StationData(SiteTable):
     ----------
     values : DataFrame
     sites : Sites
+
+    Notes
+    -----
+    Filtered data remember their filters. So does a part of them, whether it comes from `drop`,
+    from `select`, or from part of their ``values`` with their ``sites``.
     """
+
+    def __init__(self, values: Any, sites: Sites | ArrayLike) -> None:
+        super().__init__(values, sites)
+        if isinstance(sites, Sites) and sites._source is not None:
+            self._remembering(_inherited(self._frame, *sites._source))
+
+    def _remembering(self, history: History | None) -> Self:
+        self._filtered_from = history if history is not None and history.steps else None
+        self._sites._source = self._filtered_from and (self._frame, self._filtered_from)
+        return self
+
+    def select(self, times: Any = None, stations: Any = None) -> "StationData":
+        """Part of the data.
+
+        Parameters
+        ----------
+        times : slice, mask or list of labels, optional
+            As for ``values.loc``, such as ``slice("1991", "2020")``.
+        stations : list of names, optional
+
+        Returns
+        -------
+        StationData
+        """
+        rows = slice(None) if times is None else times
+        kept = self._frame.loc[rows, slice(None) if stations is None else stations]
+        return self._part(kept)
+
+    def _part(self, kept: pd.DataFrame) -> "StationData":
+        if np.ndim(kept) != 2:
+            raise ValueError("times and stations must each be a list, a slice or a mask.")
+        columns = self._frame.columns.get_indexer(kept.columns)
+        history = self._history.subset(
+            columns, None if len(kept) == len(self._frame) else kept.index
+        )
+        return StationData(kept, self._sites[columns])._remembering(history)
 
     def drop(self, stations: Any) -> "StationData":
         """The data without some stations.
@@ -83,8 +133,23 @@ class StationData(SiteTable):
         -------
         StationData
         """
-        kept = self._frame.drop(columns=stations)
-        return StationData(kept, self._sites[self._frame.columns.isin(kept.columns)])
+        return self._part(self._frame.drop(columns=stations))
+
+
+def _inherited(frame: pd.DataFrame, source: pd.DataFrame, history: History) -> History | None:
+    """The history of a table that is part of a filtered one, perhaps with more values missing."""
+    unique = source.index.is_unique and frame.index.is_unique
+    if not (
+        unique and frame.index.isin(source.index).all() and frame.columns.isin(source.columns).all()
+    ):
+        return None
+    known = source.loc[frame.index, frame.columns]
+    if not ((frame == known) | frame.isna()).all(axis=None):
+        return None
+    columns = source.columns.get_indexer(frame.columns)
+    part = history.subset(columns, None if len(frame) == len(source) else frame.index)
+    withheld = (frame.isna() & known.notna()).reindex(part.original.index, fill_value=False)
+    return replace(part, original=part.original.mask(withheld))
 
 
 def require_station_data(data: object, caller: str) -> StationData:

@@ -21,7 +21,9 @@ from pymc_cauchyconv.distributions.registration import (
     prior_draws,
     register_dims,
     remember_emulation,
+    remember_origin,
 )
+from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.graph import row_log_likelihood
 from pymc_cauchyconv.estimation.pairwise.posterior import POSTERIOR_STAGES, adjust_likelihood
@@ -86,6 +88,11 @@ class PairwiseLikelihood:
         From `to_uniform`. A missing value drops only the pairs that it belongs to.
     max_distance : float, optional
         Use the pairs of sites at most this far apart. The default is all pairs.
+    censor : float, optional
+        Use only the extreme values: 0.9 keeps the most extreme tenth of each station's. The rest,
+        and all dry days, are known only to lie short of that level. Rain needs this.
+    tail : {"upper", "lower", "both"}, default "upper"
+        The tail that ``censor`` keeps.
     adjust : {"sandwich", "magnitude", "none"}, default "sandwich"
         Pairs share data, so the plain sum is far too confident. ``"sandwich"`` gives it the
         curvature that matches the estimate's true spread, and removes the bias that ranks
@@ -126,6 +133,8 @@ class PairwiseLikelihood:
         observed: UniformScores,
         max_distance: float | None = None,
         *,
+        censor: float | None = None,
+        tail: str = "upper",
         adjust: str = "sandwich",
         block_size: int = 1,
         emulate: bool = True,
@@ -136,14 +145,17 @@ class PairwiseLikelihood:
         """Add the variable to the enclosing model."""
         model = current_model(name, process)
         one_of(adjust, "adjust", ADJUSTMENTS)
-        generator = np.random.default_rng(rng)
+        generator, censoring = np.random.default_rng(rng), checked_censoring(censor, tail)
         with progress(name, POSTERIOR_STAGES, progressbar):
             light = process._with_free_parameters()
-            estimator = PairwiseEstimator(light, observed, max_distance, block_size)
+            estimator = PairwiseEstimator(
+                light, observed, max_distance, block_size, censoring=censoring
+            )
             prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
             adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
             rows = row_log_likelihood(adjusted, process)
         warn(*adjusted.notes, about=name)
+        remember_origin(process, observed.sites, censoring)
         remember_emulation(process, name, adjusted.emulation)
 
         frame = observed._frame

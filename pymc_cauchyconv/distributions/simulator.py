@@ -15,7 +15,13 @@ from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.distributions.registration import current_model, prior_draws, register_dims
+from pymc_cauchyconv.data.ties import refuse_ties
+from pymc_cauchyconv.distributions.registration import (
+    current_model,
+    prior_draws,
+    register_dims,
+    remember_origin,
+)
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
@@ -125,9 +131,13 @@ def add_simulator(
     model, generator = current_model(name, process), np.random.default_rng(rng)
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise ValueError(f"tolerance must be a positive number or None, got {tolerance!r}.")
+    frame = require_scores(observed)._frame
+    tied = refuse_ties(frame.to_numpy(), frame.columns, "SimulatorLikelihood")
     summarise, axes, labels, notes = _summaries(
-        process, require_scores(observed), max_distance, statistics, classes
+        process, observed, max_distance, statistics, classes
     )
+    notes = [*tied, *notes]
+    remember_origin(process, observed.sites, None)
     parameters, values = require_estimated(process), summarise(observed._frame.to_numpy())
     if len(values) < len(parameters):
         raise ValueError(

@@ -19,6 +19,7 @@ from pymc_cauchyconv.distributions.registration import (
     prior_draws,
     register_dims,
     remember_emulation,
+    remember_origin,
 )
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
@@ -147,6 +148,7 @@ class SummaryLikelihood:
             prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
             law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
         warn(*law.notes, about=name)
+        remember_origin(process, observed.sites, None)
         remember_emulation(process, name, law.emulation)
 
         axes = estimator.pooling.axes()

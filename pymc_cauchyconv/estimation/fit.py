@@ -15,6 +15,7 @@ from pymc_cauchyconv._checks import RandomState, probability
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit, resample
+from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
 from pymc_cauchyconv.estimation.storage import read_fit, write_fit
 from pymc_cauchyconv.model.process import Process
@@ -44,6 +45,9 @@ class Fit:
         Reasons to doubt the fit. Each was also given as a warning.
     n_replicates, n_pairs : int
     max_distance : float or None
+    censor : float or None
+    tail : str or None
+        The censoring that the fit used, if any.
     replicates : DataFrame or None
         After `bootstrap`, one row of estimates per resample.
     """
@@ -59,7 +63,12 @@ class Fit:
     loglik: float | None = None
     clic: float | None = None
     replicates: pd.DataFrame | None = None
+    censor: float | None = None
+    tail: str | None = None
     _template: Process
+    _network: Network | None = None
+    # The typical distance of the pairs, which the search's coordinates were relative to.
+    _unit: float | None = None
     _scores: UniformScores | None = None
     _refit: Refit | None = None
 
@@ -162,9 +171,10 @@ class Fit:
         write_fit(self, Path(path))
 
     def __repr__(self) -> str:
+        censored = "" if self.censor is None else f", censored at {self.censor:g} ({self.tail})"
         lines = [
             f"Fit ({self.method}) of {type(self.process).__name__} to {self.n_replicates} "
-            f"replicates and {self.n_pairs} pairs",
+            f"replicates and {self.n_pairs} pairs{censored}",
             self.summary().to_string(float_format="{:.4g}".format, index_names=False),
         ]
         if self.loglik is not None:

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
+from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
+from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
@@ -19,7 +21,7 @@ from pymc_cauchyconv.model.family import FAMILIES
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 
-FORMAT, VERSION = "pymc_cauchyconv.fit", 1
+FORMAT, VERSION = "pymc_cauchyconv.fit", 2
 _PLAIN_FIELDS = ("method", "n_replicates", "n_pairs", "max_distance", "converged", "loglik", "clic")
 # These names are part of the format.
 _TYPES: dict[str, Any] = {
@@ -42,6 +44,10 @@ def write_fit(fit: Any, path: Path) -> None:
         if fit.replicates is None
         else _portable(fit.replicates.to_numpy().tolist()),
         "notes": list(fit.notes),
+        "censor": fit.censor,
+        "tail": fit.tail,
+        "unit": fit._unit,
+        "network": None if fit._network is None else fit._network._asdict(),
         **{name: _portable(getattr(fit, name)) for name in _PLAIN_FIELDS},
     }
     text = json.dumps(document, indent=1, allow_nan=False) + "\n"
@@ -67,6 +73,8 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
         raise ValueError(f"{path.name} is not a saved fit, or is damaged: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path.name} is not a saved fit; those are written by Fit.save.")
+    if document.get("version") == 1:
+        document |= {"version": 2, "censor": None, "tail": None, "network": None, "unit": None}
     if document.get("version") != VERSION:
         raise ValueError(
             f"{path.name} has format version {document.get('version')!r}, and this release reads "
@@ -77,6 +85,7 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
         if not isinstance(process, Process):
             raise TypeError("it holds no process")
         variables = [Free() if name is None else pt.dscalar(name) for name in document["variables"]]
+        checked_censoring(document["censor"], document["tail"] or "upper")
         fields = {name: document[name] for name in _PLAIN_FIELDS}
         for name in ("max_distance", "loglik", "clic"):
             fields[name] = None if fields[name] is None else float(fields[name])
@@ -87,10 +96,21 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
             "process": process,
             "covariance": pd.DataFrame(np.array(document["covariance"], dtype=float), paths, paths),
             "notes": tuple(document["notes"]),
+            "censor": document["censor"],
+            "tail": document["tail"],
+            "_unit": None if document["unit"] is None else float(document["unit"]),
+            "_network": None if document["network"] is None else _network(**document["network"]),
             "_template": process._with(dict(zip(paths, variables, strict=True))),
         }
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"{path.name} is damaged: {type(error).__name__} {error}.") from None
+
+
+def _network(
+    lonlat: bool, size: int, low: Any, high: Any, extent: float, spacing: float
+) -> Network:
+    corners = tuple(map(float, low)), tuple(map(float, high))
+    return Network(bool(lonlat), int(size), *corners, float(extent), float(spacing))
 
 
 def _portable(value: Any) -> Any:

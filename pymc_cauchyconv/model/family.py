@@ -92,9 +92,15 @@ class Conditioner(Protocol):
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None: ...
 
     def draw(
-        self, z: Array, shape: tuple[int, int], warm_up: int, rng: np.random.Generator, /
+        self,
+        z: Array,
+        ranges: Array,
+        shape: tuple[int, int],
+        warm_up: int,
+        rng: np.random.Generator,
+        /,
     ) -> Array:
-        """Draws as (chain, draw, new site)."""
+        """Draws as (chain, draw, new site). A z whose two ``ranges`` differ is only a start."""
 
     def notes(self, draws: Array) -> list[Note]:
         """Reasons to doubt them."""

@@ -18,12 +18,14 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, fit_margins
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.stations import StationData, require_station_data
+from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.model.roles import ANGLE
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
+from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
 
 Simulate = Callable[[np.random.Generator], ArrayLike]
@@ -105,6 +107,8 @@ def check_calibration(
     objective: str = "pairwise",
     *,
     max_distance: float | None = None,
+    censor: float | None = None,
+    tail: str = "upper",
     priors: Mapping[str, Value] | None = None,
     n_datasets: int = 100,
     level: float = 0.9,
@@ -130,6 +134,9 @@ def check_calibration(
     objective : {"pairwise", "summary", "simulator"}, default "pairwise"
         `PairwiseLikelihood`, `SummaryLikelihood` or `SimulatorLikelihood`.
     max_distance : float, optional
+    censor : float, optional
+    tail : {"upper", "lower", "both"}, default "upper"
+        As for `PairwiseLikelihood`. The default is a fit's own censoring.
     priors : mapping, optional
         The parameters to estimate, by path, with their priors, such as
         ``{"kernel.r": pm.LogNormal.dist(6, 1)}``. The default is those that a fit estimated, or
@@ -172,6 +179,11 @@ def check_calibration(
     process, sites = truth.process if isinstance(truth, Fit) else truth, as_sites(sites)
     if not isinstance(process, Process) or process._estimated():
         raise TypeError("truth must be a fit, or a process whose parameters are all numbers.")
+    origin = Origin.of(truth, None)
+    warn(*origin.site_notes(sites))
+    if censoring := checked_censoring(censor, tail) or origin.censoring:
+        one_of(objective, "With censoring, objective", ["pairwise"])
+        options["censoring"] = censoring
     sampler = PosteriorSampler(process, _checked_priors(truth, process, priors))
     shape = whole_number(n, "n", 1), len(sites)
     data = _DataSets(process, sites, shape, margins, _checked_missing(missing, shape), simulate)

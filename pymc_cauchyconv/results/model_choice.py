@@ -11,9 +11,9 @@ from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.fitting import fit_of
-from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import sum_variance
 from pymc_cauchyconv.model.process import Process
@@ -25,6 +25,8 @@ def compare_models(
     scores: UniformScores,
     max_distance: float | None = None,
     *,
+    censor: float | None = None,
+    tail: str = "upper",
     folds: int = 5,
     block_size: int = 1,
     executor: Executor | None = None,
@@ -42,6 +44,11 @@ def compare_models(
         Each with at least one parameter to estimate.
     scores : UniformScores
     max_distance : float, optional
+    censor : float, optional
+        Use only the extreme values: 0.9 keeps the most extreme tenth of each station's. The rest,
+        and all dry days, are known only to lie short of that level. Rain needs this.
+    tail : {"upper", "lower", "both"}, default "upper"
+        The tail that ``censor`` keeps.
     folds : int, default 5
     block_size : int, default 1
         For serially dependent rows, the length of the blocks that CLIC and the standard errors
@@ -66,6 +73,7 @@ def compare_models(
             scores,
             max_distance,
             block_size,
+            censoring=checked_censoring(censor, tail),
         )
         for p in named.values()
     ]
@@ -124,11 +132,9 @@ def _assess(
     values, held_out = likelihood.scores.T, np.empty(len(fitted))
     for fold, rows in enumerate(np.array_split(np.arange(len(values)), folds), start=1):
         training = np.delete(values, rows, axis=0)
-        part = InterpolatedLikelihood.for_process(
-            coordinates.template, training, likelihood.pairs, 1.0
-        )
+        part = likelihood.like(training, 1.0)
         maximum = Objective(part, coordinates).ascend(point, 0.05)
-        held_out[rows] = likelihood.exact(coordinates.process(maximum.point), rows)
+        held_out[rows] = likelihood.scored(coordinates.process(maximum.point), rows)
         notes += (
             [] if maximum.converged else [Note(f"The search did not converge without fold {fold}.")]
         )

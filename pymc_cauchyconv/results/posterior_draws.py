@@ -17,6 +17,7 @@ from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions.registration import prior_draws
 from pymc_cauchyconv.distributions.simulator import add_simulator
+from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood, adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
@@ -72,11 +73,12 @@ class PosteriorSampler:
         *,
         adjust: str = "sandwich",
         block_size: int = 1,
+        censoring: Censoring | None = None,
     ) -> tuple[WeightedDraws, tuple[PairwiseEstimator, AdjustedLikelihood]]:
         """The posterior of `PairwiseLikelihood`."""
         one_of(adjust, "adjust", ADJUSTMENTS)
         estimator = PairwiseEstimator(
-            self.process, scores, max_distance, block_size, None, _EXACT_POINTS
+            self.process, scores, max_distance, block_size, None, _EXACT_POINTS, censoring
         )
         prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
         adjusted = adjust_likelihood(estimator, prior, adjust, True, rng)

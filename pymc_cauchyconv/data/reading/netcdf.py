@@ -27,6 +27,7 @@ def read_netcdf(
     coords: Sequence[str] | None,
     lonlat: bool | None,
     max_bytes: float,
+    covariates: Sequence[str],
 ) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
     """The values, any coordinates, and whether they are degrees.
 
@@ -72,5 +73,6 @@ def read_netcdf(
         index = index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
         values = pd.DataFrame(dataset[value].transpose(time, site).values.astype(float), index, ids)
         columns, lonlat = coordinate_names(by_site, coords, lonlat, path.name)
+        columns += [str(find_name(by_site, name, (), path.name)) for name in covariates if columns]
         located = np.transpose([dataset[column].values for column in columns]).astype(float)
         return values, pd.DataFrame(located, ids, columns) if columns else None, lonlat

@@ -28,6 +28,7 @@ def read_stations(
     station_id: str | None = None,
     coords: Sequence[str] | None = None,
     lonlat: bool | None = None,
+    covariates: Sequence[str] | str = (),
     missing: MissingCodes | float | str | None = None,
     drop: Collection[str] | str = (),
     dayfirst: bool | None = None,
@@ -65,6 +66,8 @@ def read_stations(
         or else x and y.
     lonlat : bool, optional
         Whether the coordinates are degrees. By default they are if they are named so.
+    covariates : sequence of str, optional
+        Further columns or variables with a number for each station, such as its elevation.
     missing : number, str or a list of them, optional
         Missing codes besides blanks and the usual words. ``[]`` says that every number is real.
     drop : collection of str, optional
@@ -99,6 +102,7 @@ def read_stations(
     missing = [missing] if isinstance(missing, str | int | float) else missing
     codes = [] if missing is None else list(missing)
     dropped = set(map(name_key, [drop] if isinstance(drop, str) else drop))
+    further = [covariates] if isinstance(covariates, str) else list(covariates)
     path, listed, stations = Path(values_path), None, None
     if stations_path is not None:
         listed = read_table(Path(stations_path), sep, encoding, stations_sheet, (), max_bytes)
@@ -107,7 +111,7 @@ def read_stations(
     if netcdf_engine(path):
         names = None if time is None else str(time), station, value
         values, stations, degrees = read_netcdf(
-            path, names, None if listed else coords, lonlat, max_bytes
+            path, names, None if listed else coords, lonlat, max_bytes, () if listed else further
         )
         values = pd.DataFrame(without_codes(values.to_numpy(), codes), values.index, values.columns)
     else:
@@ -129,10 +133,21 @@ def read_stations(
             located = coordinate_names(
                 table.cells.columns, None if listed else coords, lonlat, table.name
             )[0]
-            value = layouts.value_column(table, value, [*taken, station, *located])
+            value = layouts.value_column(
+                table,
+                value,
+                [
+                    *taken,
+                    station,
+                    *located,
+                    *(str(table.column(name)) for name in further if not listed),
+                ],
+            )
             values = layouts.long_values(table, times, station, value, decimal, codes)
             if listed is None and located:
-                stations, degrees = station_list(table, (), station, coords, lonlat, decimal)
+                stations, degrees = station_list(
+                    table, (), station, coords, lonlat, decimal, further
+                )
                 stations = stations[~stations.reset_index().duplicated().to_numpy()]
 
     values = values.loc[:, [name_key(name) not in dropped for name in values.columns]]
@@ -140,7 +155,7 @@ def read_stations(
         raise ValueError(f"{path.name} has no column of values. Check its separator, or pass sep=.")
     if listed is not None:
         stations, degrees = station_list(
-            listed, values.columns, station_id, coords, lonlat, decimal
+            listed, values.columns, station_id, coords, lonlat, decimal, further
         )
     if stations is None:
         raise ValueError(f"{path.name} holds no coordinates. Pass stations_path, a table of them.")
@@ -154,6 +169,12 @@ def read_stations(
             )
         )
     check_for_codes(values.to_numpy(), path.name, missing)
-    data = join(with_skipped_times(values), stations, degrees, listed.name if listed else path.name)
+    data = join(
+        with_skipped_times(values),
+        stations,
+        degrees,
+        listed.name if listed else path.name,
+        len(further),
+    )
     data.sites._warn_if_too_wide()
     return data

@@ -70,8 +70,9 @@ def station_list(
     coords: Sequence[str] | None,
     lonlat: bool | None,
     decimal: str | None,
+    covariates: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, bool]:
-    """Coordinates indexed by name, and whether they are degrees."""
+    """Coordinates and then covariates, indexed by name, and whether the former are degrees."""
     columns, lonlat = coordinate_names(table.cells.columns, coords, lonlat, table.name)
     if not columns:
         raise ValueError(
@@ -97,12 +98,17 @@ def station_list(
         raise ValueError(
             f"{table.where(ids.index[ids == ''][0], str(ids.name))} is empty. Name the station."
         )
-    numbers = parse_numbers(table, columns, decimal, [-999, -9999])
-    return pd.DataFrame(numbers, pd.Index(ids.tolist()), columns), lonlat
+    further = [str(table.column(name)) for name in covariates]
+    numbers = parse_numbers(table, [*columns, *further], decimal, [-999, -999.9, -9999])
+    return pd.DataFrame(numbers, pd.Index(ids.tolist()), [*columns, *covariates]), lonlat
 
 
-def join(values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str) -> StationData:
+def join(
+    values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str, covariates: int = 0
+) -> StationData:
     """Match the values' columns to the stations by name, in the stations' order."""
+    split = stations.shape[1] - covariates
+    stations, further = stations.iloc[:, :split], stations.iloc[:, split:]
     if stations.index.has_duplicates:
         repeated = listing(stations.index[stations.index.duplicated()].unique())
         raise ValueError(f"{source} has duplicate rows for station {repeated}. Keep one of each.")
@@ -133,11 +139,12 @@ def join(values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str
     if len(idle):
         warn(Note(f"Station {listing(idle)} is in {source} but has no values, and was left out."))
     kept = stations[stations.index.isin(names)]
+    known = further.loc[kept.index] if covariates else None
     if lonlat and kept.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")
     sites = (
-        Sites.from_lonlat(kept.iloc[:, 0], kept.iloc[:, 1], kept.index)
+        Sites.from_lonlat(kept.iloc[:, 0], kept.iloc[:, 1], kept.index, known)
         if lonlat
-        else Sites(kept, kept.index)
+        else Sites(kept, kept.index, known)
     )
     return StationData(values.set_axis(names, axis=1), sites)

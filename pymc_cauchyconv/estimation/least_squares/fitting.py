@@ -10,9 +10,11 @@ from pymc_cauchyconv._checks import RandomState, one_of
 from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.least_squares.finite_level import STAGES
 from pymc_cauchyconv.estimation.least_squares.steps import Estimator
+from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, check_process, select_pairs
 from pymc_cauchyconv.model.family import FINITE_LEVEL, draw_seed
@@ -88,6 +90,7 @@ def fit_least_squares(
         If the fit ends on a bound or a ridge, or does not converge.
     """
     pairs = select_pairs(require_scores(scores), max_distance)
+    tied = refuse_ties(scores._frame.to_numpy(), scores._frame.columns, "fit_least_squares")
     pair_weights = _pair_weights(weights, scores, pairs)
     pairs, pair_weights = pairs.subset(pair_weights > 0), pair_weights[pair_weights > 0]
     check_process(process, scores, pairs)
@@ -109,16 +112,18 @@ def fit_least_squares(
     )
     with progress("Least squares", STAGES, progressbar):
         values, converged, notes = estimator.run(scores)
-    warn(*notes)
+    warn(*tied, *notes)
     return Fit(
         process=process._with(values),
         method="least_squares",
         covariance=pd.DataFrame(np.nan, paths, paths),
-        n_replicates=len(scores._frame),
+        n_replicates=scores._filled_rows,
         n_pairs=len(pairs.first),
         max_distance=max_distance,
         converged=converged,
-        notes=tuple(notes),
+        notes=(*tied, *notes),
+        _network=Network.of(scores.sites),
+        _unit=pairs.unit,
         _template=process,
         _scores=scores,
         _refit=estimator.refit,

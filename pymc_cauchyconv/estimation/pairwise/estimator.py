@@ -8,7 +8,10 @@ from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
+from pymc_cauchyconv.data.ties import tie_notes
+from pymc_cauchyconv.estimation.censoring.levels import Censoring
+from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
+from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.rank_bias import gradient_bias
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich, sum_variance
@@ -57,6 +60,7 @@ class PairwiseEstimator:
         block_size: int,
         bounds: Bounds | None = None,
         exact_points: int = EXACT_POINTS,
+        censoring: Censoring | None = None,
     ) -> None:
         self.scores, self.block_size = require_scores(scores), block_size
         self.max_distance, self.bounds, self._exact_points = max_distance, bounds, exact_points
@@ -65,6 +69,16 @@ class PairwiseEstimator:
         self.coordinates = Coordinates(process, self.pairs.unit, bounds)
         self.notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
         self.notes += scores._autocorrelation_notes() if block_size == 1 else []
+        self.censoring = censoring
+        self._limits = None if censoring is None else censoring.limits(scores)
+        values = scores._frame.to_numpy()
+        exact = (
+            values
+            if self._limits is None
+            else np.where(self._limits.hidden(values), np.nan, values)
+        )
+        self.tie_notes = tie_notes(exact, scores._frame.columns, censored=censoring is not None)
+        self.notes += self.tie_notes
 
     def maximise(self) -> tuple[Maximum, list[Finding]]:
         """The maximum alone, and what is irregular about it."""
@@ -96,7 +110,7 @@ class PairwiseEstimator:
 
     def _objective(self, resolution: float) -> Objective:
         process, values = self.coordinates.template, self.scores._frame.to_numpy()
-        likelihood = InterpolatedLikelihood.for_process(process, values, self.pairs, resolution)
+        likelihood = interpolated_likelihood(process, values, self.pairs, resolution, self._limits)
         return Objective(likelihood, self.coordinates)
 
     def _weighted(
@@ -153,6 +167,7 @@ class PairwiseEstimator:
         )
         notes = [note] if shift > 3 * _NEGLIGIBLE_SHIFT or noise > _TOLERATED_NOISE else []
         corrections = np.where(np.isnan(errors), np.nanmean(errors), errors)
+        corrections += objective.likelihood.constants()
         at_mode = log_prior is not None
         return PairwiseEstimate(objective, maximum, sandwich, corrections, findings, notes, at_mode)
 

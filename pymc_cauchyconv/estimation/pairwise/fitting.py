@@ -12,13 +12,15 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.bootstrap import Refit
+from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
+from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
+from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.pairwise.estimator import (
     STAGES,
     PairwiseEstimate,
     PairwiseEstimator,
 )
-from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
@@ -41,6 +43,8 @@ def fit_pairwise(
     scores: UniformScores,
     max_distance: float | None = None,
     *,
+    censor: float | None = None,
+    tail: str = "upper",
     block_size: int = 1,
     bounds: Bounds | None = None,
     standard_errors: bool = True,
@@ -59,6 +63,11 @@ def fit_pairwise(
         From `to_uniform`. A missing value drops only the pairs that it belongs to.
     max_distance : float, optional
         Use the pairs of sites at most this far apart. The default is all pairs.
+    censor : float, optional
+        Use only the extreme values: 0.9 keeps the most extreme tenth of each station's. The rest,
+        and all dry days, are known only to lie short of that level. Rain needs this.
+    tail : {"upper", "lower", "both"}, default "upper"
+        The tail that ``censor`` keeps.
     block_size : int, default 1
         For serially dependent rows, the length of the blocks of consecutive rows that
         the standard errors treat as independent.
@@ -85,11 +94,15 @@ def fit_pairwise(
     Warns
     -----
     CauchyConvWarning
-        If the maximum lies on a boundary or a ridge, or was not found.
+        If the maximum lies on a boundary or a ridge, or was not found; or if heavy ties are
+        taken for exact values.
     """
     if debias and not standard_errors:
         raise ValueError("debias=True needs the sandwich. Leave standard_errors at True.")
-    estimator = PairwiseEstimator(process, scores, max_distance, block_size, bounds)
+    censoring = checked_censoring(censor, tail)
+    estimator = PairwiseEstimator(
+        process, scores, max_distance, block_size, bounds, censoring=censoring
+    )
     with progress("Pairwise fit", STAGES[: 1 + standard_errors + debias], progressbar):
         if standard_errors:
             estimate = estimator.estimate()
@@ -106,6 +119,7 @@ def fit_pairwise(
                 findings,
                 _refitter(estimator, maximum, 1.0),
             )
+            fit = replace(fit, notes=(*estimator.tie_notes, *fit.notes))
     warn(*fit.notes)
     return fit
 
@@ -144,15 +158,20 @@ def _fit(
 ) -> Fit:
     coordinates, jacobian = estimator.coordinates, estimator.coordinates.jacobian(point)
     paths, notes = coordinates.paths, irregularity_notes(findings, ROUGH_ERRORS)
+    censoring = estimator.censoring
     return Fit(
         process=coordinates.process(point),
         method="pairwise",
         covariance=pd.DataFrame(jacobian @ covariance @ jacobian.T, paths, paths),
-        n_replicates=len(estimator.scores._frame),
+        n_replicates=estimator.scores._filled_rows,
         n_pairs=len(estimator.pairs.first),
         max_distance=estimator.max_distance,
         converged=maximum.converged,
         notes=(*notes, *([] if maximum.converged else [NOT_CONVERGED])),
+        censor=None if censoring is None else censoring.level,
+        tail=None if censoring is None else censoring.tail,
+        _network=Network.of(estimator.scores.sites),
+        _unit=coordinates.unit,
         _template=coordinates.template,
         _scores=estimator.scores,
         _refit=refit,
@@ -161,7 +180,15 @@ def _fit(
 
 def _refitter(estimator: PairwiseEstimator, maximum: Maximum, resolution: float) -> Any:
     light = estimator.coordinates.template._with_free_parameters()
-    return partial(_refit, light, estimator.pairs, estimator.bounds, maximum.point, resolution)
+    return partial(
+        _refit,
+        light,
+        estimator.pairs,
+        estimator.bounds,
+        maximum.point,
+        resolution,
+        censoring=estimator.censoring,
+    )
 
 
 def _refit(
@@ -172,10 +199,12 @@ def _refit(
     resolution: float,
     scores: UniformScores,
     correction: tuple[Array, Array] | None = None,
+    censoring: Censoring | None = None,
 ) -> tuple[dict[str, float], bool]:
     """The nearest maximum for other scores, mapped as the removal of the bias mapped ``start``."""
     coordinates, values = Coordinates(process, pairs.unit, bounds), scores._frame.to_numpy()
-    likelihood = InterpolatedLikelihood.for_process(process, values, pairs, resolution)
+    limits = None if censoring is None else censoring.limits(scores)
+    likelihood = interpolated_likelihood(process, values, pairs, resolution, limits)
     point, _, converged = Objective(likelihood, coordinates).ascend(start, 1e-3)
     if correction is not None:
         point = correction[0] + correction[1] @ (point - start)

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -54,11 +54,26 @@ class InterpolatedLikelihood:
     ) -> None:
         self.scores, self.pairs = np.array(scores.T, order="C"), pairs
         self.resolution = resolution
-        self.logits = logit(self.scores)
+        self._options = {"symmetric": symmetric, "directional": directional}
+        self.logits = logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
-        self.grid = _choose_grid(self.logits, pairs, resolution, symmetric, spanning)
         self._lags, self.shares, self._budget = choose_lags(pairs, resolution, directional)
-        self._keep(self.weigh(self.logits))
+        self._prepare(symmetric, spanning)
+        self._keep(self.weigh(logits))
+
+    def _prepare(self, symmetric: bool, spanning: bool) -> None:
+        self.grid = _choose_grid(self.logits, self.pairs, self.resolution, symmetric, spanning)
+
+    def like(self, scores: Array, resolution: float, spanning: bool = False) -> Self:
+        """One for other scores of the same pairs."""
+        return type(self)(scores, self.pairs, resolution, spanning=spanning, **self._options)
+
+    def _keeping(self, chosen: np.ndarray) -> Self:
+        """A copy whose sums by row are over some of the pairs."""
+        few = copy.copy(self)
+        few.pairs = self.pairs.subset(chosen)
+        few.pair_sites, few.shares = self.pair_sites[chosen], self.shares[chosen]
+        return few
 
     def weigh(self, logits: Array) -> Array:
         """The weights of a (site, row) table of logits, as (lag, node) on the whole grid."""
@@ -78,30 +93,10 @@ class InterpolatedLikelihood:
 
     def _keep(self, weights: Array) -> None:
         # Nodes that no data point leans on are never evaluated.
-        self.used = np.flatnonzero(np.abs(weights).sum(axis=0))
+        self.used = self._on_grid = np.flatnonzero(np.abs(weights).sum(axis=0))
         self.weights, self._node_scores = (
             weights[:, self.used],
             _node_scores(self.grid)[:, self.used],
-        )
-
-    @classmethod
-    def for_process(
-        cls,
-        process: Process,
-        scores: Array,
-        pairs: Pairs,
-        resolution: float,
-        spanning: bool = False,
-    ) -> "InterpolatedLikelihood":
-        """One that uses the symmetries that this kind of process has."""
-        directional = process.anisotropy is not None
-        return cls(
-            scores,
-            pairs,
-            resolution,
-            symmetric=process._tail_symmetric,
-            directional=directional,
-            spanning=spanning,
         )
 
     def table(self, process: Process) -> Value:
@@ -115,10 +110,13 @@ class InterpolatedLikelihood:
             if not apart.all():
                 distance = joined([distance, np.zeros(1)])
                 shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
+        table = self._table_at(process, distance)
+        return table if shares is None else shares @ table
+
+    def _table_at(self, process: Process, distance: Value) -> Value:
         packed = process._pack()._replace(one_sided=bool(process._estimated()))
         points = *((u, "") for u in self._node_scores), (distance[:, None], "magnitude")
-        table = pointwise(process._rough_logpdf(), packed, *points)
-        return table if shares is None else shares @ table
+        return pointwise(process._rough_logpdf(), packed, *points)
 
     def loglik(self, process: Process) -> Value:
         """The pairwise log-likelihood."""
@@ -127,7 +125,7 @@ class InterpolatedLikelihood:
     def row_graph(self, table: Value) -> Value:
         """`by_row` of one table that is a tensor."""
         shape = len(self._lags), int(self.grid[4] * self.grid[5])
-        full = pt.set_subtensor(pt.zeros(shape)[:, self.used], table).ravel()
+        full = pt.set_subtensor(pt.zeros(shape)[:, self._on_grid], table).ravel()
         data = pack(self.logits, self.pair_sites, self.shares, self.grid)
         return row_sums(data, pt.specify_shape(full, math.prod(shape)), self.logits.shape[1])
 
@@ -142,12 +140,25 @@ class InterpolatedLikelihood:
 
     def _over_rows(self, routine: Callable[..., Any], tables: Array) -> list[Any]:
         full = np.zeros((tables.shape[1], len(tables), int(self.grid[4] * self.grid[5])))
-        full[:, :, self.used] = np.moveaxis(tables, 0, 1)
+        full[:, :, self._on_grid] = np.moveaxis(tables, 0, 1)
         shared = self.pair_sites, self.shares, self.grid, full.reshape(len(full), -1)
         n = self.logits.shape[1]
         # Each run of rows repeats the mixing of the lags, so there is just one per thread.
         runs = slices(n, max(-(-n // thread_count()), 100))
         return thread_map(lambda run: routine(self.logits[:, run].copy(), *shared), runs)
+
+    @property
+    def direct_points(self) -> float:
+        """About how many densities `exact` takes."""
+        return float(len(self.shares) * self.logits.shape[1])
+
+    def constants(self) -> Array:
+        """What each row's log-likelihood has besides, whatever the process is."""
+        return np.zeros(self.logits.shape[1])
+
+    def scored(self, process: Process, rows: np.ndarray) -> Array:
+        """The whole log-likelihood of some rows."""
+        return self.exact(process, rows)
 
     def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
         """Each row's log-likelihood, summed directly over its pairs."""
@@ -171,16 +182,12 @@ class InterpolatedLikelihood:
         interpolated = self.by_row(self.table(process)[None])[:, 0]
         if (thinning := math.ceil(len(self.shares) * process._cost_of_distance / most_points)) > 1:
             # Each pair is costly to set up, so a share of them stands for all.
-            few, run = copy.copy(self), slice(None, None, thinning)
-            few.pairs = Pairs(*(column[run] for column in self.pairs))
-            few.pair_sites, few.shares = self.pair_sites[run].copy(), self.shares[run].copy()
-            errors, factor = (
-                few.errors(process, most_points + process._cost_of_distance)[1],
-                len(self.shares) / len(few.shares),
-            )
+            few = self._keeping(np.arange(0, len(self.shares), thinning))
+            errors = few.errors(process, most_points + process._cost_of_distance)[1]
+            factor = len(self.shares) / len(few.shares)
             mean = np.nanmean(errors)
             return interpolated, factor * mean + np.sqrt(factor) * (errors - mean)
-        excess = len(interpolated) * len(self.shares) / most_points
+        excess = self.direct_points / most_points
         stride = (
             min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))
             if excess > 1

@@ -129,7 +129,7 @@ class Objective:
 
     def polish(self, maximum: Maximum, curvature: Array) -> Maximum:
         """Newton steps on the direct sum, which remove the last of the interpolation error."""
-        if len(self.likelihood.shares) * self.likelihood.scores.shape[1] > _POLISHED_POINTS:
+        if self.likelihood.direct_points > _POLISHED_POINTS:
             return maximum
 
         def direct(point: Array) -> float:

@@ -11,7 +11,6 @@ from scipy.special import logit
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich
 from pymc_cauchyconv.estimation.synthetic import grid_around, matching_persistence, synthetic_scores
@@ -40,20 +39,20 @@ def gradient_bias(
     rng: np.random.Generator,
 ) -> GradientBias | None:
     """The mean gradient of ranked data as a linear function of the truth; None without ranks."""
-    if not scores.margins._rank_based:
+    if not scores.margins._mostly_ranks:
         return None
     coordinates, likelihood, p = objective.coordinates, objective.likelihood, len(point)
     count = int(np.clip(_POINTS / (len(likelihood.shares) * len(scores._frame)), _FEWEST, _MOST))
     seeds, few = rng.integers(SEED_LIMIT, size=count), int(_DERIVATIVE_SHARE * count)
     process, grid = coordinates.process(point), grid_around(coordinates, point)
     persistence = matching_persistence(process, scores, block_size)
-    nodes = InterpolatedLikelihood.for_process(
-        process,
+    nodes = likelihood.like(
         synthetic_scores(process, scores, seeds[0], grid, persistence),
-        likelihood.pairs,
         min(likelihood.resolution, _FINEST),
         spanning=True,
     )
+    # Scores in a fitted tail can lie farther out than any that the nodes were laid for.
+    top = np.nanmax(np.abs(nodes.logits))
 
     def gradients(truth: Array, number: int) -> tuple[Array, Array]:
         """Each data set's gradient at its own truth, and the mean information."""
@@ -61,7 +60,7 @@ def gradient_bias(
 
         def weigh(seed: int) -> Array:
             ranks = synthetic_scores(moved, scores, seed, grid, persistence)
-            return nodes.weigh(np.array(logit(ranks.T), order="C"))
+            return nodes.weigh(np.array(np.clip(logit(ranks.T), -top, top), order="C"))
 
         weights = np.array(thread_map(weigh, seeds[:number]))
         pooled = Objective(nodes.reweighted(weights.mean(axis=0)), coordinates)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import tie_notes
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.pairs import (
     Pairs,
@@ -162,5 +163,5 @@ def _prepare(scores: UniformScores, max_distance: float | None) -> tuple[Array, 
     values = require_scores(scores)._frame.to_numpy()
     pairs = select_pairs(scores, max_distance)
     kept, notes = well_observed(values, pairs)
-    warn(*notes)
+    warn(*notes, *tie_notes(values, scores._frame.columns))
     return values, pairs.subset(kept)

@@ -13,6 +13,7 @@ from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.estimation import emulator
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
@@ -98,6 +99,7 @@ class SummaryEstimator:
         self.scores, self.block_size = require_scores(scores), block_size
         pairs, n = select_pairs(scores, max_distance), len(scores._frame)
         check_process(process, scores, pairs)
+        tied = refuse_ties(scores._frame.to_numpy(), scores._frame.columns, "SummaryLikelihood")
         blocks = n // whole_number(block_size, "block_size", 1)
         self.pooling = pooling = Pooling(process, scores, pairs, statistics, classes, blocks)
         require_curves(pooling.statistics, process)
@@ -105,7 +107,7 @@ class SummaryEstimator:
         reach = dependence_range(scores._frame.to_numpy(), pooling.pairs)
         self._candidates = candidate_starts(self.coordinates, reach)
         self._require_identified()
-        self._notes = pooling.notes + check_rows(n, block_size, len(pooling))
+        self._notes = tied + pooling.notes + check_rows(n, block_size, len(pooling))
         self._notes += scores._autocorrelation_notes() if block_size == 1 else []
 
     def curves(self, points: Array) -> Array:

@@ -17,12 +17,15 @@ from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, unpack
 from pymc_cauchyconv.numerics.sampling import jump_chain
+from pymc_cauchyconv.numerics.sampling.truncated import elliptical_chain
 from pymc_cauchyconv.numerics.space.anisotropy import COORDS, site_metrics
 
 # The mean number of jumps per observed site that are followed singly: more if the sites are few.
 _RATE, _EXTRA_JUMPS = 7.0, 30.0
 # The sweeps between two draws, and the noise values that are held at once.
 _SPACING, _BATCH_VALUES = 2, 2_000_000
+# The Gibbs sweeps between two draws of censored Gaussian values.
+_SWEEPS = 30
 # The R-hat above which chains disagree.
 _DISAGREEMENT = 1.1
 
@@ -39,14 +42,35 @@ class EllipticalConditioner:
         """Exact draws leave nothing to doubt."""
         return []
 
-    def draw(self, z: Array, shape: tuple[int, int], _: int, rng: np.random.Generator) -> Array:
-        """Exact, independent draws as (chain, draw, new site)."""
+    def draw(
+        self,
+        z: Array,
+        ranges: Array,
+        shape: tuple[int, int],
+        warm_up: int,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Draws as (chain, draw, new site), exact and independent unless z is censored."""
         root, d, nu = self._root, self._d, self._nu
-        white = linalg.solve_triangular(root[:d, :d], z, lower=True)
+        if (ranges[0] < ranges[1]).any():
+            precision, start = (
+                np.array(linalg.cho_solve((root[:d, :d], True), np.eye(d)), order="C"),
+                z,
+            )
+            z = np.empty((*shape, d))
+            for rows in z:
+                elliptical_chain(
+                    precision, nu, ranges, start.copy(), (warm_up * _SWEEPS, _SWEEPS), rows, rng
+                )
+        white = linalg.solve_triangular(root[:d, :d], z.reshape(-1, d).T, lower=True).T.reshape(
+            z.shape
+        )
         noise = rng.standard_normal((*shape, len(root) - d)) @ root[d:, d:].T
         if nu < np.inf:
-            noise *= np.sqrt((nu + white @ white) / rng.chisquare(nu + d, (*shape, 1)))
-        draws: Array = root[d:, :d] @ white + noise
+            noise *= np.sqrt(
+                (nu + (white**2).sum(axis=-1, keepdims=True)) / rng.chisquare(nu + d, (*shape, 1))
+            )
+        draws: Array = white @ root[d:, :d].T + noise
         return draws
 
 
@@ -81,7 +105,12 @@ class JumpConditioner:
             self._covariance += self._root[:, :d] @ self._root[:d, :d].T
 
     def draw(
-        self, z: Array, shape: tuple[int, int], warm_up: int, rng: np.random.Generator
+        self,
+        z: Array,
+        ranges: Array,
+        shape: tuple[int, int],
+        warm_up: int,
+        rng: np.random.Generator,
     ) -> Array:
         """Draws as (chain, draw, new site)."""
         d, base = self._d, self._covariance[: self._d]
@@ -93,7 +122,9 @@ class JumpConditioner:
         def chain(generator: np.random.Generator) -> Array:
             free = self._free_draws(shape[1], generator)
             weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
-            jumps = jump_chain.run_chain(setup, self._new, z, schedule, weights, generator)
+            jumps = jump_chain.run_chain(
+                setup, self._new, z.copy(), ranges, schedule, weights, generator
+            )
             draws: Array = jumps + free[:, d:] + weights @ self._covariance[d:].T
             return draws
 

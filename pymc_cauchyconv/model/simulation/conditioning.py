@@ -71,9 +71,18 @@ class Conditioning:
         self._conditioner = self._kind(process._parts(), self._sites, d) if needed else None
 
     def draw(
-        self, u: Array, n: int, chains: int, warm_up: int, rng: np.random.Generator
+        self,
+        u: Array,
+        n: int,
+        chains: int,
+        warm_up: int,
+        rng: np.random.Generator,
+        ranges: Array | None = None,
     ) -> tuple[Array, list[Note]]:
-        """(n, m) scores, with the chains taking turns, and reasons to doubt them."""
+        """(n, m) scores, with the chains taking turns, and reasons to doubt them.
+
+        ``ranges`` holds the least and the greatest score that each site can have.
+        """
         chains, warm_up = whole_number(chains, "chains", 1), whole_number(warm_up, "warm_up", 1)
         process, u = self._process, u[self._seen]
         notes: list[Note] = []
@@ -89,9 +98,18 @@ class Conditioning:
             notes.append(
                 Note(f"Scores nearer to 0 or 1 than {tail:g} were moved to that distance.")
             )
-        z = process._margin_quantile(np.clip(u, tail, 1 - tail))
+        ends = np.array([u, u]) if ranges is None else ranges[:, self._seen]
+        z, *limits = process._margin_quantile(
+            np.clip([ends.mean(axis=0), *ends], max(tail, 1e-300), min(1 - tail, 1 - 2**-53))
+        )
         shape = chains, max(-(-n // chains), _FEWEST_DRAWS)
-        draws = self._conditioner.draw(z, shape, warm_up, rng)
+        draws = self._conditioner.draw(
+            z,
+            np.where(ends == 0, -np.inf, np.where(ends == 1, np.inf, limits)),
+            shape,
+            warm_up,
+            rng,
+        )
         notes += self._conditioner.notes(draws)
         kept = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])[:n]
         scores[:, self._drawn] = np.clip(process._margin_cdf(kept), 1e-300, 1 - 2**-53)

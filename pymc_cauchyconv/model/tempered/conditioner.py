@@ -41,12 +41,18 @@ class VarianceConditioner:
         self._root = lower_root(correlation)
 
     def draw(
-        self, z: Array, shape: tuple[int, int], warm_up: int, rng: np.random.Generator
+        self,
+        z: Array,
+        ranges: Array,
+        shape: tuple[int, int],
+        warm_up: int,
+        rng: np.random.Generator,
     ) -> Array:
         """Draws as (chain, draw, new site)."""
         grid, count = self._grid, len(self._seen)
         size = min(max(count, _FIELDS_PER_DRAW * shape[0] * shape[1]), _LARGEST_POOL)
         pool, z = rng.standard_normal((size, len(self._root))) @ self._root.T, grid.from_true(z)
+        ranges = np.array([grid.from_true(ends) for ends in ranges])
 
         def run(generator: np.random.Generator) -> Array:
             variances = draw_variances(
@@ -54,9 +60,12 @@ class VarianceConditioner:
             )
             followed = np.array(variances[:, self._seen], order="C")
             law = self._cells, self._among, grid.tempering, grid.drift
-            chain.run_chain(*law, z, self._partners, warm_up, followed, generator)
+            values = np.tile(z, (shape[1], 1))
+            chain.run_chain(*law, values, ranges, self._partners, warm_up, followed, generator)
             variances[:, self._seen] = followed
-            return np.array([self._field(row, z, pool, generator) for row in variances])
+            return np.array(
+                [self._field(*row, pool, generator) for row in zip(variances, values, strict=True)]
+            )
 
         draws = np.concatenate(thread_map(run, rng.spawn(shape[0])))
         return grid.to_true(draws).reshape(*shape, -1)
@@ -68,7 +77,7 @@ class VarianceConditioner:
     def _field(self, variances: Array, z: Array, pool: Array, rng: np.random.Generator) -> Array:
         """A free draw, corrected by kriging."""
         cells, field = self._grid.cells, np.zeros(pool.shape[1])
-        deviations = np.sqrt(variances) * rng.choice([-1.0, 1.0], len(variances))
+        deviations = np.sqrt(variances) * (2.0 * rng.integers(2, size=len(variances)) - 1)
         picks = np.resize(rng.permutation(len(pool)), len(variances))
         add_means(cells, variances, self._grid.drift, field)
         chain.add_rough_jumps(cells, deviations, pool, picks, field)

@@ -103,7 +103,7 @@ def _by_distance(
     out: Array,
 ) -> None:
     """Equal distances should be adjacent, since each new one takes a millisecond or more."""
-    start = np.int64(0)
+    start = 0
     while start < len(out):
         run = slice(start, _end_of_run(distance, start))
         if distance[start] >= 0:

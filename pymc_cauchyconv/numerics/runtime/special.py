@@ -31,6 +31,7 @@ def _linked(name: str, arguments: int) -> Any:
 
 # Each takes a last argument of 0, which Cython requires.
 ndtri = _linked("ndtri", 1)
+ndtri_exp = _linked("ndtri_exp", 1)
 log_ndtr = _linked("log_ndtr", 1)
 stdtr = _linked("stdtr", 2)
 stdtrit = _linked("stdtrit", 2)

@@ -24,6 +24,7 @@ from pymc_cauchyconv.numerics.sampling.jump_shapes import (
     pick_site,
 )
 from pymc_cauchyconv.numerics.sampling.kernel_points import radial_envelope
+from pymc_cauchyconv.numerics.sampling.truncated import redraw
 
 # A jump whose signal-to-noise ratio is below this moves by dying and being born elsewhere.
 _NOTICED = 1.0
@@ -31,6 +32,8 @@ _NOTICED = 1.0
 _LEAST_LEFT = 1e-5
 # For a variance above this, what is left is itself lost in rounding.
 _MOST_REMOVABLE = 1e7
+# The sweeps over censored values that follow each one over the jumps.
+_REDRAWS = 20
 
 
 class Setup(NamedTuple):
@@ -271,6 +274,7 @@ def run_chain(
     setup: Setup,
     new: Stations,
     z: Array,
+    ranges: Array,
     schedule: tuple[int, int],
     rest: Array,
     rng: np.random.Generator,
@@ -279,6 +283,7 @@ def run_chain(
 
     ``schedule`` holds the sweeps of the warm-up, and those between two draws. The warm-up turns
     the values up gradually, so that a large one is put down to one jump before to several.
+    Values whose ``ranges`` have some width are redrawn in place.
     """
     (warm_up, spacing), d = schedule, len(z)
     slots = int(setup.rate * d + 8 * math.sqrt(setup.rate * d)) + 2 * d
@@ -298,9 +303,13 @@ def run_chain(
         for j in range(d):
             scaled[j] = z[j] * largest ** min(sweep / ramp - 1, 0.0)
         count = _sweep(setup, jumps, count, scaled, rng)
+        for _ in range(_REDRAWS if sweep >= ramp else 0):
+            redraw(jumps.state, jumps.state[d], 1.0, ranges, z, rng)
     out = np.zeros((len(rest), len(new[0])))
     for i in range(len(rest)):
         for _ in range(spacing):
             count = _sweep(setup, jumps, count, z, rng)
+            for _ in range(_REDRAWS):
+                redraw(jumps.state, jumps.state[d], 1.0, ranges, z, rng)
         _add_jumps(setup, jumps, _draw_sizes(setup, jumps, z, rest[i], rng), new, out[i])
     return out

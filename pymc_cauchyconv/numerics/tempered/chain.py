@@ -9,6 +9,7 @@ import numpy as np
 
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
 from pymc_cauchyconv.numerics.runtime.vectors import dot
+from pymc_cauchyconv.numerics.sampling.truncated import redraw
 from pymc_cauchyconv.numerics.tempered.cells import Cells
 from pymc_cauchyconv.numerics.tempered.fields import (
     add_means,
@@ -26,6 +27,8 @@ _STRONGEST = 8.0
 _JITTER = 1e-9
 # A large jump cannot glide to another cell, so it is also swapped: this often over the sites.
 _SWAP_SITES = 100
+# The sweeps over censored values that follow each move of the variances.
+_REDRAWS = 20
 # Where each cell's partners in a swap start, and who they are. The relation is mutual.
 Partners = tuple[IntArray, IntArray]
 
@@ -115,13 +118,15 @@ def run_chain(
     correlation: Array,
     tempering: float,
     drift: float,
-    z: Array,
+    values: Array,
+    ranges: Array,
     partners: Partners,
     warm_up: int,
     out: Array,
     rng: np.random.Generator,
 ) -> None:
-    """Fill the rows of ``out`` with variances, starting from its first."""
+    """Fill the rows of ``out`` with variances, and of ``values`` with z, each from its first."""
+    z, censored = values[0].copy(), (ranges[0] < ranges[1]).any()
     size, step = out.shape[1], _FIRST_STEP
     levels, slopes, scales, momenta = np.log(out[0]), np.empty(size), np.empty(size), np.empty(size)
     for c in range(size):
@@ -152,11 +157,21 @@ def run_chain(
             trial = _log_posterior(cells, correlation, tempering, drift, z, moved, forces)
             if math.log(rng.random()) < trial - value + log_odds:
                 levels, slopes, value = moved, forces, trial
+        if censored:
+            variances, residuals = np.exp(levels), z.copy()
+            add_means(cells, variances, -drift, residuals)
+            precision = precision_given(cells, variances, correlation)[0]
+            pulls = precision @ residuals
+            for _ in range(_REDRAWS):
+                redraw(precision, pulls, 1.0, ranges, z, rng)
+            value = _log_posterior(cells, correlation, tempering, drift, z, levels, slopes)
         if sweep < warm_up:
             step *= math.exp((chance - _ACCEPTANCE) * 1.5 / math.sqrt(sweep + 3))
         else:
             for c in range(size):
                 out[sweep - warm_up, c] = math.exp(levels[c])
+            for j in range(len(z)):
+                values[sweep - warm_up, j] = z[j]
 
 
 @jit

@@ -37,7 +37,7 @@ class Axis(NamedTuple):
 
     direction: Vector
     scale: float
-    count: int
+    size: int
     centre: float
 
 

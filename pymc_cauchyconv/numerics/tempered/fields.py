@@ -26,7 +26,7 @@ def lower_root(matrix: Array) -> Array:
         for j in range(len(matrix)):
             matrix[j, j] *= 1 + raised
         try:
-            return np.linalg.cholesky(matrix)  # type: ignore[return-value]
+            return np.linalg.cholesky(matrix)
         except Exception:
             raised *= 100
     return np.full(matrix.shape, math.nan)

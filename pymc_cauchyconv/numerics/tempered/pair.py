@@ -55,7 +55,7 @@ def _values(law: Law, u1: Array, u2: Array) -> tuple[Margin, Array]:
 
 
 @jit
-def _blend(law: Law, tilts: list[Vector], z: Array, cumulative: bool) -> tuple[Array, Array]:
+def _blend(law: Law, tilts: list[Vector], z: Array, cumulative: np.bool_) -> tuple[Array, Array]:
     """Each tilt's share of each point, and its results, their errors and their log scales."""
     shares, found = np.zeros((len(tilts), z.shape[1])), np.zeros((3, len(tilts), z.shape[1]))
     for k, c in enumerate(tilts):

@@ -84,18 +84,18 @@ def _turn(half_turns: float) -> float:
 def _rule(law: Law, c: Vector, e: Vector, pole: float) -> Rule:
     """What the coarse nodes miss shows in the alternating sum of their values."""
     axis = lay_axis(law, c, e, pole, COARSE_STEP, _MOST_COARSE, _DEPTH)
-    t, x, y = np.empty((2, axis.count)), -0.5, 0.0
-    for j in range(axis.count):
+    t, x, y = np.empty((2, axis.size)), -0.5, 0.0
+    for j in range(axis.size):
         p = axis.scale * half_line.node(j, COARSE_STEP)
         t[0, j], t[1, j] = p * e[0], p * e[1]
     found = exponents(law, c, t)
-    for j in range(axis.count):
+    for j in range(axis.size):
         size = (1 - 2 * (j % 2)) * math.exp(found[0, j]) * _kept(found[0, j])
         phase = found[1, j] - axis.centre * axis.scale * half_line.node(j, COARSE_STEP)
         x, y = x + size * math.cos(phase), y + size * math.sin(phase)
     error = math.hypot(x, y)
     fineness = max(ramp(error, _COARSE_ENOUGH, _TOO_COARSE), law.care)
-    nodes = np.empty(axis.count * (2 if fineness > 0 else 1))
+    nodes = np.empty(axis.size * (2 if fineness > 0 else 1))
     for j in range(len(nodes)):
         nodes[j] = axis.scale * half_line.node(j, FINE_STEP if fineness > 0 else COARSE_STEP)
     return Rule(axis, nodes, fineness)
@@ -103,7 +103,7 @@ def _rule(law: Law, c: Vector, e: Vector, pole: float) -> Rule:
 
 @jit
 def _sector(
-    law: Law, c: Vector, down: Rule, across: Rule, sign: float, cumulative: bool
+    law: Law, c: Vector, down: Rule, across: Rule, sign: float, cumulative: np.bool_
 ) -> np.ndarray:
     """The integrand at p e + sign q f, with the axes' phases taken out."""
     e, f, rows, columns = down.axis, across.axis, len(down.nodes), len(across.nodes)
@@ -139,7 +139,7 @@ def _sector(
 @jit
 def _high_pass(rule: Rule) -> np.ndarray:
     """The filter as a matrix, for values that are even about the first node and 0 past the last."""
-    size, stride = len(rule.nodes), len(rule.nodes) // rule.axis.count
+    size, stride = len(rule.nodes), len(rule.nodes) // rule.axis.size
     matrix = np.zeros((size, size), np.complex128)
     for j in range(size):
         for k in range(len(_FILTER)):
@@ -175,13 +175,13 @@ def _squares(values: np.ndarray) -> Array:
 
 
 @jit
-def prepare(law: Law, c: Vector, cumulative: bool) -> Transform:
+def prepare(law: Law, c: Vector, cumulative: np.bool_) -> Transform:
     """For the density or, under a tilt along the diagonal, for the orthant that it points to."""
     pole = abs(c[0]) if cumulative else math.inf
     first, third = _rule(law, c, (1.0, 0.0), pole), _rule(law, c, (1.0, -1.0), pole)
     axis, mirrored = first.axis, _sector(law, c, first, third, 1.0, cumulative)
     second = Rule(
-        Axis((0.0, 1.0), axis.scale, axis.count, axis.centre),
+        Axis((0.0, 1.0), axis.scale, axis.size, axis.centre),
         first.nodes,
         first.fineness,
     )
@@ -210,10 +210,10 @@ def _weights(rule: Rule, values: Array, excess: Array) -> np.ndarray:
         x[i] = (values[i] - axis.centre) * axis.scale
         excess[i] += (x[i] / _BEYOND) ** 4
     if fineness == 0:
-        return half_line.weights_at(COARSE_TABLE, x, axis.count, _STENCIL)
+        return half_line.weights_at(COARSE_TABLE, x, axis.size, _STENCIL)
     weights = half_line.weights_at(FINE_TABLE, x, len(nodes), _STENCIL)
     if fineness < 1:
-        coarse = half_line.weights_at(COARSE_TABLE, x, axis.count, _STENCIL)
+        coarse = half_line.weights_at(COARSE_TABLE, x, axis.size, _STENCIL)
         for i in range(len(x)):
             for j in range(len(nodes)):
                 weights[i, j] = (

@@ -21,6 +21,7 @@ from pymc_cauchyconv.results.plots.exploration import (
     tail_symmetry,
     tail_symmetry_table,
 )
+from pymc_cauchyconv.results.plots.levels import return_levels, return_levels_table
 from pymc_cauchyconv.results.plots.maps import (
     field,
     field_table,
@@ -57,6 +58,8 @@ __all__ = [
     "prediction_map_table",
     "predictive_summary",
     "predictive_summary_table",
+    "return_levels",
+    "return_levels_table",
     "spearman",
     "spearman_table",
     "station_map",

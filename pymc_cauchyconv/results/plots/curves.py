@@ -29,6 +29,8 @@ def spearman_table(
         source ``"data"`` are pairs, with the stations in ``first`` and ``second``.
     """
     values, pairs = shared.usable_pairs(scores, max_distance)
+    shared.check_models(models, scores.sites, 1.0, "both")
+    shared.check_ties(scores, 1.0, "both")
     x = _distances(pairs)
     curves = shared.curve_rows(models, "distance", x, lambda process: process.spearman(x))
     return _with_pairs(scores, pairs, pair_statistics.spearman(values, pairs), curves)
@@ -80,6 +82,8 @@ def tail_dependence_table(
     """
     shared.check_level(level)
     values, pairs = shared.usable_pairs(scores, max_distance)
+    shared.check_models(models, scores.sites, 1 - level, tail)
+    shared.check_ties(scores, 1 - level, tail)
     estimates, x = pair_statistics.finite_chi(values, pairs, level, tail), _distances(pairs)
     curves = shared.curve_rows(models, "distance", x, lambda p: model_chi(p, level, x, tail))
     return _with_pairs(scores, pairs, estimates, curves)
@@ -136,7 +140,10 @@ def chi_table(
     pairs = pairs.subset(pairs.distance >= min_distance)
     if len(pairs.first) == 0:
         raise ValueError("No pair of sites lies between min_distance and max_distance.")
-    levels = 1 - np.geomspace(0.5, min(3 / len(values), 0.25), 12)
+    widest = min(shared.widest_chance(scores, models, tail) or 0.5, 0.5)
+    shared.check_models(models, scores.sites, widest, tail)
+    shared.check_ties(scores, widest, tail)
+    levels = 1 - np.geomspace(widest, min(3 / len(values), widest / 2), 12)
     observed = [np.nanmean(pair_statistics.finite_chi(values, pairs, u, tail)) for u in levels]
 
     def average(process: Process) -> Array:
@@ -161,7 +168,8 @@ def chi(
 ) -> Axes:
     """χ(u) against the level u, averaged over the pairs in a range of distances.
 
-    It levels off under tail dependence, and keeps falling without.
+    It levels off under tail dependence, and keeps falling without. Levels among dry days, and
+    those that a fit censored, are left out.
 
     Parameters
     ----------

@@ -80,6 +80,7 @@ def field_table(
         One row per grid point: its two coordinates and its ``score``.
     """
     sites, generator = _sites(data), np.random.default_rng(rng)
+    shared.check_models(model, sites)
     (draws,) = shared.labelled_draws({"model": model}).values()
     axes = sites._grid_axes(whole_number(size, "size", 2))
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""Predictive checks. Data and simulations alike are ranked, with the same values missing."""
+"""Predictive checks. Data and simulations alike are ranked, with the same gaps and ties."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,12 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._threads import thread_map
-from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 
@@ -40,6 +40,11 @@ def predictive_summary_table(
     shared.check_level(level)
     pairs = shared.usable_pairs(scores, max_distance)[1]
     classes = equal_classes(pairs.distance, 10)
+    shared.check_models(
+        models,
+        scores.sites,
+        *((1.0, "both") if statistic == "spearman" else (1 - level, statistic)),
+    )
 
     def summary(u: Array) -> Array:
         if statistic == "spearman":
@@ -114,6 +119,7 @@ def exceedance_counts_table(
     one_of(tail, "tail", ["upper", "lower"])
     shared.check_level(level)
     stations = np.arange(1, len(require_scores(scores).sites) + 1)
+    shared.check_models(models, scores.sites, 1 - level, tail)
 
     def days(u: Array) -> Array:
         counts = ((u if tail == "upper" else 1 - u) > level).sum(axis=1)
@@ -171,13 +177,16 @@ def _check(
 ) -> pd.DataFrame:
     values, generator = scores._frame.to_numpy(), np.random.default_rng(rng)
 
-    def of_ranks(table: Array) -> Array:
-        return statistic(Ranks(pd.DataFrame(np.where(np.isnan(values), np.nan, table)))._scores())
+    ranks = rank_scores(values)
+    ordered = np.sort(ranks, axis=0)
 
     def simulated(job: tuple[Process, int]) -> Array:
-        return of_ranks(job[0].simulate(scores.sites, len(values), job[1]))
+        fields = np.where(
+            np.isnan(values), np.nan, job[0].simulate(scores.sites, len(values), job[1])
+        )
+        return statistic(np.take_along_axis(ordered, fields.argsort(axis=0).argsort(axis=0), 0))
 
-    parts = [shared.band_rows(DATA, name, x, [of_ranks(values)])]
+    parts = [shared.band_rows(DATA, name, x, [statistic(ranks)])]
     for label, draws in shared.labelled_draws(models).items():
         seeds = generator.integers(2**63, size=whole_number(n, "n", 2))
         jobs = [(draws[k % len(draws)], seed) for k, seed in enumerate(seeds)]

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import thread_map
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.ties import floor_shares, tied_stations
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, select_pairs, well_observed
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.origin import Origin
 
 Axes = Any
 Model = Fit | Process | Sequence[Process]
@@ -71,6 +75,46 @@ def labelled_draws(models: Models) -> dict[str, list[Process]]:
                 "result of posterior_processes(idata, process)."
             )
     return draws
+
+
+def origins(models: Models) -> dict[str, Origin]:
+    """What each model was fitted to."""
+    named = models if isinstance(models, Mapping) else dict.fromkeys(labelled_draws(models), models)
+    return {label: Origin.of(model, None) for label, model in named.items()}
+
+
+def check_models(models: Models, sites: Sites, chance: float = 0.0, tail: str = "") -> None:
+    """Warn if a fit had other units or, given a tail, censored the levels with this chance."""
+    for label, origin in origins(models).items():
+        warn(
+            *origin.site_notes(sites),
+            *(origin.level_notes(chance, tail) if tail else []),
+            about=label,
+        )
+
+
+def widest_chance(scores: UniformScores, models: Models, tail: str) -> float:
+    """How much of a tail is free of dry days, and was seen by every fit that saw that tail."""
+    dry = floor_shares(scores._frame.to_numpy())
+    free = 1 - float(np.quantile(dry, 0.9)) if tail == "upper" or np.median(dry) == 0 else 0.0
+    censorings = (origin.censoring for origin in origins(models).values())
+    return min(
+        [free, *(1 - c.level for c in censorings if c is not None and c.tail in (tail, "both"))]
+    )
+
+
+def check_ties(scores: UniformScores, chance: float, tail: str) -> None:
+    """Warn if a statistic that the models' curves stand beside reaches into heavy ties."""
+    frame = scores._frame
+    values = frame.to_numpy()
+    reaches = chance >= 1 or chance > widest_chance(scores, None, tail)
+    if reaches and len(tied := tied_stations(values, frame.columns)):
+        warn(
+            Note(
+                f"The data's points rest on tied values at {listing(tied, 3)}, which no model's "
+                "curve allows for. Look at a higher level, or use predictive_summary."
+            )
+        )
 
 
 def usable_pairs(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:

@@ -17,6 +17,7 @@ from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 # The levels in each tail that the data reach, and the further ones that only the models do.
 _LEVELS, _FURTHER, _BEYOND = 9, 4, 30.0
 _RESAMPLES = 400
+_TICKS = (1e-4, 1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999, 0.9999)
 
 
 def chi_tails_table(
@@ -35,13 +36,19 @@ def chi_tails_table(
         ``min_distance`` and ``max_distance``. A level below 0.5 is in the lower tail.
     """
     values, pairs = shared.usable_pairs(scores, max_distance)
-    seen = np.geomspace(0.4, min(3 / len(values), 0.25), _LEVELS)
-    chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
+    shared.check_models(models, scores.sites)
     numbers, parts = classify(pairs, classes, False), []
     for number in range(numbers.max() + 1):
         members = pairs.subset(numbers == number)
         ends = {"min_distance": members.distance.min(), "max_distance": members.distance.max()}
         for tail in ("lower", "upper"):
+            widest = min(shared.widest_chance(scores, models, tail), 0.4)
+            if not widest or any(
+                origin.level_notes(widest, tail) for origin in shared.origins(models).values()
+            ):
+                continue
+            seen = np.geomspace(widest, min(3 / len(values), widest / 2), _LEVELS)
+            chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
             levels = chances if tail == "lower" else 1 - chances
             observed = _observed(values if tail == "lower" else 1 - values, members, seen)
             rows = [observed.assign(level=levels[:_LEVELS])]
@@ -49,6 +56,8 @@ def chi_tails_table(
                 models, "level", levels, partial(_mean_chi, members, chances, tail)
             )
             parts += [part.assign(tail=tail, **ends) for part in rows]
+    if not parts:
+        raise ValueError("No tail is both free of dry days and seen by every fit. Plot them apart.")
     table = pd.concat(parts, ignore_index=True)
     return table.sort_values(["min_distance", "level"], kind="stable", ignore_index=True)
 
@@ -67,7 +76,7 @@ def chi_tails(
     The lower tail is on the left and the upper one on the right. A side that keeps falling has
     dependence that fades, and the higher side is the stronger tail. The models' curves go on to
     events 30 times rarer than the data show. The data's bars are 90% intervals from resampling
-    single rows.
+    single rows. Levels among dry days, and those that a fit censored, are left out.
 
     Parameters
     ----------
@@ -95,8 +104,8 @@ def chi_tails(
         shared.draw_models(panel, rows, "level")
         panel.set(xscale="logit", xlabel="Level u (probability)", ylim=(0, 1))
         panel.set_title(f"{near:.3g} to {far:.3g} {unit}", fontsize="medium")
-        ticks = [u for u in (1e-5, 1e-3, 0.05) if u >= rows["level"].min()]
-        ticks = [*ticks, 0.5, *(1 - u for u in ticks)]
+        ticks = [u for u in _TICKS if rows["level"].min() <= u <= rows["level"].max()]
+        ticks = ticks[:: 2 if len(ticks) > 6 else 1]
         panel.set_xticks(ticks, [f"{u:g}" for u in ticks], fontsize="small")
         panel.minorticks_off()
     axes[0].set_ylabel("χ(u): lower tail left, upper tail right")

@@ -9,7 +9,8 @@ from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv.model.family import Proposal
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-# From rows of fields to whether each is in the event.
+# From rows of fields to whether each is in the event, or how much it counts. Further columns are
+# variants of the event, which are estimated from the same fields.
 Event = Callable[[Array], np.ndarray]
 
 # The fields that share one draw of the many small jumps.
@@ -25,11 +26,12 @@ _BATCH_VALUES, _LARGEST_BATCH = 1_000_000, 250
 
 
 class Sample(NamedTuple):
-    """The fields in the event, their weights, which sum to its chance, and that chance's error."""
+    """The fields in the event, their weights, which sum to its chance, and each variant's."""
 
     fields: Array
     weights: Array
-    error: float
+    chances: Array
+    errors: Array
 
     @property
     def effective_size(self) -> float:
@@ -49,10 +51,10 @@ def sample_event(
     members = (groups[:, None] == np.unique(groups)) * np.append(proposal.preferences, 1.0)[:, None]
     members /= members.sum(axis=0)
 
-    def run(shares: Array, count: int) -> tuple[np.ndarray, Array, Array]:
-        """The row of noise, the field and the groups' log density ratios of each hit."""
+    def run(shares: Array, count: int) -> tuple[np.ndarray, ...]:
+        """The row of noise, the field, the groups' log density ratios and the value of each hit."""
 
-        def batch(job: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, Array, Array]:
+        def batch(job: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, ...]:
             rows, generator = job
             chosen = generator.choice(
                 len(groups), (rows.stop - rows.start, _REPEATS), p=members @ shares
@@ -60,7 +62,8 @@ def sample_event(
             fields, ratios = proposal.draw(
                 np.where(chosen == len(groups) - 1, -1, chosen), generator
             )
-            hits = np.flatnonzero(event(fields))
+            values = event(fields).reshape(len(fields), -1)
+            hits = np.flatnonzero(values.any(axis=1))
             ratios = np.pad(ratios[hits], ((0, 0), (0, 1)))
             top = ratios.max(axis=1, keepdims=True)
             with np.errstate(divide="ignore"):
@@ -68,21 +71,26 @@ def sample_event(
                     rows.start + hits // _REPEATS,
                     fields[hits, : None if keep else 0],
                     top + np.log(np.exp(ratios - top) @ members),
+                    values[hits],
                 )
 
         runs = slices(count, min(_BATCH_VALUES // proposal.width, _LARGEST_BATCH))
         parts = zip(*thread_map(batch, zip(runs, rng.spawn(len(runs)), strict=True)), strict=True)
-        rows, fields, ratios = (np.concatenate(part) for part in parts)
-        return rows, fields, ratios
+        return tuple(np.concatenate(part) for part in parts)
 
     even, count = np.full(members.shape[1], 1 / members.shape[1]), max(-(-n // _REPEATS), 2)
-    shares = _tuned(even, run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // _REPEATS)[2])
-    rows, fields, ratios = run(shares, count)
+    ratios, values = run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // _REPEATS)[2:]
+    hits = values[:, 0] > 0
+    shares = _tuned(even, ratios[hits] - np.log(1.0 * values[hits, :1]))
+    rows, fields, ratios, values = run(shares, count)
     weights = np.exp(-np.logaddexp.reduce(ratios + np.log(shares), axis=1)) / (count * _REPEATS)
+    weights, hits = weights[:, None] * values, values[:, 0] > 0
     # Fields that share a row of noise are dependent, so the error comes from the rows' totals.
     scale = weights.max(initial=1e-300)
-    spread = np.bincount(rows, weights / scale, count).std(ddof=1) * scale
-    return Sample(fields, weights, float(spread * np.sqrt(count)))
+    spreads = np.array([np.bincount(rows, own / scale, count).std(ddof=1) for own in weights.T])
+    return Sample(
+        fields[hits], weights[hits, 0], weights.sum(axis=0), spreads * scale * np.sqrt(count)
+    )
 
 
 def _tuned(even: Array, log_ratios: Array) -> Array:

@@ -20,7 +20,9 @@ class Places:
     def __init__(self, where: SiteTable | Sites | ArrayLike, stations: Any) -> None:
         every = where.sites if isinstance(where, SiteTable) else as_sites(where)
         labels = every._labels()
-        self.margins: Margins | None = where.margins if isinstance(where, UniformScores) else None
+        self.scores = where if isinstance(where, UniformScores) else None
+        self.margins: Margins | None = None if self.scores is None else self.scores.margins
+        self.network = every
         names = labels if stations is None else [stations] if np.ndim(stations) == 0 else stations
         self.columns = labels.get_indexer(names)
         if (self.columns < 0).any():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import RandomState, listing, probability, whole_number
 from pymc_cauchyconv._jobs import run_seeded
@@ -16,6 +17,8 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
+from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.model.simulation.conditioning import (
     CHAINS,
@@ -24,8 +27,11 @@ from pymc_cauchyconv.model.simulation.conditioning import (
     conditioner_of,
 )
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.labels import site_coordinates, with_quantiles
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
+from pymc_cauchyconv.results.units.new_sites import original_values
+from pymc_cauchyconv.results.units.scale import is_original
 
 
 def predict(
@@ -35,6 +41,9 @@ def predict(
     new_sites: Sites | ArrayLike | None = None,
     *,
     grid: int | tuple[ArrayLike, ArrayLike] | None = None,
+    scale: str | None = None,
+    censor: float | None = None,
+    tail: str = "upper",
     process: Process | None = None,
     n: int = 200,
     n_parameters: int = 10,
@@ -59,6 +68,13 @@ def predict(
     grid : int or pair of array_like, optional
         Instead, the points along a side of the rectangle that holds the stations, or the
         grid's x and y, which are longitudes and latitudes if the stations' are.
+    scale : {"original", "filtered"}, optional
+        Whether values are in the units that the data had before any filter, or are the residuals
+        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
+    censor : float, optional
+    tail : {"upper", "lower", "both"}, default "upper"
+        Condition on a censored station as known only to lie short of its level. The default is the
+        censoring that the model was fitted with. A dry station is always treated so.
     process : process, optional
         With a posterior, the one that was given to the likelihood.
     n : int, default 200
@@ -82,6 +98,8 @@ def predict(
         ``median``, ``lower`` and ``upper``; and the same draws as uniform ``scores``. The attribute
         ``scale`` is ``"data"``, for that of the data given to `to_uniform`, at the stations or if
         the margins are pooled. A new site has no margin otherwise, and the scale is ``"uniform"``.
+        On the ``"original"`` scale, its margin and filters are interpolated, with any covariates
+        that ``new_sites`` have, and the draws carry the error of that.
 
     Warns
     -----
@@ -103,10 +121,13 @@ def predict(
     size = len(rows) * n * len(new or sites)
     require_memory(48.0 * size, f"A prediction of {size:,} values", "Use fewer times or draws.")
     count = min(whole_number(n_parameters, "n_parameters", 1), n)
+    original, origin = is_original(scale, scores), Origin.of(model, process)
+    warn(*origin.site_notes(sites), *_outside_notes(sites, new))
+    ranges = _ranges(scores, rows, checked_censoring(censor, tail) or origin.censoring)
     draws = process_draws(model, process, count, sites, generator)
     chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
     days = frame.to_numpy()[rows]
-    job = partial(_draw_days, sites, days, new, -(-n // len(draws)), chains, warm_up)
+    job = partial(_draw_days, sites, days, ranges, new, -(-n // len(draws)), chains, warm_up)
     results = run_seeded(job, draws, generator, executor, progressbar, "Prediction")
     if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
         (day, note), runs = notes[0], len(rows) * len(draws)
@@ -114,14 +135,15 @@ def predict(
 
     fields = np.stack([values for values, _ in results], axis=2)
     fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
-    if new is None:
-        margins = StationMargins(scores.margins, np.arange(len(sites)))
+    known = scores.margins if new is None or scores.margins._pooled else None
+    margins = StationMargins(
+        known, np.arange(len(sites)) if new is None else np.zeros(len(new), int)
+    )
+    if original:
+        values = original_values(scores, frame.index[rows], new, fields, generator)
     else:
-        margins = StationMargins(
-            scores.margins if scores.margins._pooled else None, np.zeros(len(new), int)
-        )
-    values = margins.quantile(fields, quiet=False)
-    if new is None:
+        values = margins.quantile(fields, quiet=False)
+    if new is None and not original:
         values = np.where(np.isnan(days)[:, None], values, scores.margins._data[rows][:, None])
     coordinates = (
         site_coordinates(new or sites)
@@ -132,9 +154,42 @@ def predict(
     shape = len(rows), n, *(len(coordinates[name]) for name in space)
     dims = ("time", "draw", *space)
     variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
-    attributes = {"scale": margins.scale, "n_parameters": len(draws)}
+    attributes = {"scale": "original" if original else margins.scale, "n_parameters": len(draws)}
     result = xr.Dataset(variables, {"time": frame.index[rows], **coordinates}, attributes)
     return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
+
+
+def _ranges(scores: UniformScores, rows: np.ndarray, censoring: Censoring | None) -> Array:
+    """The least and the greatest score that each value can stand for, as (day, end, station)."""
+    table = scores._frame.to_numpy()
+    days, floors = table[rows], np.fmin.reduce(table, axis=0)
+    dry = (days == floors) & (floor_shares(table) > 0)
+    tops = 1 - StationMargins(scores.margins, np.arange(table.shape[1])).chances(
+        np.fmin.reduce(scores.margins._data, axis=0), "upper"
+    )
+    ranges = np.stack([np.where(dry, 0.0, days), np.where(dry, tops, days)], axis=1)
+    if censoring is None:
+        return ranges
+    limits = censoring.limits(scores)
+    return np.where(limits.hidden(days)[:, None], limits.ends(), ranges)
+
+
+def _outside_notes(sites: Sites, new: Sites | None) -> list[Note]:
+    """A sentence if all new sites are far outside the network."""
+    points = sites._cartesian()
+    width = np.linalg.norm(np.ptp(points, axis=0))
+    if (
+        new is None
+        or len(sites) < 3
+        or (gap := KDTree(points).query(new._cartesian())[0].min()) <= 2 * width
+    ):
+        return []
+    return [
+        Note(
+            f"The new sites are far outside the network: {gap:.4g} from a station, where it spans "
+            f"{width:.4g}. Check that they are in its units, and longitude first."
+        )
+    ]
 
 
 def _rows(index: pd.Index, time: Any) -> np.ndarray:
@@ -159,6 +214,7 @@ def _rows(index: pd.Index, time: Any) -> np.ndarray:
 def _draw_days(
     sites: Sites,
     days: Array,
+    ranges: Array,
     new: Sites | None,
     n: int,
     chains: int,
@@ -179,6 +235,8 @@ def _draw_days(
             if new is None:
                 fields[day] = days[day]
             if conditioning is not None:
-                fields[day][:, wanted], own = conditioning.draw(days[day], n, chains, warm_up, rng)
+                fields[day][:, wanted], own = conditioning.draw(
+                    days[day], n, chains, warm_up, rng, ranges[day]
+                )
                 notes += [(int(day), note) for note in own]
     return fields, notes

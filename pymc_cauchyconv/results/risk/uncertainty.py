@@ -58,9 +58,9 @@ def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list
         )
         return [fit.process]
     unit = float(np.ptp(sites._cartesian(), axis=0).max()) or 1.0
-    coordinates = Coordinates(fit._template, fit.max_distance or unit)
+    coordinates = Coordinates(fit._template, fit._unit or fit.max_distance or unit)
     point = coordinates.forward(fit.summary()["estimate"][coordinates.paths].to_numpy())
-    # The search's limits depend on its pairs, which are no longer known, so they only widen here.
+    # The search may have had the user's bounds, or another unit, so the limits only widen here.
     coordinates.lower = np.minimum(coordinates.lower, point)
     coordinates.upper = np.maximum(coordinates.upper, point)
     inverse = np.linalg.pinv(coordinates.jacobian(point), rcond=1e-300)

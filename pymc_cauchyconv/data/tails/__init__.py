@@ -1,0 +1,1 @@
+"""Margins with generalised Pareto tails."""

@@ -1,0 +1,81 @@
+"""Tied values: dry days, and rounding."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# A least value that this share of a station's values take is a floor, as zero is for rain.
+_FLOOR_SHARE = 0.05
+# The chance that two of a station's values are equal, above which ties are heavy, and ruinous to an
+# estimator that cannot censor. A fifth of zeros gives the first, and two fifths the second.
+_HEAVY, _RUINOUS = 0.04, 0.15
+# The same among the extreme values that censoring keeps, which span a far shorter range.
+_HEAVY_IN_TAIL = 0.3
+# The share of the stations that must have such ties for it to matter.
+_STATIONS = 0.1
+
+
+def floor_shares(values: Array) -> Array:
+    """For each column, the share of its values that lie on a floor; 0 if it has none."""
+    counts = (values == np.fmin.reduce(values, axis=0)).sum(axis=0)
+    shares = counts / np.maximum(np.isfinite(values).sum(axis=0), 1)
+    return np.where((shares >= _FLOOR_SHARE) & (counts >= 5), shares, 0.0)
+
+
+def resolutions(values: Array) -> Array:
+    """For each column, the unit of which its tied values are all multiples; 0 if there is none."""
+    units = np.zeros(values.shape[1])
+    for j, column in enumerate(values.T):
+        distinct = np.unique(column[np.isfinite(column)])
+        if 2 < len(distinct) < 0.9 * np.isfinite(column).sum():
+            unit = float(f"{np.diff(distinct).min():.4g}")
+            multiples = distinct / unit
+            units[j] = unit if np.abs(multiples - np.rint(multiples)).max() < 0.01 else 0.0
+    return units
+
+
+def past_rounding(thresholds: Array, units: Array | float, tail: str) -> Array:
+    """What a value must pass before rounding, to be strictly beyond a threshold after it."""
+    sign, unit = 1 if tail == "upper" else -1, np.where(units, units, 1.0)
+    return np.where(
+        units, sign * unit * (np.floor(sign * thresholds / unit + 1e-6) + 0.5), thresholds
+    )
+
+
+def tied_stations(values: Array, names: pd.Index, limit: float = _HEAVY) -> pd.Index:
+    """The stations whose values are equal more often than this, if there are enough to matter."""
+    chances = np.zeros(len(names))
+    for j, column in enumerate(values.T):
+        counts = np.unique(column[np.isfinite(column)], return_counts=True)[1]
+        chances[j] = (counts * (counts - 1.0)).sum() / max(counts.sum() ** 2.0, 1.0)
+    tied = names[chances > limit]
+    return tied if len(tied) >= _STATIONS * len(names) else names[:0]
+
+
+def tie_notes(values: Array, names: pd.Index, *, censored: bool = False) -> list[Note]:
+    """A sentence if a fit would take heavy ties for exact values. Censored ones are NaN."""
+    tied = tied_stations(values, names, _HEAVY_IN_TAIL if censored else _HEAVY)
+    where, advice = (
+        ("among the values that censor keeps ", "Lower censor, or take the other tail")
+        if censored
+        else ("", "Use the pairwise likelihood with censor=, such as 0.9")
+    )
+    note = Note(
+        f"There are heavy ties {where}at {listing(tied, 3)}, as from dry days or coarse rounding. "
+        f"Taken as exact values, they distort the dependence. {advice}."
+    )
+    return [note] if len(tied) else []
+
+
+def refuse_ties(values: Array, names: pd.Index, estimator: str) -> list[Note]:
+    """`tie_notes` for an estimator that cannot censor, unless the ties would ruin it."""
+    if len(tied := tied_stations(values, names, _RUINOUS)):
+        raise ValueError(
+            f"{estimator} cannot honour heavy ties, which {listing(tied, 3)} have, as from dry "
+            "days or coarse rounding. Use fit_pairwise or PairwiseLikelihood with censor=, such "
+            "as 0.9."
+        )
+    return tie_notes(values, names)

@@ -1,0 +1,1 @@
+"""What the filters remember, so that they can be undone."""

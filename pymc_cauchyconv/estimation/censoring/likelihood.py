@@ -1,0 +1,227 @@
+"""The interpolated pairwise likelihood, with censoring."""
+
+import copy
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, logit, logsumexp
+
+from pymc_cauchyconv._threads import slices
+from pymc_cauchyconv.estimation.censoring.levels import Limits
+from pymc_cauchyconv.estimation.censoring.terms import (
+    FARTHEST,
+    CensoredTerms,
+    log_corners,
+    stretch_rule,
+)
+from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.ops.native import Value, library
+from pymc_cauchyconv.ops.process import DENSITY, pointwise
+
+# The nodes of an integral in the direct sum, and the (pair, row) points that it takes at a time.
+_EXACT_NODES, _DIRECT_POINTS = 24, 200_000
+# The share of a station's kept values that count as being at its level, and their least number.
+_NEAR_SHARE, _FEWEST_NEAR = 0.12, 4
+
+
+class CensoredLikelihood(InterpolatedLikelihood):
+    """Its table has the terms of `CensoredTerms` after the log densities of two kept values.
+
+    ``logits`` are NaN where a value is censored, and ``scores`` hold one stand-in for those.
+    """
+
+    def __init__(
+        self, scores: Array, pairs: Pairs, resolution: float, limits: Limits, **options: bool
+    ) -> None:
+        self.limits = limits
+        super().__init__(limits.collapsed(scores), pairs, resolution, **options)
+
+    def _prepare(self, symmetric: bool, spanning: bool) -> None:
+        self.logits, self._hidden = self._split(self.logits)
+        super()._prepare(symmetric, spanning)
+        self._terms = CensoredTerms(
+            self.limits, np.nanmax(np.abs(self.logits)), self.grid[2], self.resolution
+        )
+
+    def like(self, scores: Array, resolution: float, spanning: bool = False) -> Self:
+        """See the base class."""
+        return type(self)(
+            scores, self.pairs, resolution, self.limits, spanning=spanning, **self._options
+        )
+
+    def _split(self, logits: Array) -> tuple[Array, Array]:
+        hidden = self.limits.hidden(expit(logits.T)).T
+        return np.array(np.where(hidden, np.nan, logits), order="C"), np.array(
+            hidden, float, order="C"
+        )
+
+    def weigh(self, logits: Array) -> Array:
+        """See the base class."""
+        kept, hidden = self._split(logits)
+        return np.hstack(
+            [super().weigh(kept), self._terms.weigh(kept, hidden, self.pair_sites, self.shares)]
+        )
+
+    def _keep(self, weights: Array) -> None:
+        size = int(self.grid[4] * self.grid[5])
+        super()._keep(weights[:, :size])
+        self._joint = len(self._on_grid)
+        self.used = np.append(self.used, np.arange(size, weights.shape[1]))
+        self.weights = weights[:, self.used]
+        self._node_scores = np.hstack([self._node_scores, self._terms.points])
+
+    def _table_at(self, process: Process, distance: Value) -> Value:
+        logs = super()._table_at(process, distance)
+        terms = self._terms.table(process, logs[:, self._joint :], distance)
+        return library(logs).concatenate([logs[:, : self._joint], terms], axis=1)
+
+    def row_graph(self, table: Value) -> Value:
+        """See the base class."""
+        count = self.weights[:, self._joint :].size
+        design = np.zeros((self.logits.shape[1], count))
+        self._add_terms(np.eye(count).reshape(count, len(self.weights), -1), design, None)
+        return super().row_graph(table[:, : self._joint]) + design @ table[:, self._joint :].ravel()
+
+    def _add_terms(self, tables: Array, sums: Array, slopes: Array | None) -> None:
+        self._terms.add_rows(
+            self.logits, self._hidden, self.pair_sites, self.shares, tables, sums, slopes
+        )
+
+    def by_row(self, tables: Array) -> Array:
+        """See the base class."""
+        sums = super().by_row(tables[..., : self._joint])
+        self._add_terms(tables[..., self._joint :], sums, None)
+        return sums
+
+    def row_slopes(self, tables: Array) -> tuple[Array, Array]:
+        """See the base class. The slopes include what values add by crossing their level."""
+        sums, slopes = super().row_slopes(tables[..., : self._joint])
+        self._add_terms(tables[..., self._joint :], sums, slopes)
+        for j in np.unique(self.pair_sites).astype(int):
+            star = self._keeping(np.flatnonzero((self.pair_sites == j).any(axis=1)))
+            for side in self.limits.sides:
+                rows, jumps = star._crossings(j, side, tables)
+                slopes[j, rows] += jumps
+        return sums, slopes
+
+    def _crossings(self, j: int, side: int, tables: Array) -> tuple[np.ndarray, Array]:
+        """The rows nearest to a site's level, and their shares of the jump in the sum there."""
+        depths, share = side * self.logits[j], self.limits.shares[j]
+        kept = np.flatnonzero(depths >= self.limits.depths[j])
+        rows = kept[
+            np.argsort(depths[kept], kind="stable")[
+                : max(round(_NEAR_SHARE * len(kept)), _FEWEST_NEAR)
+            ]
+        ]
+        if not len(rows):
+            return rows, np.zeros((0, len(tables)))
+        both = copy.copy(self)
+        both.logits, both._hidden = (
+            np.ascontiguousarray(np.tile(table[:, rows], 2))
+            for table in (self.logits, self._hidden)
+        )
+        both.logits[j] = np.repeat([side * self.limits.depths[j], np.nan], len(rows))
+        both._hidden[j] = np.repeat([0.0, 1.0], len(rows))
+        crossing = (np.isfinite(depths).sum() + self._hidden[j].sum()) * share * (1 - share)
+        return rows, side * crossing / len(rows) * np.subtract(*np.split(both.by_row(tables), 2))
+
+    @property
+    def direct_points(self) -> float:
+        """See the base class."""
+        kept = len(self.limits.sides) * self.limits.shares.mean()
+        return float(super().direct_points * (1 + 2 * kept * _EXACT_NODES))
+
+    def constants(self) -> Array:
+        """See the base class."""
+        low, high = self.limits.ends()
+        first, second = self.pairs[:2]
+        seen, logs = np.isfinite(self.scores), self._hidden * np.log(high - low)[:, None]
+        runs = slices(len(first), _DIRECT_POINTS // seen.shape[1])
+        return np.sum(
+            [
+                (logs[first[r]] * seen[second[r]] + logs[second[r]] * seen[first[r]]).sum(axis=0)
+                for r in runs
+            ],
+            axis=0,
+        )
+
+    def scored(self, process: Process, rows: np.ndarray) -> Array:
+        """See the base class. Integrals are costly, so a sample corrects the interpolation."""
+        part = copy.copy(self)
+        part.scores, part.logits, part._hidden = (
+            np.array(table[:, rows], order="C")
+            for table in (self.scores, self.logits, self._hidden)
+        )
+        interpolated, errors = part.errors(process, EXACT_POINTS // 2)
+        return (
+            interpolated + np.where(np.isnan(errors), np.nanmean(errors), errors) + part.constants()
+        )
+
+    def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
+        """See the base class."""
+        logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
+        distance, total = (
+            process._isotropic(self.pairs.distance, self.pairs.direction),
+            np.zeros(logits.shape[1]),
+        )
+        for run in slices(len(distance), _DIRECT_POINTS // logits.shape[1]):
+            first, second, apart = self.pairs.first[run], self.pairs.second[run], distance[run]
+            corners = log_corners(
+                partial(process.pair_cdf, distance=apart), self.limits, first, second
+            )
+            total += corners @ (hidden[first] & hidden[second])
+            pair, row = np.nonzero(
+                np.isfinite(logits[first]) & (np.isfinite(logits[second]) | hidden[second])
+                | hidden[first] & np.isfinite(logits[second])
+            )
+            kept, other = np.where(
+                hidden[first[pair], row], [second[pair], first[pair]], [first[pair], second[pair]]
+            )
+            terms = self._integrals(
+                process, logits[kept, row], logits[other, row], other, apart[pair]
+            )
+            total += np.bincount(row, terms, len(total))
+        return total
+
+    def _integrals(
+        self, process: Process, kept: Array, others: Array, sites: np.ndarray, distance: Array
+    ) -> Array:
+        """The log density, or its mean over the other site's range if its logit is NaN."""
+        low, high = logit(self.limits.ends()[:, sites])
+        low, high = (
+            np.maximum(low, np.minimum(high, 0) - FARTHEST),
+            np.minimum(high, np.maximum(low, 0) + FARTHEST),
+        )
+        ridge, is_edge = np.clip(kept, low, high), np.isnan(others)
+        logits, weights = stretch_rule(
+            ridge[:, None], np.column_stack([low, high]), self._terms.ridge, _EXACT_NODES
+        )
+        logits, weights = (
+            logits.reshape(len(kept), 2 * _EXACT_NODES),
+            weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None],
+        )
+        logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
+        point, node = np.nonzero(weights)
+        points = (expit(kept[point]), ""), (expit(logits[point, node]), ""), (distance[point], "")
+        logs = np.full(weights.shape, -np.inf)
+        logs[point, node] = pointwise(
+            process._numerics.pair_logpdf, process._pack(), *points, cost=DENSITY
+        )
+        return np.asarray(logsumexp(logs, axis=1, b=weights) - np.log(weights.sum(axis=1)))
+
+
+def interpolated_likelihood(
+    process: Process, scores: Array, pairs: Pairs, resolution: float, limits: Limits | None
+) -> InterpolatedLikelihood:
+    """The likelihood of a (row, site) table, which uses the symmetries that this process has."""
+    options: dict[str, Any] = {
+        "symmetric": process._tail_symmetric,
+        "directional": process.anisotropy is not None,
+    }
+    if limits is None:
+        return InterpolatedLikelihood(scores, pairs, resolution, **options)
+    return CensoredLikelihood(scores, pairs, resolution, limits, **options)

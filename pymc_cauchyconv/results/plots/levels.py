@@ -1,0 +1,99 @@
+"""Return levels against the record."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.station_margins import StationMargins
+from pymc_cauchyconv.results.plots import shared
+from pymc_cauchyconv.results.plots.shared import DATA, Axes
+from pymc_cauchyconv.results.risk.labels import Places
+from pymc_cauchyconv.results.units import return_levels as levels
+
+# A curve goes on to this many times the record's length, if the margins do.
+_BEYOND = 10.0
+
+
+def return_levels_table(
+    scores: UniformScores, station: Any = None, *, tail: str = "upper", rng: RandomState = None
+) -> pd.DataFrame:
+    """The numbers behind `return_levels`, which describes the arguments.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``source``, ``station``, ``years``, ``value``, ``lower`` and ``upper``.
+    """
+    history, rows = require_scores(scores)._history, levels.yearly_rows(scores)
+    station = scores.sites._labels()[0] if station is None else station
+    column = Places(scores, [station]).columns
+    record = np.sort(history.original.iloc[history.rows, column[0]].dropna().to_numpy())
+    margins = StationMargins(scores.margins, column)
+    bounded = margins.beyond(np.array([1e300 if tail == "upper" else -1e300])).item()
+    count = np.isfinite(scores.margins._data[:, column]).sum()
+    shortest = min(10.0, 1 + len(record) / 20) / rows
+    years = np.geomspace(shortest, count / rows * (1 if bounded else _BEYOND), 25)
+    fitted = levels.return_levels(scores, years, tail=tail, stations=[station], rng=rng).isel(
+        site=0
+    )
+    curve = {
+        "years": years,
+        "value": fitted["return_level"],
+        "lower": fitted["lower"],
+        "upper": fitted["upper"],
+    }
+    seen = pd.DataFrame(
+        {
+            "source": DATA,
+            "years": (len(record) + 1) / np.arange(1, len(record) + 1) / rows,
+            "value": record[::-1] if tail == "upper" else record,
+        }
+    )
+    table = pd.concat(
+        [seen[seen["years"] >= shortest], pd.DataFrame({"source": scores.margins.method, **curve})],
+        ignore_index=True,
+    )
+    table.insert(1, "station", station)
+    return table
+
+
+def return_levels(
+    scores: UniformScores,
+    station: Any = None,
+    *,
+    tail: str = "upper",
+    unit: str | None = None,
+    rng: RandomState = None,
+    ax: Axes = None,
+) -> Axes:
+    """One station's return levels in the original units, with a 90% band, against its record.
+
+    Parameters
+    ----------
+    scores : UniformScores
+    station : name, optional
+        The default is the first.
+    tail : {"upper", "lower"}, default "upper"
+    unit : str, optional
+        The unit of the values, for the label.
+    rng : int or numpy.random.Generator, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, ax = return_levels_table(scores, station, tail=tail, rng=rng), shared.axes_or_new(ax)
+    data = table[table["source"] == DATA]
+    ax.plot(data["years"], data["value"], "k.", label="data", zorder=3)
+    shared.draw_models(ax, table, "years")
+    ax.set(
+        xscale="log",
+        xlabel="Return period (years)",
+        ylabel=f"Level at {table['station'][0]} ({unit or 'original units'})",
+    )
+    ax.legend()
+    return ax

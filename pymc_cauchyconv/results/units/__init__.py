@@ -1,0 +1,1 @@
+"""Answers in the units that the data had before any filter."""

@@ -1,0 +1,130 @@
+"""A weather generator: the process, with the margins and filters undone."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pymc_cauchyconv._checks import RandomState, whole_number
+from pymc_cauchyconv._jobs import run_seeded
+from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._threads import slices
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.station_margins import StationMargins
+from pymc_cauchyconv.data.undoing.history import History
+from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.origin import Origin
+from pymc_cauchyconv.results.risk.labels import site_coordinates
+from pymc_cauchyconv.results.risk.uncertainty import process_draws
+from pymc_cauchyconv.results.units.exceedance import uniform
+
+# The values that are simulated at a time, which bounds the working memory, and the fewest rows.
+_RUN_VALUES, _SHORTEST_RUN = 250_000, 1000
+
+
+def simulate_series(
+    model: Any,
+    scores: UniformScores,
+    times: Any = None,
+    n: int = 1,
+    rng: RandomState = None,
+    *,
+    process: Process | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> xr.DataArray:
+    """Simulate series at the stations, in the original units.
+
+    Each day is an independent draw of the process. The margins turn it into residuals, and the
+    filters add the autoregression, trend and season. So days depend on each other only through
+    `remove_autocorrelation`: unfiltered rain has no wet spells.
+
+    Parameters
+    ----------
+    model : Fit, posterior, process or list of processes
+        With several series, each has its own draw of the parameters.
+    scores : UniformScores
+    times : list of labels, optional
+        The default is the record's, less those at which no station has a value.
+    n : int, default 1
+        The number of series.
+    rng : int or numpy.random.Generator, optional
+    process : process, optional
+        With a posterior, the one that was given to the likelihood.
+    executor : concurrent.futures.Executor, optional
+    progressbar : bool, default True
+
+    Returns
+    -------
+    xarray.DataArray
+        By draw, time and site, with no missing values, and rounded if the data were. With ranks as
+        margins, no residual lies beyond those of the record.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the fit was censored, or some times are in a season that the record lacks.
+    """
+    history, sites, generator = (
+        require_scores(scores)._history,
+        scores.sites,
+        np.random.default_rng(rng),
+    )
+    labels, n, origin = history.labels(times), whole_number(n, "n", 1), Origin.of(model, process)
+    size = n * len(labels) * len(sites)
+    require_memory(16.0 * size, f"A simulation of {size:,} values", "Use fewer times or series.")
+    warn(*origin.site_notes(sites), *origin.level_notes(1.0, "both"), *history.season_notes(labels))
+    draws = process_draws(model, process, n, sites, generator)
+    margins = StationMargins(scores.margins, np.arange(len(sites)))
+    job = partial(_one_series, sites, margins, history, *history.timeline(history.clock(labels)))
+    series = run_seeded(
+        job, [draws[k % len(draws)] for k in range(n)], generator, executor, progressbar, "Series"
+    )
+    values = series[0][None] if n == 1 else np.array(series)
+    coordinates = {"time": labels.rename("time"), **site_coordinates(sites)}
+    return xr.DataArray(
+        values, coordinates, ("draw", "time", "site"), "series", {"scale": "original"}
+    )
+
+
+def _one_series(
+    sites: Sites,
+    margins: StationMargins,
+    history: History,
+    line: Array,
+    where: np.ndarray,
+    job: tuple[Process, int],
+) -> Array:
+    process, rng = job[0], np.random.default_rng(job[1])
+    runs = slices(len(line), max(_RUN_VALUES // len(sites), _SHORTEST_RUN))
+
+    def residuals() -> Iterator[tuple[Array, Array]]:
+        for run in runs:
+            yield (
+                margins.quantile(
+                    uniform(process, process.simulate(sites, run.stop - run.start, rng))
+                ),
+                line[run],
+            )
+
+    series, order, units = (
+        np.empty((len(where), len(sites))),
+        np.argsort(where),
+        history.resolutions,
+    )
+    stops, steps = (
+        np.searchsorted(where[order], [run.stop for run in runs]),
+        np.where(units, units, 1.0),
+    )
+    for run, rows, values in zip(
+        runs, np.split(order, stops[:-1]), history.undo_runs(residuals()), strict=True
+    ):
+        values = values[where[rows] - run.start]
+        series[rows] = np.where(units, np.round(np.rint(values / steps) * steps, 10), values)
+    return series

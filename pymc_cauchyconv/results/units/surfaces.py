@@ -1,0 +1,110 @@
+"""Universal kriging of numbers that each station has, such as its mean on some day."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# The ranges, as shares of the network's extent, and the nuggets among which each number chooses.
+_RANGES, _NUGGETS = (
+    np.geomspace(0.03, 1, 6),
+    np.array([0.002, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0]),
+)
+# The stations that are needed beyond the number of regressors.
+_SPARE = 3
+
+
+def _matern(distance: Array) -> Array:
+    return (1 + distance) * np.exp(-distance)
+
+
+class Surfaces:
+    """A linear trend in the coordinates and covariates, a Matern field and a nugget."""
+
+    def __init__(self, sites: Sites, new: Sites) -> None:
+        if len(sites) <= _SPARE:
+            raise ValueError(
+                f"Margins and filters cannot be interpolated from {len(sites)} stations. Use "
+                "pooled "
+                'margins and scale="filtered".'
+            )
+        require_memory(
+            40.0 * len(new) ** 2, f"Interpolating to {len(new)} sites", "Use fewer sites at a time."
+        )
+        self._d, both = len(sites), sites._rebuilt(np.vstack([sites.coords, new.coords]), None)
+        points = both._cartesian()
+        self._distances = cdist(points, points) / (
+            np.linalg.norm(np.ptp(points[: self._d], axis=0)) or 1.0
+        )
+        design = np.column_stack([_covariates(sites, new), both._flat_map()[0]])
+        design = design[:, design[: self._d].std(axis=0) > 1e-9 * np.abs(design).max(axis=0)]
+        design = (design - design[: self._d].mean(axis=0)) / design[: self._d].std(axis=0)
+        # Few stations get few regressors, and no regressor repeats another.
+        design = np.column_stack([np.ones(len(design)), design])[:, : max(self._d // _SPARE, 1)]
+        sizes, axes = np.linalg.svd(design[: self._d], full_matrices=False)[1:]
+        self._design = design @ axes[sizes > 1e-6 * sizes[0]].T
+
+    def draw(self, values: Array, n: int, rng: np.random.Generator) -> Array:
+        """Draws as (number, draw, new site), from values as (number, station)."""
+        d, design = self._d, self._design
+        models, spare = list(itertools.product(_RANGES, _NUGGETS)), d - design.shape[1]
+        costs, variances = np.empty((2, len(models), len(values)))
+        for k, model in enumerate(models):
+            inverse, cost = self._projection(*model)[:2]
+            variances[k] = np.maximum(
+                (values @ inverse[:d, :d] * values).sum(axis=1) / spare, 1e-300
+            )
+            costs[k] = cost + spare * np.log(variances[k])
+        best, draws = costs.argmin(axis=0), np.empty((len(values), n, len(design) - d))
+        for k in np.unique(best):
+            chosen, (inverse, _) = best == k, self._projection(*models[k])
+            correlation = self._correlation(models[k][0], models[k][1], slice(None))
+            across = np.hstack([correlation[d:, :d], design[d:]])
+            weights = across @ inverse
+            left = correlation[d:, d:] - weights @ across.T
+            root = np.linalg.cholesky(left + 1e-8 * np.eye(len(left)))
+            # The variance is estimated too, which makes the errors Student's.
+            scales = np.sqrt(
+                variances[k, chosen, None] * spare / rng.chisquare(spare, (chosen.sum(), n))
+            )
+            noise = rng.standard_normal((chosen.sum(), n, len(root))) @ root.T
+            draws[chosen] = (values[chosen] @ weights[:, :d].T)[:, None] + scales[..., None] * noise
+        return draws
+
+    def _correlation(self, reach: float, nugget: float, part: slice) -> Array:
+        distances = self._distances[part, part]
+        return (1 - nugget) * _matern(distances / reach) + nugget * np.eye(len(distances))
+
+    def _projection(self, reach: float, nugget: float) -> tuple[Array, float]:
+        """The inverse of the kriging system, and its log determinant."""
+        design = self._design[: self._d]
+        system = np.block(
+            [
+                [self._correlation(reach, nugget, slice(self._d)), design],
+                [design.T, np.zeros((design.shape[1],) * 2)],
+            ]
+        )
+        return np.linalg.inv(system).astype(float), float(np.linalg.slogdet(system)[1])
+
+
+def _covariates(sites: Sites, new: Sites) -> Array:
+    """Those that the new sites have, for the stations and then for them."""
+    if new._covariates is None:
+        return np.empty((len(sites) + len(new), 0))
+    known = [] if sites._covariates is None else list(sites._covariates)
+    if unknown := [name for name in new._covariates if name not in known]:
+        raise ValueError(
+            f"The stations lack the new sites' covariate {listing(unknown)}. Give it to them, with "
+            "Sites(covariates=) or read_stations(covariates=)."
+        )
+    return np.vstack(
+        [
+            np.asarray(sites.covariates)[:, [known.index(name) for name in new._covariates]],
+            new._covariates,
+        ]
+    )

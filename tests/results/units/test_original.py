@@ -1,0 +1,316 @@
+"""Answers in the original units, against a weather model that is written out here."""
+
+import json
+import pickle
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import signal, stats
+
+import pymc_cauchyconv as cc
+from pymc_cauchyconv.data.undoing.clock import rows_per_year
+from tests.helpers import Correlation, grid, rain
+
+PROCESS = cc.GaussianCopula(Correlation(1.0, tau=0.05))
+QUICK = {"rng": 0, "progressbar": False}
+SITES = grid(3)
+
+
+def weather(years, sites=SITES, seed=0, height=0.0):
+    """Degrees: a gradient, a season in the mean and in the spread, and a memory."""
+    index = pd.date_range("1991", periods=round(365.25 * years))
+    wave = -np.cos(2 * np.pi * np.arange(len(index)) / 365.25)[:, None]
+    anomalies = signal.lfilter([1], [1, -0.7], PROCESS.simulate(sites, len(index), seed), axis=0)
+    return pd.DataFrame(
+        15 + 6 * sites[:, 0] - 6 * height + 10 * wave + (2 - 0.5 * wave) * anomalies, index
+    )
+
+
+@cache
+def filtered(years=20):
+    data = cc.StationData(weather(years), SITES)
+    return data, cc.remove_autocorrelation(cc.remove_trend(cc.remove_season(data, scale=True)), 2)
+
+
+@cache
+def scores(margins="ranks"):
+    return cc.to_uniform(filtered()[1], margins)
+
+
+@cache
+def truth():
+    return weather(200, seed=1)
+
+
+def test_a_trend_is_removed():
+    times = pd.date_range("2000", periods=500)
+    noise = np.random.default_rng(0).normal(size=(500, 2))
+    values = pd.DataFrame(noise + 1e-4 * np.arange(500)[:, None] ** 2, times)
+    found = cc.remove_trend(cc.StationData(values, [0, 1]), 2).values.to_numpy()
+    assert found == pytest.approx(noise, abs=0.3)
+
+
+def test_undoing_the_filters_gives_the_data_back():
+    data, residuals = filtered()
+    history, values = residuals._history, residuals.values
+    undone = history.undo(values.to_numpy(), history.clock(values.index))
+    assert undone[100:] == pytest.approx(data.values.to_numpy()[102:])
+
+
+def test_parts_of_filtered_data_remember_the_filters():
+    data, residuals = filtered()
+    day = data.values.index[500]
+    masked = residuals.values.iloc[400:, [7, 2]]
+    parts = [
+        residuals.drop([0, 1]),
+        residuals.select(slice("1992", None), [7, 2]),
+        pickle.loads(pickle.dumps(residuals)).select(stations=[2, 7]),
+        cc.StationData(masked, residuals.sites[[7, 2]]),
+    ]
+    for part in parts:
+        series = cc.simulate_series(PROCESS, cc.to_uniform(part), [day], 50, **QUICK)
+        assert series.sel(site=7).mean() == pytest.approx(15 + 4.5 + 6.8, abs=1.2)
+    assert cc.StationData(2 * residuals.values, residuals.sites)._filtered_from is None
+    masked.loc[day, 7] = np.nan
+    withheld = cc.to_uniform(cc.StationData(masked, residuals.sites[[7, 2]]), "student_t")
+    prediction = cc.predict(PROCESS, withheld, day, scale="original", **QUICK)
+    assert prediction["draws"].sel(site=7).std() > 0.5
+    assert (prediction["draws"].sel(site=2) == data.values.loc[day, 2]).all()
+
+
+def test_series_match_the_mean_the_spread_and_the_memory(monkeypatch):
+    monkeypatch.setattr("pymc_cauchyconv.results.units.series._RUN_VALUES", 1)
+    monkeypatch.setattr("pymc_cauchyconv.results.units.series._SHORTEST_RUN", 7)
+    data = filtered()[0].values
+    series = cc.simulate_series(PROCESS, scores(), rng=0)
+    assert series.dims == ("draw", "time", "site")
+    assert series.indexes["time"].equals(data.index)
+
+    def summary(frame):
+        months = frame.groupby(frame.index.month)
+        anomalies = (frame - months.transform("mean")).to_numpy()
+        memory = np.corrcoef(anomalies[1:].ravel(), anomalies[:-1].ravel())[0, 1]
+        return months.mean().mean(axis=1), months.std().mean(axis=1), memory
+
+    for found, expected, gap in zip(
+        summary(series[0].to_pandas()), summary(data), (1, 0.5, 0.02), strict=True
+    ):
+        assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=gap)
+
+
+def test_series_of_rain_have_dry_days_and_keep_their_rounding():
+    data = rain(PROCESS, 3000)
+    data = cc.StationData(data.values.round(), data.sites)
+    series = cc.simulate_series(PROCESS, cc.to_uniform(data, "gpd_tail"), n=2, **QUICK)
+    assert (series == 0).mean() == pytest.approx((data.values == 0).mean(axis=None), abs=0.02)
+    assert (series == series.round()).all()
+
+
+@pytest.mark.parametrize(("tail", "threshold"), [("upper", 33), ("lower", 0)])
+def test_a_chance_in_degrees(tail, threshold):
+    counts = (truth() > threshold if tail == "upper" else truth() < threshold).sum(axis=1)
+    options = {"thresholds": threshold, "at_least": 3, "tail": tail, "n_parameters": 15, **QUICK}
+    result = cc.joint_exceedance(PROCESS, scores(), scale="original", **options)
+    assert result["probability"] == pytest.approx((counts >= 3).mean(), rel=0.3)
+    assert result["lower"] < 0.95 * result["probability"] < 0.9 * result["upper"]
+    assert result["return_period_years"] == pytest.approx(result["return_period"] / 365.25)
+    month = 7 if tail == "upper" else 1
+    times = pd.date_range(f"2000-{month}", periods=31)
+    result = cc.joint_exceedance(PROCESS, scores(), scale="original", times=times, **options)
+    assert result["probability"] == pytest.approx(
+        (counts >= 3)[truth().index.month == month].mean(), rel=0.3
+    )
+    assert result.attrs["rows_per_year"] == 31
+
+
+def test_a_rare_chance_matches_the_closed_form():
+    """With a season alone and normal margins, it is a mean of normal tails."""
+    index = pd.date_range("2001", periods=730)
+    means = 10 * np.cos(2 * np.pi * np.arange(730) / 365.25)
+    data = cc.StationData(
+        pd.DataFrame(means[:, None] + PROCESS.simulate([0, 1], 730, 0), index), [0, 1]
+    )
+    residuals = cc.remove_season(data, 1)
+    known, fitted = cc.to_uniform(residuals, stats.norm()), (data.values - residuals.values)[0]
+    result = cc.joint_exceedance(
+        PROCESS, known, thresholds=14.5, stations=[0], scale="original", n_parameters=1, **QUICK
+    )
+    assert result["probability"] == pytest.approx(stats.norm.sf(14.5 - fitted).mean(), rel=0.04)
+    level = cc.return_levels(known, 1 / (365 * result["probability"].item()), n=2, rng=0)
+    assert level["return_level"][0, 0] == pytest.approx(14.5, abs=0.03)
+    again = cc.joint_exceedance(
+        PROCESS, known, 1e-4, stations=[0], scale="original", n_parameters=1, **QUICK
+    )
+    assert again["probability"] == pytest.approx(1e-4, rel=0.05)
+
+
+def test_an_unset_scale_is_the_filtered_one_with_a_warning():
+    day, options = filtered()[0].values.index[9], {"n_parameters": 1, **QUICK}
+    for ask, name in (
+        (
+            lambda **more: cc.joint_exceedance(PROCESS, scores(), thresholds=1, n=2000, **more),
+            "probability",
+        ),
+        (lambda **more: cc.predict(PROCESS, scores(), day, n=5, **more), "median"),
+        (
+            lambda **more: cc.simulate_extremes(
+                PROCESS, scores("student_t"), 1, 5, n_proposals=500, **more
+            ),
+            "probability",
+        ),
+    ):
+        with pytest.warns(cc.CauchyConvWarning, match="scale is not set"):
+            assert ask(**options)[name].equals(ask(scale="filtered", **options)[name])
+    with pytest.raises(ValueError, match='pass scale="original"'):
+        cc.joint_exceedance(PROCESS, scores(), 0.1, times=[day])
+
+
+@pytest.mark.parametrize("aggregate", ["mean", "max"])
+def test_extreme_fields_in_degrees(aggregate):
+    result = cc.simulate_extremes(
+        PROCESS, scores("student_t"), 32, aggregate=aggregate, scale="original", **QUICK
+    )
+    assert (getattr(result["draws"], aggregate)("site") > 32).all()
+    assert result["probability"] == pytest.approx(
+        (truth().agg(aggregate, axis=1) > 32).mean(), rel=0.3
+    )
+
+
+def test_the_margins_error_reaches_the_interval():
+    def covers(seed):
+        wet = cc.to_uniform(rain(PROCESS, 1500, grid(2), seed), "gpd_tail", shared_shape=True)
+        result = cc.joint_exceedance(
+            PROCESS, wet, thresholds=30, at_least=2, n=5000, n_parameters=20, **QUICK
+        )
+        return result["lower"] < exact < result["upper"]
+
+    exact = cc.joint_exceedance(PROCESS, grid(2), 0.3 * 1.5**-10, at_least=2, **QUICK)[
+        "probability"
+    ]
+    assert 0.7 <= np.mean([covers(seed) for seed in range(30)]) < 1
+
+
+def test_return_levels_and_their_plot():
+    wet = cc.to_uniform(rain(PROCESS, 7305, grid(2)), "gpd_tail", shared_shape=True)
+    levels = cc.return_levels(wet, [1, 100], rng=0)
+    exact = 60 * ((0.3 * 365.25 * np.array([1, 100])) ** 0.1 - 1)
+    assert ((levels["lower"].T < exact) & (exact < levels["upper"].T)).mean() >= 0.5
+    assert levels["return_level"].mean("site").to_numpy() == pytest.approx(exact, rel=0.15)
+    assert len(cc.plots.return_levels(wet, 1, unit="mm", rng=0).lines) == 2
+    hottest = cc.return_levels(scores(), 1, n=2, rng=0)["return_level"][0]
+    assert hottest.to_numpy() == pytest.approx(truth().quantile(1 - 1 / 365.25).to_numpy(), abs=0.6)
+
+
+def test_a_record_of_summers_has_short_years_and_no_winter():
+    frame = weather(10)
+    frame[~frame.index.month.isin(range(4, 11))] = np.nan
+    summers = cc.to_uniform(
+        cc.remove_autocorrelation(cc.remove_season(cc.StationData(frame, SITES)))
+    )
+    series = cc.simulate_series(PROCESS, summers, rng=0)
+    assert series.sizes["time"] == 2140
+    assert series.mean() == pytest.approx(frame.mean(axis=None), abs=0.4)
+    result = cc.joint_exceedance(PROCESS, summers, 0.1, n=1000, **QUICK)
+    assert result.attrs["rows_per_year"] == 214
+    with pytest.warns(cc.CauchyConvWarning, match="a season that the record does not cover"):
+        cc.simulate_series(PROCESS, summers, ["2000-01-15"], rng=0)
+
+
+@pytest.mark.parametrize(
+    ("step", "rows"), [("h", 8766), ("D", 365.25), ("W", 52.18), ("MS", 12), ("YS", 1)]
+)
+def test_the_rows_of_a_year(step, rows):
+    index = pd.date_range("2000", "2009-12-31 23:00", freq=step)
+    assert rows_per_year(index, index) == pytest.approx(rows, rel=1e-3)
+
+
+def test_places_without_a_station_are_covered_and_gain_from_a_covariate():
+    rng = np.random.default_rng(0)
+    places, height = rng.random((70, 2)), rng.random(70)
+    frame = weather(2, places, height=height + 0.05 * rng.normal(size=70))
+    sites = cc.Sites(places, covariates={"height": height})
+    known = cc.to_uniform(
+        cc.remove_autocorrelation(
+            cc.remove_season(cc.StationData(frame.iloc[:, :40], sites[:40]), scale=True)
+        )
+    )
+    days, errors = frame.index[50::40], []
+    for new in (sites[40:], places[40:]):
+        result, actual = (
+            cc.predict(PROCESS, known, days, new, scale="original", **QUICK),
+            frame.loc[days, 40:].to_numpy(),
+        )
+        assert 0.84 < ((result["lower"] < actual) & (actual < result["upper"])).mean() < 0.97
+        errors.append(np.sqrt(((result["median"] - actual) ** 2).mean()))
+    assert errors[0] < 0.7 * errors[1]
+    with pytest.raises(ValueError, match="lack the new sites' covariate 'slope'"):
+        cc.predict(
+            PROCESS, known, days[0], cc.Sites([[0, 0]], covariates={"slope": [1]}), scale="original"
+        )
+
+
+@pytest.mark.filterwarnings("ignore:The chains disagree")
+def test_a_map_of_rain_is_in_millimetres_and_dry_where_the_gauges_are():
+    data = rain(PROCESS, 2000, grid(4))
+    wet, totals = cc.to_uniform(data, "gpd_tail"), data.values.mean(axis=1)
+    result = cc.predict(
+        PROCESS, wet, [totals.idxmin(), totals.idxmax()], grid=5, scale="original", **QUICK
+    )
+    assert result["draws"].min() == result["median"][0].max() == 0
+    assert result["median"][1].mean() == pytest.approx(totals.max(), rel=0.25)
+
+
+def test_covariates_are_read_matched_and_kept(tmp_path):
+    (tmp_path / "v.csv").write_text("date,a,b\n2000-01-01,1,2\n2000-01-02,3,1\n")
+    (tmp_path / "s.csv").write_text("station,lon,lat,Elevation\nb,8,47,500\na,9,46,1200\n")
+    data = cc.read_stations(tmp_path / "v.csv", tmp_path / "s.csv", covariates=["elevation"])
+    assert data.drop("b").sites.covariates.to_dict() == {"elevation": {"a": 1200}}
+    table = pd.DataFrame({"z": [1, 2]}, ["b", "a"])
+    assert cc.Sites([0, 1], ["a", "b"], table).covariates["z"].tolist() == [2, 1]
+    for covariates, message in (
+        ({"z": [1]}, "1 rows for 2"),
+        ({"z": [1, None]}, "lacks the covariate"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            cc.Sites([0, 1], covariates=covariates)
+
+
+def test_a_fit_knows_its_units_and_its_censoring(tmp_path):
+    degrees = cc.Sites.from_lonlat(*(SITES * 4 + [8, 45]).T)
+    km, truth = (SITES * [305, 445]), cc.GaussianCopula(Correlation(0.005))
+    wet = cc.to_uniform(rain(truth, 600, degrees))
+    cc.fit_pairwise(cc.GaussianCopula(Correlation(cc.Free())), wet, censor=0.8).save(tmp_path / "f")
+    fit, options = (
+        cc.load_fit(tmp_path / "f"),
+        {"at_least": 1, "n": 2000, "n_parameters": 1, **QUICK},
+    )
+    assert (fit.censor, fit.tail, json.loads((tmp_path / "f").read_text())["version"]) == (
+        0.8,
+        "upper",
+        2,
+    )
+    for sites in (degrees, degrees[:2], km, [0, 50]):
+        cc.joint_exceedance(fit, sites, 0.01, **options)
+    with pytest.raises(ValueError, match="degrees were taken for distances"):
+        cc.joint_exceedance(fit, degrees.coords, 0.01, **options)
+    for sites in (1000 * km, km / 100):
+        with pytest.warns(cc.CauchyConvWarning, match="may not be in the units"):
+            cc.joint_exceedance(fit, sites, 0.01, **options)
+    with pytest.warns(cc.CauchyConvWarning, match="far outside the network"):
+        cc.predict(fit, wet, wet.values.index[0], [[46, 9]], n=16, n_parameters=1, **QUICK)
+    with pm.Model():
+        process = cc.GaussianCopula(Correlation(pm.LogNormal("theta", -5, 1)))
+        cc.PairwiseLikelihood("u", process, wet, censor=0.8, adjust="magnitude")
+    with pytest.raises(ValueError, match="degrees were taken for distances"):
+        cc.joint_exceedance(object(), degrees.coords, 0.01, process=process)
+
+
+def test_a_fit_of_the_first_format_knows_neither_and_saves_again(tmp_path):
+    fit = cc.load_fit(Path(__file__).parents[2] / "estimation" / "fit_version_1.json")
+    fit.save(tmp_path / "f")
+    again = cc.load_fit(tmp_path / "f")
+    assert (again.censor, again._network, repr(again)) == (None, None, repr(fit))
