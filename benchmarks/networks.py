@@ -16,6 +16,18 @@ def read(folder):
     return data.drop(data.values.columns[data.values.isna().mean() > 0.5])
 
 
+def free_models():
+    """The families that suit daily data, with every usual parameter free."""
+    free = cc.Free()
+    correlation = cc.correlations.PoweredExponential(free, tau=free)
+    return {
+        "tempered": cc.TemperedProcess(cc.kernels.Gaussian(free), correlation, free, free),
+        "mixture": cc.MixtureProcess(cc.kernels.Gaussian(free), correlation, free, free),
+        "Student-t": cc.StudentTCopula(correlation, free),
+        "Gaussian": cc.GaussianCopula(correlation),
+    }
+
+
 def cut_off(data, share):
     """The distance that keeps this share of the pairs."""
     return np.quantile(data.sites.distances()[np.triu_indices(len(data.sites), 1)], share)

@@ -74,7 +74,7 @@ def grid_case(folder, kind, days, index):
 @cache
 def station_model(folder, kind):
     data = networks.read(folder)
-    scores, cut_off = networks.residual_scores(data), networks.cut_off(data, 0.1)
+    scores, cut_off = networks.residual_scores(data), networks.cut_off(data, 0.25)
     free = cc.Free()
     correlation = cc.correlations.PoweredExponential(free, free, free)
     models = {
@@ -109,7 +109,7 @@ def station_case(folder, kind, days, index):
 
 STUDIES = {
     "grid": (grid_case, ["cauchy", "mixture"], {"all": 400, "extreme": 400}),
-    "stations": (station_case, ["tempered", "mixture", "Student-t"], {"all": 800, "extreme": 560}),
+    "stations": (station_case, ["tempered", "mixture", "Student-t"], {"all": 1200, "extreme": 800}),
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Coverage of the tempered process's pairwise posterior, on data at the bundled stations."""
+"""Coverage of the tempered process's pairwise posterior.
+
+"year" and "long" are at the bundled stations. "rain" has 70% zeros and rounded amounts at 25 gauges
+on a grid, and is fitted with a Pareto tail and censor=0.9.
+"""
 
 import argparse
 import time
@@ -7,13 +11,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pymc as pm
-from study import add_worker_options, chosen_executor, run_cases, seed_of
+from study import add_worker_options, chosen_executor, paper_grid, run_cases, seed_of
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
 
 # The rows, the skew and the number of data sets.
-DESIGNS = {"year": (365, -0.2, 200), "long": (1500, 0.0, 100)}
+DESIGNS = {"year": (365, -0.2, 200), "long": (1500, 0.0, 100), "rain": (2000, -0.2, 200)}
 CUT_OFF = 500
 
 
@@ -37,10 +42,18 @@ def priors():
 def one_data_set(design, index):
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
     rng, start = np.random.default_rng(seed_of("tempered", design, index)), time.process_time()
-    sites, truth = cc.datasets.load_us_temperature().sites, truth_of(design)
-    scores = cc.to_uniform(cc.StationData(truth.simulate(sites, DESIGNS[design][0], rng), sites))
+    n, truth = DESIGNS[design][0], truth_of(design)
     sampler = PosteriorSampler(truth, priors())
-    draws = sampler.pairwise(scores, CUT_OFF, rng)[0]
+    if design == "rain":
+        sites = 1320 * paper_grid(25)
+        wet = (1 - truth.margin_cdf(truth.simulate(sites, n, rng))) / 0.3
+        amounts = np.maximum(60 * (wet**-0.1 - 1), 0).round(1)
+        scores = cc.to_uniform(cc.StationData(amounts, sites), "gpd_tail")
+        draws = sampler.pairwise(scores, CUT_OFF, rng, censoring=Censoring(0.9, "upper"))[0]
+    else:
+        sites = cc.datasets.load_us_temperature().sites
+        scores = cc.to_uniform(cc.StationData(truth.simulate(sites, n, rng), sites))
+        draws = sampler.pairwise(scores, CUT_OFF, rng)[0]
     rows = np.vstack([sampler.truth, draws.quantiles(np.array([0.05, 0.5, 0.95]))]).T.tolist()
     ends = {parameter.path: row for parameter, row in zip(sampler.parameters, rows, strict=True)}
     return {"ends": ends, "notes": draws.notes, "seconds": time.process_time() - start}
@@ -67,7 +80,7 @@ def report(table):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
-    parser.add_argument("--data-sets", type=int, help="default: 200 years, and 100 long records")
+    parser.add_argument("--data-sets", type=int, help="default: 200, or 100 long records")
     add_worker_options(parser)
     options = parser.parse_args()
     cases = [

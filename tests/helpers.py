@@ -33,7 +33,7 @@ def simulated_scores(process, n=200, sites=None, seed=0, margins="ranks", missin
 
 
 def rain(process, n, sites=None, seed=0, dry=0.7):
-    """Millimetres by day: a share of zeros, and Pareto amounts with a scale of 6 and a shape of 0.1."""
+    """Millimetres by day: zeros, and Pareto amounts with a scale of 6 and a shape of 0.1."""
     sites = grid(3) if sites is None else sites
     u = process.margin_cdf(process.simulate(sites, n, seed))
     amounts = np.maximum(60 * (((1 - u) / (1 - np.asarray(dry))) ** -0.1 - 1), 0)

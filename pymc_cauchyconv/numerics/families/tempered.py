@@ -26,8 +26,8 @@ _LEAST_ROUGHNESS = 1e-14
 # the distance, in core radii, to the root of 1 minus the correlation.
 _SKEWED, _SMOOTH = (0.9, 1.2), (5.0, 8.0)
 # Smooth jumps would leave each atom a ridge of its own. This least roughness, per squared core
-# radius of distance, merges them: for the quick atoms, and for the others.
-_BLUR = (0.008, 0.001)
+# radius of distance, merges them in a density.
+_BLUR, _QUICK_BLUR = 0.001, 0.008
 # Draws next to never fall beyond a table of this depth.
 _DRAWN_DEPTH = 11.0
 _ALONG_RULE, _ACROSS_RULE = end_point_rule(14), gauss_rule(9)
@@ -69,11 +69,11 @@ def margin_quantile(process: Array, logits: Array, out: Array) -> None:
 
 
 @jit
-def _law(parts: Parts, distance: float, careful: np.bool_) -> Law:
+def _law(parts: Parts, distance: float, careful: np.bool_, blur: float) -> Law:
     apart, skew = min(distance / core_radius(parts.kernel), 1.0), parts.own[SKEW]
     roughness = max(1 - pair_correlation(parts.correlation, distance), _LEAST_ROUGHNESS)
     care = ramp(apart / math.sqrt(roughness), *_SMOOTH)
-    roughness = (roughness**4 + (_BLUR[int(careful)] * apart * apart) ** 4) ** 0.25
+    roughness = (roughness**4 + (blur * apart * apart) ** 4) ** 0.25
     if not careful:
         return Law(
             quick_atoms(parts.kernel, distance), working_tempering(parts), skew, roughness, care
@@ -100,6 +100,7 @@ def _by_distance(
     u2: Array,
     distance: Array,
     careful: np.bool_,
+    blur: float,
     out: Array,
 ) -> None:
     """Equal distances should be adjacent, since each new one takes a millisecond or more."""
@@ -107,32 +108,34 @@ def _by_distance(
     while start < len(out):
         run = slice(start, _end_of_run(distance, start))
         if distance[start] >= 0:
-            function(_law(split(process), distance[start], careful), u1[run], u2[run], out[run])
+            function(
+                _law(split(process), distance[start], careful, blur), u1[run], u2[run], out[run]
+            )
         start = run.stop
 
 
 @jit
 def pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
     """The log copula density."""
-    _by_distance(log_densities, process, u1, u2, distance, np.bool_(True), out)
+    _by_distance(log_densities, process, u1, u2, distance, np.bool_(True), _BLUR, out)
 
 
 @jit
 def rough_pair_logpdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
     """The same from fewer nodes, which only the farthest corners miss."""
-    _by_distance(log_densities, process, u1, u2, distance, np.bool_(False), out)
+    _by_distance(log_densities, process, u1, u2, distance, np.bool_(False), _QUICK_BLUR, out)
 
 
 @jit
 def pair_cdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
     """The copula."""
-    _by_distance(copulas, process, u1, u2, distance, np.bool_(True), out)
+    _by_distance(copulas, process, u1, u2, distance, np.bool_(True), 0.0, out)
 
 
 @jit
 def rough_pair_cdf(process: Array, u1: Array, u2: Array, distance: Array, out: Array) -> None:
     """The same from fewer nodes."""
-    _by_distance(copulas, process, u1, u2, distance, np.bool_(False), out)
+    _by_distance(copulas, process, u1, u2, distance, np.bool_(False), 0.0, out)
 
 
 @jit
@@ -148,7 +151,7 @@ def spearman(process: Array, distance: Array, out: Array) -> None:
         if i and distance[i] == distance[i - 1]:
             out[i] = out[i - 1]
         elif distance[i] >= 0:
-            copulas(_law(split(process), distance[i], np.bool_(False)), u1, u2, values)
+            copulas(_law(split(process), distance[i], np.bool_(False), 0.0), u1, u2, values)
             out[i] = 0.0
             for k in range(len(u1)):
                 out[i] += 24 * weights[k] * (values[k] - u1[k] * u2[k])

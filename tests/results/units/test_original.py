@@ -112,17 +112,23 @@ def test_series_of_rain_have_dry_days_and_keep_their_rounding():
 
 @pytest.mark.parametrize(("tail", "threshold"), [("upper", 33), ("lower", 0)])
 def test_a_chance_in_degrees(tail, threshold):
-    counts = (truth() > threshold if tail == "upper" else truth() < threshold).sum(axis=1)
+    def passed(frame):
+        return (frame > threshold if tail == "upper" else frame < threshold).sum(axis=1) >= 3
+
+    series = cc.simulate_series(PROCESS, scores(), n=40, **QUICK)
+    generated = pd.concat([passed(draw.to_pandas()) for draw in series])
     options = {"thresholds": threshold, "at_least": 3, "tail": tail, "n_parameters": 15, **QUICK}
     result = cc.joint_exceedance(PROCESS, scores(), scale="original", **options)
-    assert result["probability"] == pytest.approx((counts >= 3).mean(), rel=0.3)
+    assert result["probability"] == pytest.approx(generated.mean(), rel=0.15)
     assert result["lower"] < 0.95 * result["probability"] < 0.9 * result["upper"]
+    # Twenty years fix the margins, and so the chance, no better than this.
+    assert result["probability"] == pytest.approx(passed(truth()).mean(), rel=0.5)
     assert result["return_period_years"] == pytest.approx(result["return_period"] / 365.25)
     month = 7 if tail == "upper" else 1
     times = pd.date_range(f"2000-{month}", periods=31)
     result = cc.joint_exceedance(PROCESS, scores(), scale="original", times=times, **options)
     assert result["probability"] == pytest.approx(
-        (counts >= 3)[truth().index.month == month].mean(), rel=0.3
+        generated[generated.index.month == month].mean(), rel=0.15
     )
     assert result.attrs["rows_per_year"] == 31
 
@@ -198,7 +204,7 @@ def test_return_levels_and_their_plot():
     wet = cc.to_uniform(rain(PROCESS, 7305, grid(2)), "gpd_tail", shared_shape=True)
     levels = cc.return_levels(wet, [1, 100], rng=0)
     exact = 60 * ((0.3 * 365.25 * np.array([1, 100])) ** 0.1 - 1)
-    assert ((levels["lower"].T < exact) & (exact < levels["upper"].T)).mean() >= 0.5
+    assert ((exact > levels["lower"].T) & (exact < levels["upper"].T)).mean() >= 0.5
     assert levels["return_level"].mean("site").to_numpy() == pytest.approx(exact, rel=0.15)
     assert len(cc.plots.return_levels(wet, 1, unit="mm", rng=0).lines) == 2
     hottest = cc.return_levels(scores(), 1, n=2, rng=0)["return_level"][0]
