@@ -5,8 +5,10 @@ VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2
 DEMO := .venv-demo-$(VERSION)
 DEV := .venv-dev-$(VERSION)
 QUICK_TESTS := tests/released tests/test_layout.py tests/numerics tests/data tests/model/test_contract.py
+LOWEST := .venv-lowest-$(VERSION)
+LOWEST_TESTS := tests/released tests/data tests/results/units tests/distributions/test_samplers.py
 
-.PHONY: demo test quick lint docs
+.PHONY: demo test quick lowest lint docs
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/python examples/main_job.py
@@ -16,6 +18,9 @@ test: $(DEV)/installed
 
 quick: $(DEV)/installed
 	$(DEV)/bin/python -m pytest -q -x $(QUICK_TESTS) $(PYTEST_ARGS)
+
+lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS) $(PYTEST_ARGS)
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
@@ -29,6 +34,12 @@ docs: $(DEV)/installed
 $(DEMO)/installed: pyproject.toml
 	$(PYTHON) -m venv $(DEMO)
 	$(DEMO)/bin/python -m pip install --quiet --editable .
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(LOWEST)/bin/python tools/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable . hypothesis pytest
 	touch $@
 
 $(DEV)/installed: pyproject.toml

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import NewType
+from typing import NewType, cast
 
 _PACKAGE = str(Path(__file__).parent)
 # A reason to doubt a result. The tests find each one by this name, in docs/troubleshooting.md.
@@ -12,6 +12,11 @@ Note = NewType("Note", str)
 
 class CauchyConvWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
+
+
+def joined(notes: list[Note]) -> Note:
+    """Several notes as one, for doubts that have the same cause."""
+    return cast(Note, " ".join(notes))
 
 
 def warn(*notes: Note, about: object = None) -> None:

@@ -1,7 +1,9 @@
 """Parametric families for the margins, each with coordinates that suit an optimiser."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -179,9 +181,46 @@ class SciPyFamily(Family):
         return np.asarray(self._distribution.ppf(u, *shapes))
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
-        return list(
-            self._distribution.fit(x, **{f"f{name}": value for name, value in fixed.items()})
+        """SciPy's fit can leave values outside the support, so safer starts compete with it."""
+        gap, law = (np.ptp(x) or 1.0) * np.array([0.02, 0.5]), self._distribution
+        ends = (
+            [{}]
+            if "loc" in fixed or np.isinf(law.a)
+            else [{}, *({"loc": x.min() - g} for g in gap)]
         )
+        ends += (
+            []
+            if "loc" in fixed or np.isinf(law.b) or np.isfinite(law.a)
+            else [{"loc": x.max() + g} for g in gap]
+        )
+        starts = []
+        with warnings.catch_warnings(action="ignore"):
+            for held in ends:
+                with suppress(ValueError, RuntimeError):
+                    found = list(
+                        law.fit(x, **{f"f{k}": value for k, value in (held | fixed).items()})
+                    )
+                    starts += [found, self._widened(found, x, fixed)]
+            heights = [
+                np.nan_to_num(law.logpdf(x, *start).sum(), nan=-np.inf, posinf=-np.inf)
+                for start in starts
+            ]
+        if not starts:
+            raise ValueError(
+                f"SciPy finds no {self.name} distribution under which these values are possible. "
+                "Hold fewer parameters, or take another family."
+            )
+        return starts[int(np.argmax(heights))]
+
+    def _widened(self, start: list[float], x: Array, fixed: dict[str, float]) -> list[float]:
+        """The same shapes, moved and stretched so that the support holds every value."""
+        *shapes, loc, scale = start
+        (low, high), margin = self._distribution.support(*shapes), 0.01 * (np.ptp(x) or 1.0)
+        if np.isfinite(high - low) and "scale" not in fixed:
+            scale = max(scale, (np.ptp(x) + 2 * margin) / (high - low))
+        if "loc" not in fixed:
+            loc = max(min(loc, x.min() - margin - scale * low), x.max() + margin - scale * high)
+        return [*shapes, loc, scale]
 
 
 NAMED_FAMILIES = {family.name: family for family in (StudentT(), SkewT(), Frechet(), GEV())}

@@ -10,7 +10,7 @@ from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.data.ties import floor_shares
-from pymc_cauchyconv.data.undoing.clock import time_steps, usual_step
+from pymc_cauchyconv.data.undoing.clock import as_dates, cycle_length, time_steps, usual_step
 from pymc_cauchyconv.data.undoing.steps import Autoregression, Curve, Powers, Step, Waves
 
 # With more of its values on a floor than this, a series is rain, or like it.
@@ -29,6 +29,8 @@ def remove_season(
         The number of waves; 0 removes the mean alone.
     period : float, default 365.25
         The cycle's length: in days if the times are dates, otherwise in the index's own unit.
+        Dates may be text, numbers such as 199001, or those of a model's calendar. For dates, a
+        number of rows that makes a year or a day, such as 12 for months, means that.
     scale : bool, default False
         Also divide by a seasonal cycle fitted to the size of the anomalies.
 
@@ -41,6 +43,17 @@ def remove_season(
     harmonics = whole_number(harmonics, "harmonics", 0)
     if not 0 < period < np.inf:
         raise ValueError(f"period must be positive, got {period!r}.")
+    index, period = data._frame.index, cycle_length(period, data._frame.index)
+    times = data._history.clock(index)
+    too_short = as_dates(index) is None and np.ptp(times) < period / 2
+    if harmonics and (too_short or usual_step(times) > 0.6 * period):
+        warn(
+            Note(
+                f"The times, which span {np.ptp(times):.4g} in steps of {usual_step(times):.4g}, "
+                f"cannot show a cycle of {period:g}, so next to no season is removed. Give the "
+                "values dates, or pass period= in the unit of their index."
+            )
+        )
     return _filtered(data, data._frame, Curve(Waves(period, harmonics), scale))
 
 

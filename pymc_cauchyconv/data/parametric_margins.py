@@ -46,7 +46,9 @@ class GroupFit:
         )
 
         def loss(point: Array) -> float:
-            return -float(self._logpdf(seen, point).mean())
+            # No gain at the other values can pay for an impossible one.
+            logs = self._logpdf(seen, point)
+            return -float(logs.mean()) + 10.0 * (logs <= _IMPOSSIBLE).any()
 
         result = minimize(
             loss, first, method="L-BFGS-B", bounds=self._bounds, options={"ftol": 1e-13}

@@ -9,7 +9,8 @@ from scipy.special import ndtri
 from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of, probability
-from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv._warnings import Note, joined, warn
+from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
@@ -74,6 +75,21 @@ class UniformScores(SiteTable):
             )
         ]
 
+    def _drift_notes(self) -> list[Note]:
+        """A sentence if the stations rise and fall together with time."""
+        z = ndtri(self._frame.to_numpy())
+        drifts = shared_drifts(z, self._frame.index) if z.shape[1] > 1 else {}
+        cure = (
+            "Take one season or period at a time"
+            if floor_shares(z).any()
+            else f"Use {' and '.join(drifts.values())} first"
+        )
+        note = Note(
+            f"The stations share {' and '.join(drifts)}, which passes for spatial dependence. "
+            f"{cure}."
+        )
+        return [note] if drifts else []
+
     def _resampled(self, rows: np.ndarray) -> "UniformScores":
         """The scores of some rows of the data, with the margin step done afresh."""
         margins = self._margins._refitted(self._margins._data[rows])
@@ -127,6 +143,11 @@ def to_uniform(
     -------
     UniformScores
 
+    Warns
+    -----
+    CauchyConvWarning
+        If the rows are autocorrelated, or the stations share a trend, a season or a daily cycle.
+
     Notes
     -----
     A positive GEV shape means a heavy upper tail, so it is minus SciPy's ``c``. The skew t is
@@ -142,7 +163,8 @@ def to_uniform(
         fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     warn(*fitted._notes())
     scores = UniformScores(fitted, frame.index, data.sites, data._filtered_from)
-    warn(*scores._autocorrelation_notes())
+    if notes := scores._autocorrelation_notes() + scores._drift_notes():
+        warn(joined(notes))
     return scores
 
 

@@ -21,6 +21,8 @@ _WIDEST_KM = 5000
 _LARGEST_KEPT = 500_000
 # The memory that two sites take, as a lag in a table of all, and as a pair in a fit.
 _BYTES_PER_LAG, _BYTES_PER_PAIR = 64.0, 500.0
+# And that of a grid's point, before anything is drawn there.
+_BYTES_PER_POINT = 400.0
 FEWER_SITES = (
     "Use fewer sites at a time. For simulate, an evenly spaced grid in the plane also needs far "
     "less."
@@ -220,11 +222,23 @@ class Sites:
             axes = [np.asarray(axis, dtype=float) for axis in grid]
             if len(axes) != 2 or not all(axis.ndim == 1 and len(axis) for axis in axes):
                 raise ValueError("grid must be a number of points, or a pair of vectors x and y.")
+            _require_grid_room(len(axes[0]) * len(axes[1]))
             return axes
         if not np.ptp(self._coords, axis=0).all():
             raise ValueError("A grid is drawn over sites that span a plane.")
         size = whole_number(grid, "The size of a grid", 2)
-        return list(np.linspace(self._coords.min(axis=0), self._coords.max(axis=0), size).T)
+        _require_grid_room(size**2)
+        coords = self._unwrapped()
+        return list(np.linspace(coords.min(axis=0), coords.max(axis=0), size).T)
+
+    def _unwrapped(self) -> Array:
+        """The coordinates, with longitudes that do not jump inside the network."""
+        if not self._lonlat or np.ptp(self._coords[:, 0]) <= 180:
+            return self._coords
+        turned = np.sort(self._coords[:, 0] % 360)
+        west = np.roll(turned, -1)[np.diff(turned, append=turned[0] + 360).argmax()]
+        lon = west + (self._coords[:, 0] % 360 - west) % 360
+        return np.column_stack([lon - 360 * (lon.max() > 360), self._coords[:, 1]])
 
     def _labels(self) -> pd.Index:
         return pd.RangeIndex(len(self)) if self._names is None else pd.Index(self._names)
@@ -308,6 +322,10 @@ class Sites:
         ]
         local[:, :2, :2] = np.linalg.inv(np.stack(columns, axis=-1) / (2 * step))
         return np.pad(EARTH_RADIUS_KM * project(points), ((0, 0), (0, 1))), local
+
+
+def _require_grid_room(count: int) -> None:
+    require_memory(_BYTES_PER_POINT * count, f"A grid of {count:,} points", "Use a coarser one.")
 
 
 def _unit_vectors(lonlat: Array) -> tuple[Array, Array, Array]:

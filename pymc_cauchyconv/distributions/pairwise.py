@@ -9,6 +9,7 @@ from pymc.distributions.distribution import SymbolicRandomVariable, _support_poi
 from pymc.logprob.abstract import _logprob
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant
+from pytensor.scalar import Cast
 
 from pymc_cauchyconv._checks import RandomState, one_of
 from pymc_cauchyconv._compat import draw_with_rng
@@ -60,6 +61,9 @@ class PairwiseRV(SymbolicRandomVariable):
 @_logprob.register(PairwiseRV)
 def _pairwise_logp(_op: Any, values: Sequence[Value], _rng: Any, *inputs: Value, **_: Any) -> Value:
     (value,), (data, _packed, rows) = values, inputs
+    # PyMC casts observed values to its floatX.
+    while value.owner and isinstance(getattr(value.owner.op, "scalar_op", None), Cast):
+        value = value.owner.inputs[0]
     if not (isinstance(value, Constant) and np.array_equal(value.data, data.data, equal_nan=True)):
         raise NotImplementedError(
             "A PairwiseLikelihood is tied to the scores that it was built from. "

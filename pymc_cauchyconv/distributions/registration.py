@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.undoing.clock import portable
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.network import Network
@@ -85,7 +86,9 @@ def register_dims(
         raise ValueError(f"dims must name the {len(axes)} axes {tuple(axes)}, got {dims!r}.")
     chosen = []
     for k, (default, labels) in enumerate(axes.items()):
-        dim = default if dims is None else dims[k]
+        dim, labels = default if dims is None else dims[k], portable(labels)
+        # The samplers take no other objects, such as the dates of a model's calendar.
+        labels = pd.Index(list(map(str, labels))) if labels.dtype == object else labels
         known = model.coords.get(dim)
         taken = dim in model.coords and (known is None or not labels.equals(pd.Index(known)))
         if dims is None and (taken or dim in model.named_vars):

@@ -31,6 +31,10 @@ _TYPES: dict[str, Any] = {
 }
 
 
+class _NeedsProfileError(ValueError):
+    """The file is whole, but the caller must supply its kernel's function."""
+
+
 def write_fit(fit: Any, path: Path) -> None:
     """Write the file beside its place and then move it there, so that none is half written."""
     document = {
@@ -69,7 +73,7 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
     """The fields of a `Fit`."""
     try:
         document = json.loads(path.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path.name} is not a saved fit, or is damaged: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path.name} is not a saved fit; those are written by Fit.save.")
@@ -84,6 +88,7 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
         process, paths = _build(document["process"], profile), document["parameters"]
         if not isinstance(process, Process):
             raise TypeError("it holds no process")
+        _check_fields(document, process)
         variables = [Free() if name is None else pt.dscalar(name) for name in document["variables"]]
         checked_censoring(document["censor"], document["tail"] or "upper")
         fields = {name: document[name] for name in _PLAIN_FIELDS}
@@ -102,8 +107,45 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
             "_network": None if document["network"] is None else _network(**document["network"]),
             "_template": process._with(dict(zip(paths, variables, strict=True))),
         }
-    except (KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"{path.name} is damaged: {type(error).__name__} {error}.") from None
+    except _NeedsProfileError:
+        raise
+    except (
+        LookupError,
+        TypeError,
+        AttributeError,
+        ValueError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
+        raise ValueError(
+            f"{path.name} is damaged: {type(error).__name__} {error}. Save the fit again."
+        ) from None
+
+
+def _check_fields(document: dict[str, Any], process: Process) -> None:
+    """Refuse what would load, and only fail later."""
+    kinds: dict[str, Any] = {
+        "method": str,
+        "n_replicates": int,
+        "n_pairs": int,
+        "converged": bool,
+        "notes": list,
+        "parameters": list,
+    }
+    for name, kind in kinds.items():
+        if not isinstance(document[name], kind):
+            raise TypeError(f"{name} must be a {kind.__name__}")
+    paths, known = document["parameters"], {parameter.path for parameter in process._parameters()}
+    if (
+        not set(paths) <= known
+        or len(set(paths)) != len(paths)
+        or np.shape(document["covariance"]) != (len(paths),) * 2
+    ):
+        raise ValueError("its parameters do not match its process and its covariance")
+    if (document["loglik"] is None) != (document["clic"] is None) or (
+        document["censor"] is None
+    ) != (document["tail"] is None):
+        raise ValueError("loglik needs clic, and censor needs tail")
 
 
 def _network(
@@ -143,7 +185,7 @@ def _build(description: dict[str, Any], profile: Callable[..., Any] | None) -> C
     }
     if "profile" in fields:
         if profile is None:
-            raise ValueError(
+            raise _NeedsProfileError(
                 f"This fit has a custom kernel, and a file holds no code. Pass profile=, the "
                 f"function {fields['profile']!r} that it was fitted with."
             )

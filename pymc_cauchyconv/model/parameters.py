@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.random.type import RandomType
 
 from pymc_cauchyconv.model.roles import Role
-from pymc_cauchyconv.ops.native import Value, is_symbolic
+from pymc_cauchyconv.ops.native import INTERPRETED, Value, is_symbolic
 from pymc_cauchyconv.ops.process import RELATIVE_STEP
 
 
@@ -77,6 +80,14 @@ def parameter(domain: Domain, role: Role, slots: dict[int, float], default: Any 
     return field(default=default, metadata={"declaration": Declaration(domain, role, slots)})
 
 
+def _is_data(tensor: Value) -> bool:
+    """Whether it is made of constants and of shared values such as ``pm.Data``, and so is known."""
+    return all(
+        isinstance(root, Constant | SharedVariable) and not isinstance(root.type, RandomType)
+        for root in graph_inputs([tensor])
+    )
+
+
 def checked(value: Any, domain: Domain, label: str) -> Value:
     """A float, a scalar tensor or `Free`; anything else is refused."""
     if isinstance(value, Free):
@@ -85,6 +96,8 @@ def checked(value: Any, domain: Domain, label: str) -> Value:
         )
     if isinstance(value, Constant):
         value = value.data
+    elif is_symbolic(value) and _is_data(value):
+        value = value.eval(mode=INTERPRETED)
     shape = value.type.shape if is_symbolic(value) else np.shape(value)
     if shape != ():
         raise ValueError(

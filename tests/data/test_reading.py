@@ -170,7 +170,7 @@ def test_planes_and_overrides(read):
         ),
         ({"stations": STATIONS.replace("-97", "")}, "'NA' has values but no coordinates"),
         ({"stations": STATIONS.replace("lon,lat", "lat,lon")}, "out of range"),
-        ({"stations": STATIONS + "B2,0,0,d\n"}, "duplicate rows for station 'B2'"),
+        ({"stations": STATIONS + "B2,0,0,d\n"}, "'B2' has moved.*coordinates"),
         (
             {"values": VALUES.replace(",,6", ",-9999,6")},
             r"likely missing code. Pass missing=\[-9999\]",

@@ -1,20 +1,35 @@
 """From a user's files to `StationData`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing, one_of
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading import values as layouts
-from pymc_cauchyconv.data.reading.netcdf import netcdf_engine, read_netcdf
-from pymc_cauchyconv.data.reading.numbers import MissingCodes, check_for_codes, without_codes
-from pymc_cauchyconv.data.reading.station_list import coordinate_names, join, name_key, station_list
-from pymc_cauchyconv.data.reading.table import read_table
-from pymc_cauchyconv.data.reading.times import parse_times, time_columns, with_skipped_times
+from pymc_cauchyconv.data.reading.cells.table import Table, read_table
+from pymc_cauchyconv.data.reading.codes import MissingCodes, check_for_codes, without_codes
+from pymc_cauchyconv.data.reading.names import name_key
+from pymc_cauchyconv.data.reading.netcdf import Choices, is_netcdf, read_netcdf
+from pymc_cauchyconv.data.reading.station_list import coordinate_names, join, station_list
+from pymc_cauchyconv.data.reading.times import (
+    labels_of,
+    parse_times,
+    time_columns,
+    with_skipped_times,
+)
 from pymc_cauchyconv.data.stations import StationData
+
+
+class _Style(NamedTuple):
+    layout: str | None
+    dayfirst: bool | None
+    date_format: str | None
+    decimal: str | None
+    codes: MissingCodes
 
 
 def read_stations(
@@ -25,6 +40,7 @@ def read_stations(
     time: str | Sequence[str] | None = None,
     station: str | None = None,
     value: str | None = None,
+    where: Mapping[str, Any] | None = None,
     station_id: str | None = None,
     coords: Sequence[str] | None = None,
     lonlat: bool | None = None,
@@ -50,15 +66,19 @@ def read_stations(
     ----------
     values_path : path
         A wide table (a time column, then one column per station), a long one (time, station,
-        value), a daily export of the Oklahoma Mesonet, or NetCDF.
+        value), one with a row for each station, or NetCDF.
     stations_path : path, optional
         A table of station names and coordinates. Not needed if a long table or a NetCDF file
         holds the coordinates itself.
-    layout : {"wide", "long"}, optional
+    layout : {"wide", "long", "transposed"}, optional
     time : str or sequence of str, optional
-        The time column, or the columns of year, month, day and hour.
+        The time column, or its parts: a date and an hour; year, month, day and hour; or the year
+        and its day.
     station, value : str, optional
         The columns of a long table, or the variables of a NetCDF file.
+    where : mapping, optional
+        Keep the rows that match, such as ``{"ELEMENT": "TMAX"}``; a list allows any of its values.
+        In NetCDF, pick a level or a member along a further axis.
     station_id : str, optional
         The column of names in the station table.
     coords : sequence of str, optional
@@ -82,7 +102,7 @@ def read_stations(
     encoding : str, optional
         By default Unicode, or Windows-1252 if it is not.
     sheet, stations_sheet : str or int, optional
-        Needed for a workbook with several sheets.
+        Needed for a workbook with several visible sheets.
     skip_lines : collection of int, optional
         Lines of the values file to ignore, counting from 1.
     max_bytes : float, default 2e8
@@ -94,10 +114,11 @@ def read_stations(
         Sorted by time, with an empty row for each skipped day, and with the stations in the
         order of the station table. Their names are text.
     """
-    for option, name, choices in ((layout, "layout", ["wide", "long"]), (decimal, "decimal", ".,")):
-        if option is not None:
-            one_of(option, name, list(choices))
-    if sep is not None and len(sep) != 1:
+    if layout is not None:
+        one_of(layout, "layout", ["wide", "long", "transposed"])
+    if decimal is not None:
+        one_of(decimal, "decimal", [".", ","])
+    if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be one character, got {sep!r}.")
     missing = [missing] if isinstance(missing, str | int | float) else missing
     codes = [] if missing is None else list(missing)
@@ -108,48 +129,31 @@ def read_stations(
         listed = read_table(Path(stations_path), sep, encoding, stations_sheet, (), max_bytes)
     guessed = listed is not None and listed.guessed_encoding
 
-    if netcdf_engine(path):
-        names = None if time is None else str(time), station, value
-        values, stations, degrees = read_netcdf(
-            path, names, None if listed else coords, lonlat, max_bytes, () if listed else further
-        )
+    choices = Choices(
+        time,
+        station,
+        value,
+        None if listed else coords,
+        lonlat,
+        () if listed else further,
+        dict(where or {}),
+    )
+    if is_netcdf(path):
+        values, stations, degrees = read_netcdf(path, choices, max_bytes)
         values = pd.DataFrame(without_codes(values.to_numpy(), codes), values.index, values.columns)
     else:
-        table = read_table(path, sep, encoding, sheet, skip_lines, max_bytes)
+        table = read_table(path, sep, encoding, sheet, skip_lines, max_bytes).matching(
+            choices.where
+        )
         guessed |= table.guessed_encoding
-        taken = time_columns(table, time)
-        times = parse_times(table, taken, dayfirst, date_format)
-        if station is not None:
-            station = table.column(station)
-        elif layout != "wide":
-            known = set(listed.cells.to_numpy().ravel()) if listed else ()
-            station = layouts.station_column(table, taken, known)
-        if station is None and layout == "long":
-            raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
-        if station is None:
-            columns = layouts.wide_columns(table, taken, dropped)
-            values = layouts.wide_values(table, times, columns, decimal, codes)
-        else:
-            located = coordinate_names(
-                table.cells.columns, None if listed else coords, lonlat, table.name
-            )[0]
-            value = layouts.value_column(
-                table,
-                value,
-                [
-                    *taken,
-                    station,
-                    *located,
-                    *(str(table.column(name)) for name in further if not listed),
-                ],
-            )
-            values = layouts.long_values(table, times, station, value, decimal, codes)
-            if listed is None and located:
-                stations, degrees = station_list(
-                    table, (), station, coords, lonlat, decimal, further
-                )
-                stations = stations[~stations.reset_index().duplicated().to_numpy()]
-
+        style = _Style(layout, dayfirst, date_format, decimal, codes)
+        values, station = _table_values(table, choices, style, _known(listed, coords), dropped)
+        if (
+            station is not None
+            and listed is None
+            and coordinate_names(table.cells.columns, coords, lonlat, table.name)[0]
+        ):
+            stations, degrees = station_list(table, (), station, coords, lonlat, decimal, further)
     values = values.loc[:, [name_key(name) not in dropped for name in values.columns]]
     if values.shape[1] == 0:
         raise ValueError(f"{path.name} has no column of values. Check its separator, or pass sep=.")
@@ -178,3 +182,45 @@ def read_stations(
     )
     data.sites._warn_if_too_wide()
     return data
+
+
+def _known(listed: Table | None, coords: Sequence[str] | None) -> set[str]:
+    """Every cell of the station list that could be a name."""
+    if listed is None:
+        return set()
+    located = coordinate_names(listed.cells.columns, coords, None, listed.name)[0]
+    return set(listed.cells.drop(columns=located).to_numpy().ravel()) - {""}
+
+
+def _table_values(
+    table: Table, choices: Choices, style: _Style, known: set[str], dropped: set[str]
+) -> tuple[pd.DataFrame, str | None]:
+    """The values in whatever layout, and the column that names the stations, if one does."""
+    layout, dayfirst, date_format, decimal, codes = style
+    station = None if choices.station is None else table.column(choices.station)
+    headers = (
+        layouts.time_headers(table, known)
+        if layout in (None, "transposed") and choices.time is None
+        else []
+    )
+    if headers or layout == "transposed":
+        if station is None:
+            station = layouts.station_column(table, headers, known) or table.cells.columns[0]
+        headers = headers or [column for column in table.cells.columns if column != station]
+        times = labels_of(headers, table.name, dayfirst, date_format)
+        return layouts.transposed_values(table, times, headers, station, decimal, codes), station
+    parts, spare = time_columns(table, choices.time)
+    times, taken = parse_times(table, parts, dayfirst, date_format), [*parts, *spare]
+    if station is None and layout != "wide":
+        station = layouts.station_column(table, taken, known)
+    if station is None and layout == "long":
+        raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
+    chosen = [str(table.column(name)) for name in (*choices.where, *choices.covariates)]
+    if station is None:
+        columns = layouts.wide_columns(table, [*taken, *chosen], dropped)
+        return layouts.wide_values(table, times, columns, taken, decimal, codes), None
+    located = coordinate_names(table.cells.columns, choices.coords, choices.lonlat, table.name)[0]
+    value = layouts.value_column(table, choices.value, [*taken, station, *located, *chosen])
+    return layouts.long_values(
+        table, times, station, value, [*taken, *located], decimal, codes
+    ), station

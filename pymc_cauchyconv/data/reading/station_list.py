@@ -1,66 +1,56 @@
 """The stations' names and coordinates, and how they are matched to the values."""
 
-import unicodedata
+import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data.reading.cells.table import Table
+from pymc_cauchyconv.data.reading.degrees import decimal_degrees
+from pymc_cauchyconv.data.reading.names import find_name, name_key
 from pymc_cauchyconv.data.reading.numbers import parse_numbers
-from pymc_cauchyconv.data.reading.table import Table, find_name
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
 
-STATION_NAMES = (
-    *("station", "stid", "stationid", "id", "site", "siteid", "stn", "stnid", "stationcode"),
-    *("code", "stationname", "sitename", "location", "name"),
-)
-_DEGREE_ENDINGS = ("", "deg", "degrees", "dd", "wgs84")
-_LONGITUDES = [
-    stem + end
-    for stem in (
-        "lon",
-        "longitude",
-        "long",
-        "lng",
-        "elon",
-        "decimallongitude",
-        "stationlongitude",
-        "lone",
-    )
-    for end in _DEGREE_ENDINGS
-]
-_LATITUDES = [
-    stem + end
-    for stem in ("lat", "latitude", "nlat", "decimallatitude", "stationlatitude", "latn")
-    for end in _DEGREE_ENDINGS
-]
-_EASTINGS = ("x", "easting", "east", "xkm", "xm", "xcoord", "utmx")
-_NORTHINGS = ("y", "northing", "north", "ykm", "ym", "ycoord", "utmy")
-
-
-def name_key(name: str) -> str:
-    """What two spellings of one station's name have in common."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+# A move by less than this share of the way to the next station does not matter.
+_SMALL_MOVE = 0.1
+# A station at (0, 0) is suspect if it is this many times lonelier than any other.
+_FAR_FROM_REST = 10.0
 
 
 def coordinate_names(
-    names: Collection[str], given: Sequence[str] | None, lonlat: bool | None, source: str
+    columns: Collection[str], given: Sequence[str] | None, lonlat: bool | None, source: str
 ) -> tuple[list[str], bool]:
     """The columns that hold coordinates, which may be none, and whether they are degrees."""
-    names = [str(find_name(names, name, (), source)) for name in given] if given else names
-    degrees = [find_name(names, None, usual, source) for usual in (_LONGITUDES, _LATITUDES)]
     if given:
-        named_so = all(degrees) and len(given) == 2
-        return list(
-            map(str, degrees if named_so else names)
-        ), named_so if lonlat is None else lonlat
-    plane = [find_name(names, None, usual, source) for usual in (_EASTINGS, _NORTHINGS)]
-    if all(degrees) and not (lonlat is False and all(plane)):
-        return list(map(str, degrees)), lonlat is not False
-    return (list(map(str, plane)) if all(plane) else []), bool(lonlat)
+        chosen = [str(find_name(columns, name, (), source)) for name in given]
+        degrees = names.degree_names(chosen, source) if len(chosen) == 2 else []
+        return degrees or chosen, bool(degrees) or _says_degrees(
+            chosen
+        ) if lonlat is None else lonlat
+    degrees = names.degree_names(columns, source)
+    plane = [
+        name
+        for usual in (names.EASTING, names.NORTHING)
+        if (name := find_name(columns, None, usual, source))
+    ]
+    if degrees and not (lonlat is False and len(plane) == 2):
+        return degrees, lonlat is not False
+    return (
+        (plane, _says_degrees(plane) if lonlat is None else lonlat)
+        if len(plane) == 2
+        else ([], False)
+    )
+
+
+def _says_degrees(titles: list[str]) -> bool:
+    return len(titles) == 2 and all(re.search("deg|°", title, re.IGNORECASE) for title in titles)
 
 
 def station_list(
@@ -82,7 +72,7 @@ def station_list(
         )
     if id_column is None:
         keys = set(map(name_key, wanted))
-        usual = [table.column(None, [name]) for name in STATION_NAMES]
+        usual = [table.column(None, [name]) for name in names.STATION]
         candidates = [
             c for c in (*usual, *table.cells.columns) if c is not None and c not in columns
         ]
@@ -99,8 +89,80 @@ def station_list(
             f"{table.where(ids.index[ids == ''][0], str(ids.name))} is empty. Name the station."
         )
     further = [str(table.column(name)) for name in covariates]
-    numbers = parse_numbers(table, [*columns, *further], decimal, [-999, -999.9, -9999])
-    return pd.DataFrame(numbers, pd.Index(ids.tolist()), [*columns, *covariates]), lonlat
+    # A long table repeats each station's row many times.
+    cells = (
+        table.cells[list(dict.fromkeys([str(ids.name), *columns, *further]))]
+        .drop_duplicates(keep="last")
+        .copy()
+    )
+    for axis, column in enumerate(columns[:2] if lonlat else []):
+        for line, text in list(cells[column].items()):
+            try:
+                cells.at[line, column] = decimal_degrees(text, axis)
+            except ValueError as error:
+                raise ValueError(f"{table.where(line, column)}: {error}.") from None
+    numbers = parse_numbers(
+        replace(table, cells=cells), [*columns, *further], None, [-999, -999.9, -9999], decimal
+    )
+    return pd.DataFrame(
+        numbers, pd.Index(cells[ids.name].tolist()), [*columns, *covariates]
+    ), lonlat
+
+
+def _one_place_each(stations: pd.DataFrame, split: int, lonlat: bool, source: str) -> pd.DataFrame:
+    """The last row of each station, unless it has moved far."""
+    stations = stations[np.isfinite(stations.iloc[:, :split]).all(axis=1)]
+    last = stations[~stations.index.duplicated(keep="last")]
+    if len(last) == len(stations):
+        return stations
+    every = _sites(stations.iloc[:, :split], lonlat)._cartesian()
+    latest = every[~stations.index.duplicated(keep="last")]
+    room = KDTree(latest).query(latest, [2])[0][:, 0]
+    owner = last.index.get_indexer(stations.index)
+    moves = np.linalg.norm(every - latest[owner], axis=1)
+    for share in (_SMALL_MOVE, 0.0):
+        if (moved := moves > share * np.minimum(room[owner], 1e300)).any():
+            name = stations.index[moved][0]
+            places = listing(
+                map(tuple, stations.iloc[:, :split].loc[[name]].to_numpy().tolist()), 3
+            )
+            fact = (
+                f"Station {listing(stations.index[moved].unique())} has moved: {source} gives it "
+                f"the coordinates {places}."
+            )
+            if share:
+                raise ValueError(
+                    f"{fact} Keep one position, give each its own name, or pass drop=."
+                )
+            warn(
+                Note(f"{fact} That is little against the way to the next one, so the last is used.")
+            )
+    return last.loc[stations.index.unique()]
+
+
+def _sites(table: pd.DataFrame, lonlat: bool, covariates: pd.DataFrame | None = None) -> Sites:
+    labels = (
+        table.index
+        if table.index.is_unique
+        else [f"{name} ({k})" for k, name in enumerate(table.index)]
+    )
+    if lonlat and table.shape[1] != 2:
+        raise ValueError("Degrees need two coordinates: longitude, then latitude.")
+    if lonlat:
+        return Sites.from_lonlat(table.iloc[:, 0], table.iloc[:, 1], labels, covariates)
+    return Sites(table, labels, covariates)
+
+
+def _refuse_placeholders(sites: Sites, source: str) -> None:
+    zero, points = (sites.coords == 0).all(axis=1), sites._cartesian()
+    if zero.any() and (~zero).sum() > 1:
+        rest = points[~zero]
+        gap, extent = KDTree(rest).query(points[zero][0])[0], np.linalg.norm(np.ptp(rest, axis=0))
+        if gap > _FAR_FROM_REST * KDTree(rest).query(rest, [2])[0].max() and gap > extent / 2:
+            raise ValueError(
+                f"Station {listing(sites._labels()[zero])} is at (0, 0) in {source}, far from the "
+                "rest, which usually means that its place is unknown. Correct it, or pass drop=."
+            )
 
 
 def join(
@@ -108,24 +170,24 @@ def join(
 ) -> StationData:
     """Match the values' columns to the stations by name, in the stations' order."""
     split = stations.shape[1] - covariates
-    stations, further = stations.iloc[:, :split], stations.iloc[:, split:]
-    if stations.index.has_duplicates:
-        repeated = listing(stations.index[stations.index.duplicated()].unique())
-        raise ValueError(f"{source} has duplicate rows for station {repeated}. Keep one of each.")
+    listed = stations.index.unique()
+    keys = set(map(name_key, values.columns))
+    stations = _one_place_each(
+        stations[[name_key(name) in keys for name in stations.index]], split, lonlat, source
+    )
     by_key = pd.Series(stations.index, stations.index.map(name_key))
     by_key = by_key[~by_key.index.duplicated(keep=False)]
-    names = pd.Index(
+    labels = pd.Index(
         [c if c in stations.index else by_key.get(name_key(c), c) for c in values.columns]
     )
-    if names.has_duplicates:
+    if labels.has_duplicates:
         raise ValueError(
-            f"The values have duplicate columns for station {listing(names[names.duplicated()])}."
+            f"The values have duplicate columns for station {listing(labels[labels.duplicated()])}."
         )
-    located = stations.index[np.isfinite(stations).all(axis=1)]
-    unplaced = names.difference(located, sort=False)
+    unplaced = labels.difference(stations.index, sort=False)
     if len(unplaced):
-        stripped = {name.lstrip("0") for name in located}
-        zeros = any(name.lstrip("0") in stripped for name in unplaced)
+        stripped = {name.lstrip("0") for name in listed}
+        zeros = any(name.lstrip("0") in stripped and name not in listed for name in unplaced)
         raise ValueError(
             f"Station {listing(unplaced)} has values but no coordinates in {source}. "
             + (
@@ -135,16 +197,10 @@ def join(
             )
             + "Add them, or leave it out with drop=[...]."
         )
-    idle = stations.index.difference(names, sort=False)
+    idle = listed.difference(labels, sort=False)
     if len(idle):
         warn(Note(f"Station {listing(idle)} is in {source} but has no values, and was left out."))
-    kept = stations[stations.index.isin(names)]
-    known = further.loc[kept.index] if covariates else None
-    if lonlat and kept.shape[1] != 2:
-        raise ValueError("Degrees need two coordinates: longitude, then latitude.")
-    sites = (
-        Sites.from_lonlat(kept.iloc[:, 0], kept.iloc[:, 1], kept.index, known)
-        if lonlat
-        else Sites(kept, kept.index, known)
-    )
-    return StationData(values.set_axis(names, axis=1), sites)
+    kept = stations[stations.index.isin(labels)]
+    sites = _sites(kept.iloc[:, :split], lonlat, kept.iloc[:, split:] if covariates else None)
+    _refuse_placeholders(sites, source)
+    return StationData(values.set_axis(labels, axis=1), sites)

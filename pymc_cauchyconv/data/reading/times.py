@@ -1,133 +1,165 @@
 """Cells to times."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.reading.table import Table
+from pymc_cauchyconv.data.dates import day_of_year, packed_dates, read_dates
+from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data.reading.cells.header import looks_dated
+from pymc_cauchyconv.data.reading.cells.table import Table
 
-TIME_NAMES = ("time", "date", "datetime", "timestamp", "datum", "fecha", "obsdate", "day", "year")
-_PART_NAMES = (
-    ("year", "yr", "yyyy"),
-    ("month", "mon", "mo", "mm"),
-    ("day", "dy", "dd"),
-    ("hour", "hr"),
-)
-_YEAR_LAST = re.compile(r"(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})((?:[ T].*)?)")
+_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 
 
-def time_columns(table: Table, given: str | Sequence[str] | None) -> list[str]:
-    """One column; a date and a clock time; or the year, month, day and hour."""
+def time_columns(table: Table, given: str | Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The columns that make a time, such as a date and an hour, and others that only repeat it."""
     if given is not None:
-        return [str(table.column(name)) for name in ([given] if isinstance(given, str) else given)]
-    date, clock = table.column(None, ["date"]), table.column(None, ["time"])
-    if date is not None and clock is not None:
-        return [date, clock]
-    parts = []
-    for names in _PART_NAMES:
-        if (column := table.column(None, names)) is None:
-            break
-        parts.append(column)
-    if len(parts) > 1:
-        return parts
-    named = table.column(None, TIME_NAMES)
-    return [table.cells.columns[0] if named is None else named]
+        return [
+            str(table.column(name)) for name in ([given] if isinstance(given, str) else given)
+        ], []
+    cells, clock = table.cells, table.column(None, names.CLOCK)
+    usual = (names.YEAR, names.MONTH, names.DAY, names.DAY_OF_YEAR, names.MINUTE)
+    year, month, day, ordinal, minute = (table.column(None, each) for each in usual)
+    named = [
+        c for c in (table.column(None, names.DATE), table.column(None, names.TIME)) if c is not None
+    ]
+    dated = next(
+        (
+            c
+            for c in (*named, *cells.columns[:20])
+            if is_dated(cells[c])
+            and (c in named or not cells[c].iloc[0].isdigit() or c == cells.columns[0])
+        ),
+        None,
+    )
+    hours = [
+        c for c in (clock, minute if clock else None) if c is not None and not is_dated(cells[c])
+    ]
+    if (
+        year is not None
+        and (month or ordinal or day)
+        and not (dated and ":" in cells[dated].iloc[0] and not hours)
+    ):
+        parts = [year, month, day] if month and day else [year, ordinal or month or day]
+        chosen = [str(part) for part in parts] + (
+            hours if len(parts) == 3 or not month or ordinal else []
+        )
+    else:
+        first = dated or next(iter(named), year or cells.columns[0])
+        chosen = [first, *(hours if first == dated else [])]
+    spare = [dated, *([year, month, day, ordinal] if year else [])]
+    return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
+
+
+def is_dated(cells: pd.Series) -> bool:
+    """Whether most of a column's first cells look like dates."""
+    return 2 * sum(map(looks_dated, sample := cells.iloc[:20])) > len(sample)
 
 
 def parse_times(
     table: Table, columns: list[str], dayfirst: bool | None, date_format: str | None
 ) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
-    cells = table.cells[columns]
-    texts = cells.iloc[:, 0]
-    if len(columns) > 1 and date_format is None and texts.str.fullmatch(r"\d{4}(\.0)?").any():
-        parts = [cells[c].str.removesuffix(".0").str.zfill(2) for c in columns] + ["01"]
-        texts = parts[0] + "-" + parts[1] + "-" + parts[2]
-        texts = texts + " " + parts[3] + ":00" if len(columns) > 3 else texts
+    keys = table.cells[columns[0]]
+    for column in columns[1:]:
+        keys = keys + "\t" + table.cells[column]
+    positions, distinct = pd.factorize(keys.to_numpy())
+    if date_format is None and len(columns) > 1:
+        texts = _assembled(table, columns, [key.split("\t") for key in distinct])
     else:
-        for column in columns[1:]:
-            texts = texts + " " + cells[column]
-    positions, distinct = pd.factorize(texts.to_numpy())
-    if date_format is None:
-        whole = [re.fullmatch(r"(-?\d{1,7})(\.0)?", text) for text in distinct]
-        if all(whole):
-            numbers = pd.Index([int(match[1]) for match in whole if match])
-            if numbers.min() > 10_000 and numbers.max() < 75_000:
-                warn(
-                    Note(
-                        f"The times in {table.name}, such as {numbers[0]}, look like a "
-                        "spreadsheet's day numbers, and were kept as numbers. For dates, format "
-                        "that column as dates."
-                    )
-                )
-            return numbers[positions]
-        spelled = _year_first(list(distinct), dayfirst, table.name)
-    else:
-        spelled = list(distinct)
-    times = [_timestamp(text, date_format) for text in spelled]
-    for k, time in enumerate(times):
-        if time is None:
-            raise ValueError(
-                f"{table.where(texts.index[np.argmax(positions == k)], columns[0])}: "
-                f"{distinct[k]!r} is not a date. Correct it, or pass time=, date_format= "
-                "or skip_lines=."
-            )
-    # One offset throughout is local time. Several, as with summer time, need a common clock.
-    mixed = len({time.utcoffset() for time in times if time is not None}) > 1
-    index = pd.to_datetime(times, utc=mixed).tz_localize(None).as_unit("us")
+        texts = [key.replace("\t", " ") for key in distinct]
+    index = labels_of(texts, table.name, dayfirst, date_format)
+    if index.hasnans:
+        k = int(index.isna().argmax())
+        raise ValueError(
+            f"{table.where(keys.index[np.argmax(positions == k)], columns[0])}: "
+            f"{distinct[k].replace(chr(9), ' ')!r} is not a date. Correct it, or pass time=, "
+            "date_format= or skip_lines=."
+        )
     return index[positions]
 
 
-def _timestamp(text: str, date_format: str | None) -> pd.Timestamp | None:
-    # Without a year, the parser would silently supply one.
-    if date_format is None and not re.search(r"\d{4}|\d\W+[^\W\d]{3,}\W+\d\d", text):
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            time = pd.to_datetime(text, format=date_format) if date_format else pd.Timestamp(text)
-    except (ValueError, OverflowError):
-        return None
-    return None if pd.isna(time) else time
-
-
-def _year_first(texts: list[str], dayfirst: bool | None, name: str) -> list[str]:
-    """Rewrite dates such as 03/04/2025 as 2025-04-03 or 2025-03-04, all in the same way."""
-    matches = [_YEAR_LAST.fullmatch(text) for text in texts]
-    found = [match for match in matches if match]
-    if dayfirst is None:
-        by_day = next((match[0] for match in found if int(match[1]) > 12), None)
-        by_month = next((match[0] for match in found if int(match[2]) > 12), None)
-        unclear = next((match[0] for match in found if int(match[1]) != int(match[2])), None)
-        if by_day and by_month:
-            raise ValueError(
-                f"{name} has the day first in {by_day!r} but the month first in {by_month!r}. "
-                "Write all dates in one way."
-            )
-        if unclear and not (by_day or by_month):
-            raise ValueError(
-                f"In {name}, {unclear!r} could have the day or the month first. "
-                "Pass dayfirst=True or dayfirst=False."
-            )
-        dayfirst = bool(by_day)
-    if any(len(match[3]) == 2 for match in found):
+def labels_of(
+    texts: list[str], source: str, dayfirst: bool | None, date_format: str | None
+) -> pd.Index:
+    """Whole numbers if all are, and no dates in disguise; else dates, or NaT."""
+    whole = [re.fullmatch(r"X?(-?\d{1,7})(\.0)?", text) for text in texts]
+    if date_format is not None or not all(whole) or packed_dates(texts) is not None:
+        return pd.DatetimeIndex(
+            _on_whole_days(read_dates(texts, source, dayfirst, date_format), source)
+        )
+    numbers = pd.Index([int(match[1]) for match in whole if match])
+    if numbers.min() > 10_000:
         warn(
             Note(
-                f"{name} has two-digit years, read as 1969 to 2068. Pass date_format= if that is "
-                "wrong."
+                f"The times in {source}, such as {numbers[0]}, look like a spreadsheet's day "
+                "numbers or like packed dates, and were kept as numbers. Format that column as "
+                'dates, or pass date_format=, such as "%y%m%d".'
             )
         )
+    return numbers
 
-    def rewritten(match: re.Match[str]) -> str:
-        day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
-        year = int(match[3])
-        year += 0 if year > 99 else 1900 if year >= 69 else 2000
-        return f"{year}-{int(month):02}-{int(day):02}{match[4]}"
 
-    return [rewritten(match) if match else text for match, text in zip(matches, texts, strict=True)]
+def _assembled(table: Table, columns: list[str], rows: list[list[str]]) -> list[str]:
+    """One text from a date and a clock; or a year, its day or its month and day, and a clock."""
+    rows = [[cell.removesuffix(".0") for cell in row[: len(columns)]] for row in rows]
+    if not any(re.fullmatch(r"\d{4}", row[0]) for row in rows):
+        dates, used = [re.sub(r"T00:00:00$", "", row[0]) for row in rows], 1
+    elif names.simplified(columns[1]) in (*names.DAY_OF_YEAR, *names.DAY) or any(
+        row[1].isdecimal() and len(row[1]) == 3 for row in rows
+    ):
+        dates, used = [day_of_year(*row[:2]) for row in rows], 2
+    else:
+        used = min(len(columns), 3)
+        dates = [
+            "{}-{:0>2}-{:0>2}".format(*[*row[:used], "1"][:3])
+            if row[1].isdecimal()
+            else f"{row[2] if used > 2 else 1} {row[1]} {row[0]}"
+            for row in rows
+        ]
+    if used == len(columns):
+        return dates
+    # A clock of four digits has its minutes in it.
+    packed = len(columns) == used + 1 and any(
+        row[used].isdecimal() and len(row[used]) > 2 for row in rows
+    )
+
+    def clock(hour: str, minute: str = "0", *_: str) -> str:
+        if not hour.isdecimal():
+            return hour or "?"
+        return (
+            "{0[0]}{0[1]}:{0[2]}{0[3]}".format(hour.zfill(4))
+            if packed
+            else f"{hour:0>2}:{minute:0>2}"
+        )
+
+    return [date and f"{date} {clock(*row[used:])}" for date, row in zip(dates, rows, strict=True)]
+
+
+def _on_whole_days(times: np.ndarray, source: str) -> np.ndarray:
+    """Daily rows that were written in UTC jump by an hour in summer. They go to the nearest day."""
+    if len(times) < 3 or np.isnat(times).any():
+        return times
+    hours = np.unique(times - times.astype("datetime64[D]"))
+    if (
+        len(hours) != 2
+        or hours[1] - hours[0] not in (_HOUR, 23 * _HOUR)
+        or np.diff(np.unique(times)).min() < _DAY - _HOUR
+    ):
+        return times
+    shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
+    days = (times + shift).astype("datetime64[D]").astype(times.dtype)
+    warn(
+        Note(
+            f"The daily times in {source} shift by an hour with summer time, so each was moved to "
+            "its nearest midnight."
+        )
+    )
+    return days
 
 
 def with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:

@@ -57,6 +57,10 @@ class History:
         return resolutions(self.original.to_numpy())
 
     @cached_property
+    def _times(self) -> Array:
+        return clock(self.original.index)
+
+    @cached_property
     def memory(self) -> int:
         """The earlier steps that a value depends on."""
         return sum(step.memory for step in self.steps)
@@ -66,25 +70,31 @@ class History:
         if times is None:
             return self.calendar
         given, known = pd.Index(times if np.ndim(times) else [times]), self.original.index
-        if (dates := as_dates(known)) is not None and not pd.api.types.is_numeric_dtype(given):
-            given = pd.DatetimeIndex(given if as_dates(given) is None else as_dates(given))
-            given = given.tz_localize(dates.tz) if given.tz is None else given.tz_convert(dates.tz)
-        elif dates is not None or not (
-            pd.api.types.is_numeric_dtype(given) == pd.api.types.is_numeric_dtype(known)
-            and (pd.api.types.is_numeric_dtype(given) or given.isin(known).all())
-        ):
+        if len(given) == 0:
+            raise ValueError("times is empty. Give at least one, or leave it out.")
+        dates, is_number = as_dates(known), pd.api.types.is_numeric_dtype
+        if not isinstance(known, pd.DatetimeIndex) and given.isin(known).all():
+            return given
+        if dates is not None and (asked := as_dates(given)) is not None:
+            given, zone = asked, getattr(dates, "tz", None)
+            if isinstance(given, pd.DatetimeIndex):
+                given = given.tz_localize(zone) if given.tz is None else given.tz_convert(zone)
+        elif dates is not None or not (is_number(given) and is_number(known)):
             raise ValueError(
                 f"times must be labels like the record's, {listing(map(str, known), 2)}; got "
                 f"{listing(given, 2)}."
             )
-        if len(given) == 0:
-            raise ValueError("times is empty. Give at least one, or leave it out.")
         return given
 
     def clock(self, labels: pd.Index) -> Array:
-        """`clock`, but other labels than dates and numbers count the original's rows."""
-        if as_dates(labels) is None and not pd.api.types.is_numeric_dtype(labels):
-            return self.original.index.get_indexer(labels).astype(float)
+        """`clock`, with a few of the record's own labels read as all of them are."""
+        known = self.original.index
+        if (
+            labels.dtype == known.dtype
+            and known.is_unique
+            and (rows := known.get_indexer(labels)).min() >= 0
+        ):
+            return self._times[rows]
         return clock(labels)
 
     def season_notes(self, labels: pd.Index) -> list[Note]:
@@ -114,7 +124,7 @@ class History:
         distinct, where = np.unique(times, return_inverse=True)
         if not self.memory:
             return distinct, where
-        step = usual_step(clock(self.original.index))
+        step = usual_step(self._times)
         skipped = np.diff(count_steps(distinct, step), prepend=-self.memory - 1) - 1
         ends = np.cumsum(np.minimum(skipped, self.memory) + 1) - 1
         owner = np.searchsorted(ends, np.arange(ends[-1] + 1))

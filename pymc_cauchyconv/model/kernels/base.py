@@ -1,8 +1,11 @@
 """What every kernel can do."""
 
+import pickle
+import sys
 from collections.abc import Mapping
 from typing import Any, Self
 
+import cloudpickle
 import numpy as np
 import pytensor.tensor as pt
 
@@ -143,6 +146,18 @@ class UserKernel(Kernel):
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A kernel is immutable; build a new one.")
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: _sendable(value) if name in self._options else value
+            for name, value in vars(self).items()
+        }
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self
+
     def _fields(self) -> list[tuple[str, Any]]:
         return [(name, getattr(self, name)) for name in (*self._options, *self._names)]
 
@@ -155,3 +170,26 @@ class UserKernel(Kernel):
         vars(kernel).update({**vars(self), **values})
         kernel.__post_init__()
         return kernel
+
+
+class _ByValue:
+    """Pickles a function with its code, and unpickles as that function."""
+
+    def __init__(self, function: object) -> None:
+        self._function = function
+
+    def __reduce__(self) -> tuple[Any, tuple[bytes]]:
+        return pickle.loads, (cloudpickle.dumps(self._function),)
+
+
+def _sendable(value: object) -> object:
+    """A worker cannot import a lambda, a nested function, or one that a notebook defined."""
+    if getattr(value, "__module__", "") == "__main__" and not hasattr(
+        sys.modules["__main__"], "__file__"
+    ):
+        return _ByValue(value)
+    try:
+        pickle.dumps(value)
+    except (pickle.PicklingError, AttributeError):
+        return _ByValue(value)
+    return value

@@ -73,11 +73,13 @@ def normal_scores(
     # The default pairs make do with the axes that there are.
     count = len(groups) if ax is None or pairs is not None else 1
     axes = shared.panels_or_new(ax, count, "pairs", (3.1, 3.3))
-    unit = unit or ("km" if scores.sites.lonlat else "units")
+    unit = shared.plain(unit or ("km" if scores.sites.lonlat else "units"))
     for panel, ((first, second), rows) in zip(axes, groups, strict=False):
         panel.plot(rows["z1"], rows["z2"], "k.", ms=3)
         panel.set(
-            xlabel=f"{first} (normal score)", ylabel=f"{second} (normal score)", aspect="equal"
+            xlabel=f"{shared.plain(first)} (normal score)",
+            ylabel=f"{shared.plain(second)} (normal score)",
+            aspect="equal",
         )
         panel.set_title(f"{rows['distance'].iloc[0]:.4g} {unit} apart")
     return axes

@@ -93,7 +93,7 @@ def return_levels(
     ax.set(
         xscale="log",
         xlabel="Return period (years)",
-        ylabel=f"Level at {table['station'][0]} ({unit or 'original units'})",
+        ylabel=shared.plain(f"Level at {table['station'][0]} ({unit or 'original units'})"),
     )
     ax.legend()
     return ax

@@ -121,7 +121,7 @@ def field(
     )
     mesh = ax.pcolormesh(*table.to_numpy().T.reshape(3, size, size), vmin=0, vmax=1, cmap="cividis")
     ax.figure.colorbar(mesh, ax=ax, label="Uniform score", shrink=0.8)
-    ax.plot(*sites.coords.T, "ko", mfc="white", ms=3)
+    ax.plot(*_plane(sites).T, "ko", mfc="white", ms=3)
     _label_map(ax, sites, unit)
     return ax
 
@@ -172,6 +172,8 @@ def prediction_map(
     one_of(show, "show", ["median", "width"])
     table, ax = prediction_map_table(prediction), shared.axes_or_new(ax)
     x, y = table.columns[:2]
+    if x == "lon":
+        table[x] = Sites.from_lonlat(table[x], table[y])._unwrapped()[:, 0]
     colours = "cividis" if show == "median" else "magma"
     if "site" in prediction.dims or "site" in prediction.coords:
         image = ax.scatter(table[x], table[y], c=table[show], cmap=colours, edgecolors="k", lw=0.3)
@@ -183,7 +185,9 @@ def prediction_map(
     )
     ax.figure.colorbar(image, ax=ax, label=f"{what}, {prediction.attrs['scale']} scale", shrink=0.8)
     if data is not None:
-        ax.plot(*_plane(_sites(data)).T, "ko", mfc="white", ms=3)
+        east, north = _plane(_sites(data)).T
+        east -= 360 * np.round((east - table[x].mean()) / 360) * (x == "lon")
+        ax.plot(east, north, "ko", mfc="white", ms=3)
     points = table[[x, y]].to_numpy()
     _label_map(ax, Sites.from_lonlat(*points.T) if x == "lon" else Sites(points), unit)
     return ax
@@ -194,7 +198,7 @@ def _sites(data: Located) -> Sites:
 
 
 def _plane(sites: Sites) -> np.ndarray:
-    return np.pad(sites.coords, ((0, 0), (0, 1)))[:, :2]
+    return np.pad(sites._unwrapped(), ((0, 0), (0, 1)))[:, :2]
 
 
 def _label_map(ax: Axes, sites: Sites, unit: str | None) -> None:

@@ -50,10 +50,15 @@ def panels_or_new(ax: Axes, count: int, things: str, size: tuple[float, float]) 
     return axes
 
 
+def plain(text: object) -> str:
+    """A user's text, in which Matplotlib finds no mathematics and no underscore that hides it."""
+    return (" " * str(text).startswith("_") + str(text)).replace("$", r"\$")
+
+
 def length_label(quantity: str, sites: Sites | None, unit: str | None) -> str:
     """An axis label with its unit."""
     default = "km" if sites is not None and sites.lonlat else "coordinate units"
-    return f"{quantity} ({unit or default})"
+    return f"{quantity} ({plain(unit or default)})"
 
 
 def labelled_draws(models: Models) -> dict[str, list[Process]]:
@@ -66,6 +71,7 @@ def labelled_draws(models: Models) -> dict[str, list[Process]]:
     draws = {}
     for label, model in models.items():
         model = model.process if isinstance(model, Fit) else model
+        label = f"{label} (model)" if label == DATA else label
         draws[label] = list(model) if isinstance(model, Sequence) else [model]
         if not draws[label] or not all(
             isinstance(p, Process) and not p._estimated() for p in draws[label]
@@ -159,7 +165,7 @@ def draw_models(ax: Axes, table: pd.DataFrame, name: str) -> None:
                 rows[name], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0
             )
             label = f"{label}, 90% band"
-        ax.plot(rows[name], rows["value"], linestyle=line, color=colour, lw=2, label=label)
+        ax.plot(rows[name], rows["value"], linestyle=line, color=colour, lw=2, label=plain(label))
 
 
 def class_means(values: Array, classes: np.ndarray) -> Array:

@@ -96,7 +96,7 @@ def chi_tails(
     table = chi_tails_table(scores, models, max_distance, classes=classes)
     groups = list(table.groupby(["min_distance", "max_distance"]))
     axes = shared.panels_or_new(ax, len(groups), "classes", (3.9, 3.8))
-    unit = unit or ("km" if scores.sites.lonlat else "units")
+    unit = shared.plain(unit or ("km" if scores.sites.lonlat else "units"))
     for panel, ((near, far), rows) in zip(axes, groups, strict=False):
         data = rows[rows["source"] == DATA]
         panel.vlines(data["level"], data["lower"], data["upper"], color="0.4", lw=1)

@@ -18,6 +18,7 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.undoing.clock import portable
 from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.model.simulation.conditioning import (
@@ -155,7 +156,7 @@ def predict(
     dims = ("time", "draw", *space)
     variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
     attributes = {"scale": "original" if original else margins.scale, "n_parameters": len(draws)}
-    result = xr.Dataset(variables, {"time": frame.index[rows], **coordinates}, attributes)
+    result = xr.Dataset(variables, {"time": portable(frame.index)[rows], **coordinates}, attributes)
     return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
 
 

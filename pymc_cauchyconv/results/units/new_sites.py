@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr, ndtri
 
 from pymc_cauchyconv.data.margins import Margins, Ranks
 from pymc_cauchyconv.data.scores import UniformScores
@@ -17,6 +17,7 @@ from pymc_cauchyconv.model.families.elliptical import GaussianCopula
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.simulation.conditioning import Conditioning
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.results.units.surfaces import Surfaces
 
 # The logits at which quantile functions are tabulated.
@@ -82,7 +83,7 @@ def original_values(
     residuals = quantiles(scores.margins, fields)
     if history.memory:
         pasts, today = _pasts(scores, labels)
-        drawn = quantiles(pasts.margins, _drawn_pasts(pasts, today, new, n, rng))
+        drawn = quantiles(pasts.margins, _drawn_pasts(pasts, scores, today, new, fields, rng))
         residuals += (
             drawn if new is not None else np.where(np.isnan(today)[:, None], drawn, today[:, None])
         )
@@ -113,7 +114,12 @@ def _pasts(scores: UniformScores, labels: pd.Index) -> tuple[UniformScores, Arra
 
 
 def _drawn_pasts(
-    pasts: UniformScores, today: Array, new: Sites | None, n: int, rng: np.random.Generator
+    pasts: UniformScores,
+    scores: UniformScores,
+    today: Array,
+    new: Sites | None,
+    fields: Array,
+    rng: np.random.Generator,
 ) -> Array:
     """Their scores as (time, draw, site). They are sums over many days, and so nearly Gaussian."""
     sites, points = pasts.sites, pasts.sites._cartesian()
@@ -124,9 +130,17 @@ def _drawn_pasts(
     )
     process = estimator.coordinates.process(estimator.maximise()[0].point)
     known = 1 - StationMargins(pasts.margins, np.arange(len(sites))).chances(today, "upper")
-    return np.array(
-        [
-            Conditioning(process, sites, np.isfinite(u), new or sites).draw(u, n, 1, 1, rng)[0]
-            for u in known
-        ]
+    conditionings = ((Conditioning(process, sites, np.isfinite(u), new or sites), u) for u in known)
+    z = ndtri([each.draw(u, fields.shape[1], 1, 1, rng)[0] for each, u in conditionings])
+    # A station's own noise is in its past, and the autoregression takes it out of the next residual
+    # again. So the two err in opposite ways, by as much as they do when a station is left out.
+    precision = np.linalg.inv(correlation_matrix(process._parts(), sites._packed(True)))
+    tables = (
+        np.nan_to_num(ndtri(table.to_numpy()))
+        for table in pasts._frame.align(scores._frame, "inner")
     )
+    link = np.corrcoef([(table @ precision).ravel() for table in tables])[0, 1]
+    own = ndtri(fields) - ndtri(fields).mean(axis=1, keepdims=True)
+    own *= z.std(axis=1, keepdims=True) / np.maximum(own.std(axis=1, keepdims=True), 1e-300)
+    centre = z.mean(axis=1, keepdims=True)
+    return np.asarray(ndtr(centre + link * own + np.sqrt(1 - link**2) * (z - centre)))

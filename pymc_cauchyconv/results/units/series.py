@@ -16,6 +16,7 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
+from pymc_cauchyconv.data.undoing.clock import portable
 from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -87,7 +88,7 @@ def simulate_series(
         job, [draws[k % len(draws)] for k in range(n)], generator, executor, progressbar, "Series"
     )
     values = series[0][None] if n == 1 else np.array(series)
-    coordinates = {"time": labels.rename("time"), **site_coordinates(sites)}
+    coordinates = {"time": portable(labels).rename("time"), **site_coordinates(sites)}
     return xr.DataArray(
         values, coordinates, ("draw", "time", "site"), "series", {"scale": "original"}
     )
