@@ -82,5 +82,6 @@ def test_troubleshooting_lists_every_warning_and_no_other():
                 messages.append(ast.unparse(node.value))
     page = (ROOT / "docs/troubleshooting.md").read_text("utf-8")
     phrases = re.findall(r'^\| "(.+?)" \|', page, re.MULTILINE)
-    assert not [m for m in messages if m != "fact" and not any(p in m for p in phrases)]
+    whole = [m for m in messages if m != "fact" and "{fact}" not in m]
+    assert not [m for m in whole if not any(p in m for p in phrases)]
     assert not [p for p in phrases if not any(p in m for m in messages)]

@@ -91,7 +91,9 @@ class SummaryLikelihood:
         tail coefficient 2 - 2 A(1/2) and the default for the max-stable one; ``"spearman"``;
         and ``"tail_weighted"``, Lee, Joe and Krupskii's measure at the power 10, or at another
         as in ``"tail_weighted_20"``. The mixture's default is Spearman's correlation with the
-        measures at the powers 2 and 20. Both tails are averaged, except for block maxima.
+        measures at the powers 2 and 20. Both tails are averaged, except for block maxima and
+        the tempered process. Its default has ``"tail_weighted_8"`` for the upper tail, and
+        ``"lower_tail_weighted_8"``.
     classes : int or sequence of float, optional
         The number of distance classes, or their edges. The default is 6, or fewer if the rows
         are few. Under anisotropy each is split into four directions.

@@ -61,8 +61,9 @@ def fit_least_squares(
     weights : array_like of shape (d, d), or callable, optional
         A symmetric matrix of non-negative weights, or a function of an array of distances.
     method : str, optional
-        ``"finite_level"`` is the mixture's default. For difference scales, ``"ml"`` (the default)
-        or ``"median"``. For tail coefficients, ``"lee_joe_krupskii"`` (the default),
+        ``"finite_level"`` is the mixture's default, and the tempered process's only method.
+        For difference scales, ``"ml"`` (the default) or
+        ``"median"``. For tail coefficients, ``"lee_joe_krupskii"`` (the default),
         ``"lee_joe_krupskii_linear"`` or ``"threshold"``, as in `summaries.tail_dependence`. These
         make the Cauchy process match those instead, and give the mixture the paper's two steps:
         the kernel from tail coefficients, then the rest from the Gaussian scales of sums and
