@@ -182,17 +182,12 @@ class SciPyFamily(Family):
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
         """SciPy's fit can leave values outside the support, so safer starts compete with it."""
-        gap, law = (np.ptp(x) or 1.0) * np.array([0.02, 0.5]), self._distribution
-        ends = (
-            [{}]
-            if "loc" in fixed or np.isinf(law.a)
-            else [{}, *({"loc": x.min() - g} for g in gap)]
-        )
-        ends += (
-            []
-            if "loc" in fixed or np.isinf(law.b) or np.isfinite(law.a)
-            else [{"loc": x.max() + g} for g in gap]
-        )
+        gaps, law = (np.ptp(x) or 1.0) * np.array([0.02, 0.5]), self._distribution
+        ends: list[dict[str, float]] = [{}]
+        if "loc" not in fixed and np.isfinite(law.a):
+            ends += [{"loc": x.min() - gap} for gap in gaps]
+        elif "loc" not in fixed and np.isfinite(law.b):
+            ends += [{"loc": x.max() + gap} for gap in gaps]
         starts = []
         with warnings.catch_warnings(action="ignore"):
             for held in ends:

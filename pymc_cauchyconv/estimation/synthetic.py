@@ -61,9 +61,7 @@ def matching_persistence(process: Process, scores: UniformScores, block_size: in
 
 def grid_around(coordinates: Coordinates, point: Array, coarseness: float = 1.0) -> NoiseGrid:
     """One grid for a point and for those near it."""
-    values, factors = (
-        coordinates.values(point),
-        np.exp(_WIDENING * coordinates.having(KERNEL_LENGTH)),
-    )
+    values = coordinates.values(point)
+    factors = np.exp(_WIDENING * coordinates.having(KERNEL_LENGTH))
     wider = {path: values[path] * factor for path, factor in zip(values, factors, strict=True)}
     return NoiseGrid(coarseness, coordinates.template._with(wider))

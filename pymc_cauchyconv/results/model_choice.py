@@ -122,11 +122,9 @@ def _assess(
 ) -> tuple[Process, float, Array, Array, list[Note]]:
     """The fit, its penalty, each row's log-likelihood in and out of sample, and notes."""
     estimate, coordinates = estimator.estimate(), estimator.coordinates
-    point, likelihood, notes = (
-        estimate.maximum.point,
-        estimate.objective.likelihood,
-        list(fit_of(estimator, estimate, None).notes),
-    )
+    point = estimate.maximum.point
+    likelihood = estimate.objective.likelihood
+    notes = list(fit_of(estimator, estimate, None).notes)
     table = estimate.objective.tables(point[None])
     fitted = likelihood.by_row(table)[:, 0] + estimate.corrections
     values, held_out = likelihood.scores.T, np.empty(len(fitted))

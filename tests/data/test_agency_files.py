@@ -257,3 +257,9 @@ def test_a_damaged_workbook(tmp_path):
     Path(tmp_path / "b.xlsx").write_bytes((INPUTS / "stray_cell.xlsx").read_bytes()[:3000])
     with pytest.raises(ValueError, match="cannot be read as a workbook"):
         cc.read_stations(tmp_path / "b.xlsx")
+
+
+def test_zero_flow_is_a_value(tmp_path):
+    values = read_text(tmp_path, rdb_by_site().replace("Ice", "ZFl")).values
+    assert FRAME.isna().any(axis=None)
+    np.testing.assert_allclose(values, FRAME.fillna(0))

@@ -21,6 +21,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The attributes by which a variable names others that are not data.
 _REFERENCES = ("bounds", "climatology", "coordinates", "ancillary_variables", "grid_mapping")
+# And those that mark a variable itself as none.
+_NOT_DATA = {"flag_values", "flag_masks", "instance_dimension", "sample_dimension", "cf_role"}
 _COMPASS = (("east", "e", "longitude"), ("north", "n", "latitude"))
 
 
@@ -80,10 +82,8 @@ class _File:
 
     def read(self) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
         values, sizes = self._selected()
-        (rows, times), time_sizes = (
-            self._time.times() if self._time else self._row_numbers(sizes),
-            self._time_sizes(sizes),
-        )
+        rows, times = self._time.times() if self._time else self._row_numbers(sizes)
+        time_sizes = self._time_sizes(sizes)
         along = [dim for dim in sizes if dim in time_sizes]
         owners, site_dims = self._owners(sizes, along)
         site_sizes = {dim: self._length(dim) for dim in site_dims}
@@ -122,14 +122,7 @@ class _File:
             and not v.is_time
             and v.name not in self._named
             and v.name not in v.sizes
-            and not {
-                "flag_values",
-                "flag_masks",
-                "instance_dimension",
-                "sample_dimension",
-                "cf_role",
-            }
-            & set(v.attrs)
+            and _NOT_DATA.isdisjoint(v.attrs)
             and (not timed or timed & set(v.sizes))
             and not any(_axis_of(v) == k for k in (0, 1))
             and names.simplified(v.name) not in (*names.STATION, *names.EASTING, *names.NORTHING)
@@ -218,10 +211,8 @@ class _File:
         """Each value's station if the array is ragged, and the stations' dimensions."""
         for variable in self._all.values():
             if variable.attribute("sample_dimension") in along and len(variable.sizes) == 1:
-                dim, counts = (
-                    variable.attribute("sample_dimension"),
-                    np.nan_to_num(variable.numbers()).astype(int),
-                )
+                dim = variable.attribute("sample_dimension")
+                counts = np.nan_to_num(variable.numbers()).astype(int)
                 if counts.min(initial=0) < 0 or counts.sum() > sizes[dim]:
                     raise ValueError(
                         f"The counts in {variable.name!r} do not add up to the values of "

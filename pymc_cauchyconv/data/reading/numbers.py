@@ -15,21 +15,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # A spreadsheet's errors, in any language, and what the USGS writes in place of a flow.
 _ERROR = re.compile(r"#[^\W\d]+(/[0A])?[!?]|#N/A")
-_RDB_WORDS = (
-    "ice",
-    "eqp",
-    "ssn",
-    "bkw",
-    "dis",
-    "rat",
-    "mnt",
-    "fld",
-    "pr",
-    "tst",
-    "zfl",
-    "dry",
-    "***",
-)
+_RDB_WORDS = "ice eqp ssn bkw dis rat mnt fld pr tst dry ***".split()
+_RDB_ZERO_FLOW = "zfl"
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 
@@ -70,6 +57,8 @@ def parse_numbers(
         "" if is_missing_word(t) or t.casefold() in words or t in errors else _tidied(t)
         for t in distinct
     ]
+    if table.is_rdb:
+        texts = ["0" if text.casefold() == _RDB_ZERO_FLOW else text for text in texts]
     decimal = decimal or _decimal_mark(texts, table, decimal_in_doubt)
     group = "," if decimal == "." else "."
     grouped = re.compile(_GROUPED.format(re.escape(group)) + rf"(?:{re.escape(decimal)}\d*)?")

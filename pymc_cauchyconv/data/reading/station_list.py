@@ -31,9 +31,8 @@ def coordinate_names(
     if given:
         chosen = [str(find_name(columns, name, (), source)) for name in given]
         degrees = names.degree_names(chosen, source) if len(chosen) == 2 else []
-        return degrees or chosen, bool(degrees) or _says_degrees(
-            chosen
-        ) if lonlat is None else lonlat
+        named_so = bool(degrees) or _says_degrees(chosen)
+        return degrees or chosen, named_so if lonlat is None else lonlat
     degrees = names.degree_names(columns, source)
     plane = [
         name
@@ -42,11 +41,9 @@ def coordinate_names(
     ]
     if degrees and not (lonlat is False and len(plane) == 2):
         return degrees, lonlat is not False
-    return (
-        (plane, _says_degrees(plane) if lonlat is None else lonlat)
-        if len(plane) == 2
-        else ([], False)
-    )
+    if len(plane) != 2:
+        return [], False
+    return plane, _says_degrees(plane) if lonlat is None else lonlat
 
 
 def _says_degrees(titles: list[str]) -> bool:

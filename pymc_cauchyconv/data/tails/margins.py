@@ -44,10 +44,8 @@ class Tail:
 
     def __init__(self, body: Ranks, recipe: Recipe, side: str) -> None:
         self.sign, self.kept = _SIGNS[side], body._beyond(recipe.level, side)
-        self._recipe, self._seen = (
-            recipe,
-            np.isfinite(values := self.sign * body._grouped(body._data)),
-        )
+        self._recipe = recipe
+        self._seen = np.isfinite(values := self.sign * body._grouped(body._data))
         self._counts, beyond = self.kept.sum(axis=0), np.where(self.kept, values, np.inf)
         self.first = beyond.min(axis=0)
         second = np.where(beyond > self.first, beyond, np.inf).min(axis=0)

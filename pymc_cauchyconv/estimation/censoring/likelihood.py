@@ -164,10 +164,8 @@ class CensoredLikelihood(InterpolatedLikelihood):
     def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
         """See the base class."""
         logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
-        distance, total = (
-            process._isotropic(self.pairs.distance, self.pairs.direction),
-            np.zeros(logits.shape[1]),
-        )
+        distance = process._isotropic(self.pairs.distance, self.pairs.direction)
+        total = np.zeros(logits.shape[1])
         for run in slices(len(distance), _DIRECT_POINTS // logits.shape[1]):
             first, second, apart = self.pairs.first[run], self.pairs.second[run], distance[run]
             corners = log_corners(
@@ -200,10 +198,8 @@ class CensoredLikelihood(InterpolatedLikelihood):
         logits, weights = stretch_rule(
             ridge[:, None], np.column_stack([low, high]), self._terms.ridge, _EXACT_NODES
         )
-        logits, weights = (
-            logits.reshape(len(kept), 2 * _EXACT_NODES),
-            weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None],
-        )
+        logits = logits.reshape(len(kept), 2 * _EXACT_NODES)
+        weights = weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None]
         logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
         point, node = np.nonzero(weights)
         points = (expit(kept[point]), ""), (expit(logits[point, node]), ""), (distance[point], "")

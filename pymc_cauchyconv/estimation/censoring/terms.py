@@ -93,10 +93,8 @@ class CensoredTerms:
         logits = np.concatenate([logits, steps.ravel(), -steps.ravel() if both else []])
         matrix = np.hstack([np.tile(weights, (len(levels), 1)), *[reached] * (1 + both)])
         self._integrals = (matrix / matrix.sum(axis=1, keepdims=True)).T
-        kept, sides = (
-            self._low + self._width * np.sinh(self._scores.nodes),
-            np.array(self.limits.sides),
-        )
+        kept = self._low + self._width * np.sinh(self._scores.nodes)
+        sides = np.array(self.limits.sides)
         points = np.broadcast_arrays(
             np.outer(sides, kept)[:, :, None], np.outer(sides, logits)[:, None]
         )

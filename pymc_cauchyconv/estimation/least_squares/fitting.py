@@ -62,12 +62,11 @@ def fit_least_squares(
         A symmetric matrix of non-negative weights, or a function of an array of distances.
     method : str, optional
         ``"finite_level"`` is the mixture's default, and the tempered process's only method.
-        For difference scales, ``"ml"`` (the default) or
-        ``"median"``. For tail coefficients, ``"lee_joe_krupskii"`` (the default),
-        ``"lee_joe_krupskii_linear"`` or ``"threshold"``, as in `summaries.tail_dependence`. These
-        make the Cauchy process match those instead, and give the mixture the paper's two steps:
-        the kernel from tail coefficients, then the rest from the Gaussian scales of sums and
-        differences. That is far less accurate.
+        For difference scales, ``"ml"`` (the default) or ``"median"``. For tail coefficients,
+        ``"lee_joe_krupskii"`` (the default), ``"lee_joe_krupskii_linear"`` or ``"threshold"``, as
+        in `summaries.tail_dependence`. These make the Cauchy process match those instead, and give
+        the mixture the paper's two steps: the kernel from tail coefficients, then the rest from the
+        Gaussian scales of sums and differences. That is far less accurate.
     tail : {"upper", "lower", "both"}, optional
         If it is not given, ``"finite_level"`` uses both tails, and the other methods the upper one.
     level : float, default 0.95

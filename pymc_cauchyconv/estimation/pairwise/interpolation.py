@@ -94,10 +94,8 @@ class InterpolatedLikelihood:
     def _keep(self, weights: Array) -> None:
         # Nodes that no data point leans on are never evaluated.
         self.used = self._on_grid = np.flatnonzero(np.abs(weights).sum(axis=0))
-        self.weights, self._node_scores = (
-            weights[:, self.used],
-            _node_scores(self.grid)[:, self.used],
-        )
+        self.weights = weights[:, self.used]
+        self._node_scores = _node_scores(self.grid)[:, self.used]
 
     def table(self, process: Process) -> Value:
         """Log densities as (lag, node), as numbers or as a tensor."""

@@ -123,10 +123,8 @@ class SummaryEstimator:
             pooling, size, [values], self.scores.margins, self.block_size, rng
         )
         root = covariance_root(covariance, pooling.labels())
-        degrees, bias = (
-            freedom - size + 1,
-            SummaryBias.constant(self._candidates[0], np.zeros(size)),
-        )
+        degrees = freedom - size + 1
+        bias = SummaryBias.constant(self._candidates[0], np.zeros(size))
         return SummaryLaw(pooling(values), root * np.sqrt(freedom / degrees), degrees, bias)
 
     def search(self, law: SummaryLaw, prior: PilotPrior) -> tuple[Array, Array]:

@@ -53,10 +53,8 @@ class EllipticalConditioner:
         """Draws as (chain, draw, new site), exact and independent unless z is censored."""
         root, d, nu = self._root, self._d, self._nu
         if (ranges[0] < ranges[1]).any():
-            precision, start = (
-                np.array(linalg.cho_solve((root[:d, :d], True), np.eye(d)), order="C"),
-                z,
-            )
+            precision = np.array(linalg.cho_solve((root[:d, :d], True), np.eye(d)), order="C")
+            start = z
             z = np.empty((*shape, d))
             for rows in z:
                 elliptical_chain(

@@ -35,11 +35,9 @@ def window_shape(parts: Parts, lattice: Lattice) -> tuple[Array, tuple[int, int]
 
 def tempered_fields(parts: Parts, lattice: Lattice, n: int, rng: np.random.Generator) -> Array:
     """Draws as (draw, x, y). Each has its cells in another place, which keeps it stationary."""
-    kernel, tempering, offsets = (
-        parts.kernel,
-        working_tempering(parts),
-        metric(parts.anisotropy) * lattice.steps,
-    )
+    kernel = parts.kernel
+    tempering = working_tempering(parts)
+    offsets = metric(parts.anisotropy) * lattice.steps
     side = finest_side(kernel, cells.usual_volume(kernel))
     (reach, shape), sides = window_shape(parts, lattice), side / np.linalg.norm(offsets, axis=0)
     counts = np.ceil((np.array(lattice.shape) - 1 + 2 * reach) / sides)

@@ -35,11 +35,9 @@ class TiltedJumps:
         self._grid = grid = Grid(
             parts, sites, _WANTED_CELLS * _FEW_SITES // max(len(sites), _FEW_SITES)
         )
-        self._heights, self._masses, self._sign = (
-            grid.dense_heights(),
-            grid.cells.masses,
-            -1 if below else 1,
-        )
+        self._heights = grid.dense_heights()
+        self._masses = grid.cells.masses
+        self._sign = -1 if below else 1
         self.width = 10 * max(self._heights.shape)
         overlap, levels = self._heights.T * self._masses @ self._heights, grid.from_true(levels)
         covariance = overlap * (grid.correlation + grid.skew**2) / grid.tempering
@@ -109,10 +107,8 @@ class TiltedJumps:
     def _laws(self, ways: Array, rises: Array, most: int) -> tuple[Array, Array, np.ndarray]:
         """The tilts along ``ways`` that raise the means so far, their temperings and clusters."""
         tempering, drift, squares = self._grid.tempering, self._grid.drift, self._squares
-        sums, clusters = (
-            ways @ self._heights.T,
-            np.array([self._cluster_cells(way, most) for way in ways]),
-        )
+        sums = ways @ self._heights.T
+        clusters = np.array([self._cluster_cells(way, most) for way in ways])
         slots = (np.maximum(clusters, 0) + _MOST_JUMPS * np.arange(len(ways))[:, None]).ravel()
 
         def by_cluster(values: Array) -> Array:
@@ -123,11 +119,9 @@ class TiltedJumps:
         inverse = (
             drift * sums + np.sqrt((drift * sums) ** 2 + squares * tempering**2)
         ) / tempering**2
-        edges, low, high = (
-            1 / inverse.max(axis=1, keepdims=True),
-            np.full((len(ways), 1), -15.0),
-            np.full((len(ways), 1), 15.0),
-        )
+        edges = 1 / inverse.max(axis=1, keepdims=True)
+        low = np.full((len(ways), 1), -15.0)
+        high = np.full((len(ways), 1), 15.0)
         # Bisection in the logit of the share of the way to the edge of the tilts that exist.
         for _ in range(12):
             middle = (low + high) / 2

@@ -114,11 +114,9 @@ def field(
     -------
     matplotlib.axes.Axes
     """
-    table, sites, ax = (
-        field_table(model, data, size=size, rng=rng),
-        _sites(data),
-        shared.axes_or_new(ax),
-    )
+    table = field_table(model, data, size=size, rng=rng)
+    sites = _sites(data)
+    ax = shared.axes_or_new(ax)
     mesh = ax.pcolormesh(*table.to_numpy().T.reshape(3, size, size), vmin=0, vmax=1, cmap="cividis")
     ax.figure.colorbar(mesh, ax=ax, label="Uniform score", shrink=0.8)
     ax.plot(*_plane(sites).T, "ko", mfc="white", ms=3)

@@ -94,11 +94,9 @@ def simulate_extremes(
     """
     one_of(aggregate, "aggregate", ["mean", "max"])
     one_of(tail, "tail", ["upper", "lower"])
-    places, generator, n = (
-        Places(sites, stations),
-        np.random.default_rng(rng),
-        whole_number(n, "n", 1),
-    )
+    places = Places(sites, stations)
+    generator = np.random.default_rng(rng)
+    n = whole_number(n, "n", 1)
     margins = StationMargins(places.margins, places.columns)
     event = _Event(margins, float(places.per_site(threshold, "threshold")[0]), aggregate, tail)
     if np.ndim(threshold):
@@ -162,12 +160,10 @@ class _Event:
     def __init__(
         self, margins: StationMargins, threshold: float, aggregate: str, tail: str
     ) -> None:
-        self.margins, self.threshold, self.aggregate, self.tail = (
-            margins,
-            threshold,
-            aggregate,
-            tail,
-        )
+        self.margins = margins
+        self.threshold = threshold
+        self.aggregate = aggregate
+        self.tail = tail
 
     def chances(self) -> Array:
         """Each site's chance of being as extreme as it would have to be, alone or with all."""

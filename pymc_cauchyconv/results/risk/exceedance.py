@@ -135,10 +135,8 @@ def joint_exceedance(
         job, variants = _undone(
             places, places.scores, labels, probability, thresholds, tail, versions, generator
         )
-        draws, usual = (
-            [draws[k % len(draws)] for k in range(max(len(draws), n_parameters))],
-            _DRAWS_UNDONE,
-        )
+        draws = [draws[k % len(draws)] for k in range(max(len(draws), n_parameters))]
+        usual = _DRAWS_UNDONE
         usual = usual if len(draws) > 1 else _DRAWS
     else:
         job, variants = _direct(places, probability, thresholds, tail, versions, generator)
@@ -202,10 +200,8 @@ def _direct(
         return job, [_checked_chances(places, probability)]
     if places.scores is None:
         raise TypeError("Thresholds need margins. Pass the result of to_uniform as the sites.")
-    values, margins = (
-        places.per_site(thresholds, "thresholds"),
-        StationMargins(places.margins, places.columns),
-    )
+    values = places.per_site(thresholds, "thresholds")
+    margins = StationMargins(places.margins, places.columns)
     chances = margins.chances(values, tail)
     if (bad := margins.beyond(values) | (chances >= 1)).any() or not chances.any():
         raise ValueError(

@@ -108,11 +108,9 @@ def predict(
         If the chains disagree, or ranks had to cut draws off at the data's extremes.
     """
     probability(level, "level")
-    frame, sites, generator = (
-        require_scores(scores)._frame,
-        scores.sites,
-        np.random.default_rng(rng),
-    )
+    frame = require_scores(scores)._frame
+    sites = scores.sites
+    generator = np.random.default_rng(rng)
     rows, n = _rows(frame.index, time), whole_number(n, "n", 1)
     if grid is not None and new_sites is not None:
         raise TypeError("Give new_sites or grid, not both.")

@@ -64,10 +64,8 @@ class Calendar:
         levels, sign, below = process._tail_levels(usual, tail)
 
         def event(fields: Array) -> Array:
-            scores, (picks, weights) = (
-                uniform(process, sign * fields),
-                fitted.pick(fields, _DAYS_PER_FIELD),
-            )
+            scores = uniform(process, sign * fields)
+            picks, weights = fitted.pick(fields, _DAYS_PER_FIELD)
             values = (days.values(scores, picks) for days in (fitted, *others))
             passed = (x > thresholds if tail == "upper" else x < thresholds for x in values)
             return np.column_stack(

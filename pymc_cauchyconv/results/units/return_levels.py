@@ -59,11 +59,9 @@ def return_levels(
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
-    places, history, generator = (
-        Places(require_scores(scores), stations),
-        scores._history,
-        np.random.default_rng(rng),
-    )
+    places = Places(require_scores(scores), stations)
+    history = scores._history
+    generator = np.random.default_rng(rng)
     periods, rows = np.atleast_1d(np.asarray(years, dtype=float)), yearly_rows(scores)
     if periods.ndim != 1 or not (periods * rows > 1).all() or not np.isfinite(periods).all():
         raise ValueError(

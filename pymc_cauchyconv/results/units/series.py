@@ -72,11 +72,9 @@ def simulate_series(
     CauchyConvWarning
         If the fit was censored, or some times are in a season that the record lacks.
     """
-    history, sites, generator = (
-        require_scores(scores)._history,
-        scores.sites,
-        np.random.default_rng(rng),
-    )
+    history = require_scores(scores)._history
+    sites = scores.sites
+    generator = np.random.default_rng(rng)
     labels, n, origin = history.labels(times), whole_number(n, "n", 1), Origin.of(model, process)
     size = n * len(labels) * len(sites)
     require_memory(16.0 * size, f"A simulation of {size:,} values", "Use fewer times or series.")
@@ -114,15 +112,11 @@ def _one_series(
                 line[run],
             )
 
-    series, order, units = (
-        np.empty((len(where), len(sites))),
-        np.argsort(where),
-        history.resolutions,
-    )
-    stops, steps = (
-        np.searchsorted(where[order], [run.stop for run in runs]),
-        np.where(units, units, 1.0),
-    )
+    series = np.empty((len(where), len(sites)))
+    order = np.argsort(where)
+    units = history.resolutions
+    stops = np.searchsorted(where[order], [run.stop for run in runs])
+    steps = np.where(units, units, 1.0)
     for run, rows, values in zip(
         runs, np.split(order, stops[:-1]), history.undo_runs(residuals()), strict=True
     ):

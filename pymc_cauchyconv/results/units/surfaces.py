@@ -11,10 +11,8 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The ranges, as shares of the network's extent, and the nuggets among which each number chooses.
-_RANGES, _NUGGETS = (
-    np.geomspace(0.03, 1, 6),
-    np.array([0.002, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0]),
-)
+_RANGES = np.geomspace(0.03, 1, 6)
+_NUGGETS = np.array([0.002, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0])
 # The stations that are needed beyond the number of regressors.
 _SPARE = 3
 

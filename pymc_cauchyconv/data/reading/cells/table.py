@@ -40,10 +40,8 @@ class Table:
         """The rows whose cells have these values, or one of these lists of them."""
         cells = self.cells
         for given, values in wanted.items():
-            column, choices = (
-                cells[self.column(given)],
-                list(values) if np.ndim(values) else [values],
-            )
+            column = cells[self.column(given)]
+            choices = list(values) if np.ndim(values) else [values]
             keys = {name_key(str(value)) for value in choices}
             numbers = pd.to_numeric(distinct := pd.Series(column.unique()), errors="coerce")
             found = distinct[
