@@ -41,7 +41,10 @@ def priors():
 
 def one_data_set(design, index):
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
-    rng, start = np.random.default_rng(seed_of("tempered", design, index)), time.process_time()
+    rng, start = (
+        np.random.default_rng(seed_of("tempered coverage", design, index)),
+        time.process_time(),
+    )
     n, truth = DESIGNS[design][0], truth_of(design)
     sampler = PosteriorSampler(truth, priors())
     if design == "rain":

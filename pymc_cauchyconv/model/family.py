@@ -135,9 +135,9 @@ class Family(Component):
     _largest_table: ClassVar[int] = 45_000
     # The points of the pair density that take as long as setting up a new distance does.
     _cost_of_distance: ClassVar[int] = 0
-    # If an infinitely wide kernel is a model too: the width, in typical distances between sites,
-    # beyond which the search's coordinate levels off, so that infinity is an ordinary bound.
-    _widest_kernel: ClassVar[float] = np.inf
+    # Whether the kernel and the correlation both make the bulk's dependence decay, so that either
+    # can stand in for the other, and an infinitely wide kernel is a model too.
+    _decays_add: ClassVar[bool] = False
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")

@@ -232,6 +232,17 @@ def test_both_estimators_find_the_tempering_and_the_skew():
     assert estimates.to_numpy() == pytest.approx([0.7, -0.3], abs=0.2)
 
 
+def test_a_search_that_overshoots_to_the_widest_kernel_comes_back():
+    sites, free = cc.datasets.load_us_temperature().sites, cc.Free()
+    truth = cc.TemperedProcess(K.Gaussian(400), Correlation(3e-4, tau=0.2), 0.7, -0.2)
+    model = cc.TemperedProcess(
+        K.Gaussian(cc.Free(start=1e9)), Correlation(free, tau=free), free, free
+    )
+    scores = cc.to_uniform(cc.StationData(truth.simulate(sites, 365, 0), sites))
+    fit = cc.fit_pairwise(model, scores, 500, standard_errors=False, progressbar=False)
+    assert fit.process.kernel.sigma == pytest.approx(400, rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("truth", "path", "phrase"),
     [

@@ -5,6 +5,7 @@ that ends, at the exponential kernel, on an ordinary bound.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytensor.tensor as pt
 from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.model.component import Parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.roles import ANGLE, KERNEL_LENGTH, RATIO, Role
+from pymc_cauchyconv.model.roles import ANGLE, KERNEL_LENGTH, RANGE, RATE, RATIO, Role
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic, library
 
@@ -21,6 +22,12 @@ Bounds = Mapping[str, tuple[float, float]]
 
 # The logarithm of the largest ratio of an anisotropy's axes, which is about 20.
 _LONGEST_AXIS = 3.0
+# Where two decays add up, a coordinate x becomes log(exp(power x) + offset) / power. That is linear
+# in a decay while it is weak over the typical distance, so the ridge between the two is straight.
+_LEVELLING = {KERNEL_LENGTH: (-2.0, 4.0), RANGE: (-1.0, 1.0), RATE: (1.0, 1.0)}
+# The widest kernel then. A quadrature's error is linear in 1 / width, so nearer to infinity it
+# would outweigh the true slope, and trap the search.
+_WIDEST_LEVELLED = 100.0
 
 
 class Coordinates:
@@ -43,8 +50,13 @@ class Coordinates:
         self._bounds = _checked_bounds(bounds or {}, self.parameters)
         self._fixed = {p.path: p.value for p in process._parameters() if not p.estimated}
         self.roles = [self._role(parameter) for parameter in self.parameters]
-        own = np.array([path not in self._bounds for path in self.paths], dtype=bool)
-        self._flatness = own * self.having(KERNEL_LENGTH) / process._widest_kernel**2
+        self._levelling = {
+            j: _LEVELLING[role]
+            for j, parameter in enumerate(self.parameters)
+            if process._decays_add
+            and (role := parameter.declaration.role) in _LEVELLING
+            and parameter.path not in self._bounds
+        }
         self.polar: list[int] = []
         ends = np.array([self.edges(j) for j in range(len(self))])
         self.lower, self.upper = np.sort(ends.reshape(-1, 2), axis=1).T.copy()
@@ -83,8 +95,8 @@ class Coordinates:
     def backward(self, point: Array) -> Array:
         """Parameter values. A shift depends only on parameters that have none themselves."""
         point = np.array(point, dtype=float)
-        for j in np.flatnonzero(self._flatness):
-            point[j] -= np.log(np.maximum(1 - self._flatness[j] * np.exp(2 * point[j]), 1e-15)) / 2
+        for j, (power, offset) in self._levelling.items():
+            point[j] = np.log(np.maximum(np.exp(power * point[j]) - offset, 1e-15)) / power
         if self.polar:
             x, y = point[self.polar]
             point[self.polar] = np.hypot(x, y), np.arctan2(y, x) / 2 % np.pi
@@ -134,14 +146,16 @@ class Coordinates:
         return np.asarray(self._levelled(j, role.forward(values)))
 
     def _levelled(self, j: int, x: Value) -> Value:
-        """The log width of a kernel, bent so that it ends linearly in 1 / width^2."""
-        xp = library(x)
-        return -xp.log(xp.exp(-2 * x) + self._flatness[j]) / 2 if self._flatness[j] else x
+        if j not in self._levelling:
+            return x
+        (power, offset), xp = self._levelling[j], library(x)
+        return xp.log(xp.exp(power * x) + offset) / power
 
     def _role(self, parameter: Parameter) -> Role:
         role = parameter.declaration.role
         if parameter.path not in self._bounds:
-            return role
+            is_capped = self.template._decays_add and role == KERNEL_LENGTH
+            return replace(role, high=_WIDEST_LEVELLED) if is_capped else role
         low, high = self._bounds[parameter.path]
         scale = self.unit**role.unit_power
         domain = parameter.declaration.domain

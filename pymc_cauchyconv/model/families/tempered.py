@@ -87,7 +87,7 @@ class TemperedProcess(SmoothedNoise):
     _statistics = ("spearman", "tail_weighted_8", "lower_tail_weighted_8")
     _largest_table = 25_000
     _cost_of_distance = 800
-    _widest_kernel = 4.0
+    _decays_add = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
