@@ -44,7 +44,8 @@ def test_version_1_opens_whole(tmp_path):
         0.3,
     )
     fit.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == stored
+    added = dict.fromkeys(["censor", "tail", "network", "unit"]) | {"version": 2}
+    assert json.loads((tmp_path / "again.json").read_text()) == stored | added
 
 
 def test_custom_kernel_needs_its_profile_back(tmp_path, cauchy_scores):
@@ -75,7 +76,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     [
         (lambda text: text[:100], "damaged"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
         (lambda text: text.replace("kernels.Power", "os.system"), "damaged"),
     ],
 )

@@ -101,4 +101,4 @@ def test_requests_beyond_memory_are_refused_at_once(monkeypatch):
     ]:
         with pytest.raises(MemoryError, match=message) as caught:
             request()
-        assert caught.match(r"needs about [\d.]+ GB, and this machine has 0.1 GB")
+        assert caught.match(r"needs about [\d.]+ GB, and this process can have 0.1 GB")

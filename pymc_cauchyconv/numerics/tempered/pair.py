@@ -19,7 +19,7 @@ _OVERLAP = 0.15
 # The points that are evaluated at a time, which keeps their weights in the processor's cache.
 _BATCH = 128
 # The log of a transform's result over its error, between which it comes to be trusted.
-_LOST, _TRUSTED = 0.5, 3.0
+_LOST, _TRUSTED = 0.5, 5.5
 
 
 @jit
