@@ -1,7 +1,9 @@
 """Coverage of the tempered process's pairwise posterior.
 
-"year" and "long" are at the bundled stations. "rain" has 70% zeros and rounded amounts at 25 gauges
-on a grid, and is fitted with a Pareto tail and censor=0.9.
+"year" and "long" are at the bundled stations. The other designs have 70% zeros and rounded amounts
+at 25 gauges, and are fitted with a Pareto tail and censor=0.9. In "scattered" the pairs reach far
+beyond the kernel, and "student" is that with a Student-t copula. "rain" is a coarse grid whose few,
+short distances cannot tell the kernel from the correlation.
 """
 
 import argparse
@@ -18,22 +20,41 @@ from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.results.posterior_draws import PosteriorSampler
 
 # The rows, the skew and the number of data sets.
-DESIGNS = {"year": (365, -0.2, 200), "long": (1500, 0.0, 100), "rain": (2000, -0.2, 200)}
+DESIGNS = {
+    "year": (365, -0.2, 200),
+    "long": (1500, 0.0, 100),
+    "scattered": (3000, -0.2, 200),
+    "student": (2000, None, 200),
+    "rain": (2000, -0.2, 200),
+}
+SCATTERED = 1500 * np.random.default_rng(0).random((25, 2))
+# The gauges and the cut-off.
+GAUGES = {
+    "scattered": (SCATTERED, 1000),
+    "student": (SCATTERED, 500),
+    "rain": (1320 * paper_grid(25), 500),
+}
 CUT_OFF = 500
 
 
 def truth_of(design):
     """Near the fit to the bundled temperatures."""
+    if design == "student":
+        return cc.StudentTCopula(cc.correlations.PoweredExponential(1e-3, tau=0.2), 6)
     correlation = cc.correlations.PoweredExponential(3e-4, tau=0.2)
     return cc.TemperedProcess(cc.kernels.Gaussian(400), correlation, 0.7, DESIGNS[design][1])
 
 
-def priors():
+def priors(design):
     """Near those of docs/choices.md, but none is centred on the truth."""
-    return {
-        "kernel.sigma": pm.LogNormal.dist(5.5, 1),
+    shared = {
         "correlation.theta": pm.LogNormal.dist(-7.5, 1.5),
         "correlation.tau": pm.Beta.dist(1, 5),
+    }
+    if design == "student":
+        return shared | {"nu": pm.LogNormal.dist(1.5, 1)}
+    return shared | {
+        "kernel.sigma": pm.LogNormal.dist(5.5, 1),
         "tempering": pm.LogNormal.dist(0, 1),
         "skew": pm.Normal.dist(0.1, 0.5),
     }
@@ -46,13 +67,13 @@ def one_data_set(design, index):
         time.process_time(),
     )
     n, truth = DESIGNS[design][0], truth_of(design)
-    sampler = PosteriorSampler(truth, priors())
-    if design == "rain":
-        sites = 1320 * paper_grid(25)
+    sampler = PosteriorSampler(truth, priors(design))
+    if design in GAUGES:
+        sites, cut_off = GAUGES[design]
         wet = (1 - truth.margin_cdf(truth.simulate(sites, n, rng))) / 0.3
         amounts = np.maximum(60 * (wet**-0.1 - 1), 0).round(1)
         scores = cc.to_uniform(cc.StationData(amounts, sites), "gpd_tail")
-        draws = sampler.pairwise(scores, CUT_OFF, rng, censoring=Censoring(0.9, "upper"))[0]
+        draws = sampler.pairwise(scores, cut_off, rng, censoring=Censoring(0.9, "upper"))[0]
     else:
         sites = cc.datasets.load_us_temperature().sites
         scores = cc.to_uniform(cc.StationData(truth.simulate(sites, n, rng), sites))

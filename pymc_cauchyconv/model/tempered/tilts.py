@@ -1,9 +1,9 @@
 """Laws of the tempered process that favour a joint exceedance.
 
 Tilting by exp(c'Z) leaves the cells' variances inverse Gaussian, and shifts the Gaussian field.
-That alone makes a large jump likelier, but still rare. So a law is also weighted by the variance
-that some of its cells give to c'Z, which adds a chi-squared jump to one of them. Both steps have
-density ratios in closed form.
+That alone makes a large jump likelier, but still rare. So a law is also weighted by the square of
+the variance that some of its cells give to c'Z. That adds a chi-squared jump with three degrees of
+freedom to one of them, or two jumps with one degree. Both steps have density ratios in closed form.
 """
 
 import numpy as np
@@ -65,15 +65,17 @@ class TiltedJumps:
         temperings = np.where(tilted, self._temperings[laws], grid.tempering)
         variances = draw_variances(self._masses, temperings, temperings.shape, rng)
         rows, jumps = np.nonzero(laws[:, None] == self._owners)
-        cells = (self._chances[jumps] < rng.random((len(jumps), 1))).sum(axis=1)
-        variances[rows, cells] += (rng.standard_normal(len(rows)) / temperings[rows, cells]) ** 2
+        single = rng.random(len(jumps)) > 1 / self._mean_squares[jumps]
+        for degrees, kept in ((3, single), (1, ~single), (1, ~single)):
+            chances = self._chances[degrees][jumps[kept]]
+            at = rows[kept], (chances < rng.random((len(chances), 1))).sum(axis=1)
+            np.add.at(variances, at, rng.chisquare(degrees, len(chances)) / temperings[at] ** 2)
         fields = rng.standard_normal((len(laws), repeats, d))
         draw_given(
             grid.cells, variances, grid.correlation, grid.drift, self._tilts[laws] * tilted, fields
         )
-        weighting = np.log(variances @ self._weights.T) @ (
-            self._owners[:, None] == np.arange(len(self._tilts))
-        )
+        logs = np.log((variances @ self._weights.T) ** 2 / self._mean_squares)
+        weighting = logs @ (self._owners[:, None] == np.arange(len(self._tilts)))
         ratios = fields @ self._tilts.T + (weighting - self._cumulants)[:, None]
         return grid.to_true(fields.reshape(-1, d)), ratios.reshape(chosen.size, -1)
 
@@ -129,7 +131,10 @@ class TiltedJumps:
             rooms = tempering**2 - lengths * (lengths * squares + 2 * drift * sums)
             means, slopes = self._masses / np.sqrt(rooms), lengths * squares + drift * sums
             weights = means * squares * (clusters >= 0)
-            jumps = by_cluster(weights * slopes / rooms) / np.maximum(by_cluster(weights), 1e-300)
+            total, second = by_cluster(weights), weights * squares / rooms
+            growth = 2 * total * by_cluster(weights * slopes / rooms)
+            growth += 3 * by_cluster(second * slopes / rooms)
+            jumps = growth / np.maximum(total**2 + by_cluster(second), 1e-300)
             rise = (
                 (means * slopes).sum(axis=1)
                 + jumps.sum(axis=1)
@@ -139,10 +144,14 @@ class TiltedJumps:
         return lengths * ways, np.sqrt(rooms), clusters
 
     def _list_jumps(self, squares: Array) -> None:
-        """For each added jump: its law, and its cells' weights and running chances."""
+        """For each added jump: its law, and its cells' weights, and running chances by degrees."""
         self._owners, numbers = np.nonzero(
             (self._clusters[:, :, None] == np.arange(_MOST_JUMPS)).any(axis=1)
         )
         weights = squares[self._owners] * (self._clusters[self._owners] == numbers[:, None])
-        running = np.cumsum(weights * self._masses / self._temperings[self._owners], axis=1)
-        self._weights, self._chances = weights / running[:, -1:], running / running[:, -1:]
+        temperings = self._temperings[self._owners]
+        self._weights = weights / (weights * self._masses / temperings).sum(axis=1, keepdims=True)
+        means = self._weights * self._masses / temperings
+        first, second = np.cumsum([means, means * self._weights / temperings**2], axis=2)
+        self._mean_squares = 1 + second[:, -1]
+        self._chances = {1: first / first[:, -1:], 3: second / second[:, -1:]}

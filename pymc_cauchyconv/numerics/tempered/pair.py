@@ -19,7 +19,10 @@ _OVERLAP = 0.15
 # The points that are evaluated at a time, which keeps their weights in the processor's cache.
 _BATCH = 128
 # The log of a transform's result over its error, between which it comes to be trusted.
-_LOST, _TRUSTED = 0.5, 5.5
+_LOST, _TRUSTED = 0.5, 3.0
+# Towards an opposite corner, between these gaps of the logits, that range grows by so much. The
+# saddlepoint's error then enters too slowly to leave a ripple.
+_APART, _OPPOSITE, _SLOWER = 4.0, 10.0, 2.5
 
 
 @jit
@@ -102,7 +105,9 @@ def log_densities(law: Law, u1: Array, u2: Array, out: Array) -> None:
             if shares[k, i] > 0:
                 share = shares[k, i] * math.exp(found[2, k, i] - found[2, best, i])
                 value, error = value + share * found[0, k, i], error + share * found[1, k, i]
-        trust = ramp(math.log(value / error), _LOST, _TRUSTED) if value > 0 else 0.0
+        gap = abs(math.log(u1[i] * (1 - u2[i]) / (u2[i] * (1 - u1[i]))))
+        trusted = _TRUSTED + _SLOWER * ramp(gap, _APART, _OPPOSITE)
+        trust = ramp(math.log(value / error), _LOST, trusted) if value > 0 else 0.0
         out[i] = trust * (math.log(value) + found[2, best, i]) if trust > 0 else 0.0
         if trust < 1:
             out[i] += (1 - trust) * saddlepoint.log_density(
