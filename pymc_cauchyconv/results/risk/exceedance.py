@@ -27,6 +27,7 @@ from pymc_cauchyconv.results.risk.importance import Sample, sample_event
 from pymc_cauchyconv.results.risk.labels import Places
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 from pymc_cauchyconv.results.units.exceedance import Calendar
+from pymc_cauchyconv.results.units.record import contradiction_notes
 from pymc_cauchyconv.results.units.return_levels import original_levels
 from pymc_cauchyconv.results.units.scale import (
     Units,
@@ -117,7 +118,8 @@ def joint_exceedance(
     -----
     CauchyConvWarning
         If the Monte Carlo error is above a fifth of the probability; or the question is about
-        censored levels, or sites that may be in other units.
+        censored levels, or sites that may be in other units. For ``thresholds`` on the original
+        scale, also if the record has far more such days than the answer allows, or far fewer.
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
@@ -155,6 +157,11 @@ def joint_exceedance(
     value, error, lower, upper = np.transpose(
         [_pooled(samples[k : k + len(draws)], level) for k in range(0, len(jobs), len(draws))]
     )
+    if original and thresholds is not None and places.scores is not None:
+        history = places.scores._history.subset(places.columns)
+        levels = places.per_site(thresholds, "thresholds")
+        for k, interval in zip(counts, np.column_stack([lower, upper]), strict=True):
+            warn(*contradiction_notes(history, labels, levels, tail, k, interval))
     if (rough := ~(error < _ROUGH * value)).any():
         warn(
             Note(

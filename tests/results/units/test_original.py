@@ -320,3 +320,13 @@ def test_a_fit_of_the_first_format_knows_neither_and_saves_again(tmp_path):
     fit.save(tmp_path / "f")
     again = cc.load_fit(tmp_path / "f")
     assert (again.censor, again._network, repr(again)) == (None, None, repr(fit))
+
+
+@pytest.mark.parametrize(("theta", "k", "threshold"), [(1e-3, 3, 2.2), (1e3, 9, 0.8)])
+def test_a_model_that_the_record_contradicts_is_named(theta, k, threshold):
+    truth, wrong = (cc.GaussianCopula(Correlation(rate)) for rate in (theta, 1 / theta))
+    scores = cc.to_uniform(cc.StationData(truth.simulate(grid(3), 1000, 0), grid(3)))
+    question = {"thresholds": threshold, "at_least": k, "scale": "original", "rng": 0}
+    cc.joint_exceedance(truth, scores, **question)
+    with pytest.warns(cc.CauchyConvWarning, match="the record contradicts the model"):
+        cc.joint_exceedance(wrong, scores, **question)
