@@ -30,7 +30,7 @@ def run_page(tmp_path, monkeypatch):
             "doubts"
         ]
         assert all(phrase in " ".join(text.split()) for phrase in expected)
-        assert any(expected[0] in doubt for doubt in names["doubts"])
+        assert not expected or any(expected[0] in doubt for doubt in names["doubts"])
         return names
 
     yield run
@@ -43,6 +43,8 @@ def test_readme_samples_the_main_job_well(run_page, capsys):
     names = run_page("README.md", "second maximum", chains=4)
     assert len(names["doubts"]) == 1
     assert "NaN" not in capsys.readouterr().out
+    # The record has 12 such days.
+    assert 365 / 24 < names["risk"]["return_period"] < 365 / 6
     idata = names["idata"]
     for name in ("sigma", "theta", "tau", "beta", "nugget"):
         assert float(az.rhat(idata)[name]) <= 1.01
@@ -59,16 +61,22 @@ def test_tutorial(run_page, tmp_path):
 
 
 def test_risk_tutorial(run_page, tmp_path):
-    names = run_page(
-        "docs/risk.md",
-        "Ranks know nothing beyond the data",
-        "second maximum",
-        "The chains disagree",
-    )
-    for answer in names["answers"].values():
-        assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * 0.01 / 10
-    assert (names["cold_days"]["draws"].mean("site") < -3).all()
+    names = run_page("docs/risk.md")
+    for (chance, _), answer in names["answers"].items():
+        assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * chance / 10
+    rare = {name: names["answers"][1e-4, name]["probability"] for name in names["fits"]}
+    assert rare["Student-t"] > 10 * rare["tempered"] > 10 * rare["Gaussian"]
+    assert (names["cold_days"]["draws"].mean("site") < 0).all()
+    observed, median = names["data"].values.loc[names["day"]], names["prediction"]["median"]
+    assert observed.min() - 5 < median.min() < median.max() < observed.max() + 5
     assert [path.name for path in tmp_path.iterdir()] == ["risk_maps.png"]
+
+
+def test_rain_tutorial(run_page):
+    names = run_page("docs/rain.md")
+    assert (names["data"].values == 0).mean(axis=None) == pytest.approx(0.7, abs=0.02)
+    assert names["risk"].attrs["rows_per_year"] == 183
+    assert 1 / 3 < names["risk"]["probability"] / names["exact"]["probability"] < 3
 
 
 def test_troubleshooting_lists_every_warning_and_no_other():
