@@ -184,6 +184,7 @@ def test_faults_of_a_station_list(tmp_path):
         )
     )
     check(read_text(tmp_path, TEXT, STATIONS + "420,-87.25,41.5\n"))
+    check(read_text(tmp_path, TEXT, STATIONS.replace("420,", "420.0,")))
     with pytest.warns(cc.CauchyConvWarning, match="'420' has moved.*the last is used"):
         check(read_text(tmp_path, TEXT, STATIONS + "420,-87.251,41.5\n"))
     with pytest.raises(ValueError, match=r"line 2, column 'lon'.*not swapped"):

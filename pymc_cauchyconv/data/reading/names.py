@@ -36,7 +36,9 @@ _FLAG = re.compile(r"qn.*|q|cd|eor|flags?|[mqs]flag|quality|qc|attributes|code|s
 
 def name_key(name: str) -> str:
     """What two spellings of one station's name have in common."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    key = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    # A column of whole numbers with a gap in it is often exported as floats.
+    return key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key
 
 
 def _words(name: str) -> list[str]:
