@@ -53,7 +53,8 @@ def megabytes(key):
 
 def read(path):
     """CPU seconds, and the MB added to the peak."""
-    resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
+    # The libraries reserve much address space that they never use, so the cap is on data.
+    resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
     Path("/proc/self/clear_refs").write_text("5")
     before, start = megabytes("VmRSS"), time.process_time()
