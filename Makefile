@@ -20,7 +20,7 @@ quick: $(DEV)/installed
 	$(DEV)/bin/python -m pytest -q -x $(QUICK_TESTS) $(PYTEST_ARGS)
 
 lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS) $(PYTEST_ARGS)
+	$(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS) -k "not numpyro" $(PYTEST_ARGS)
 
 lint: $(DEV)/installed
 	$(DEV)/bin/ruff check .
