@@ -74,7 +74,7 @@ def test_risk_tutorial(run_page, tmp_path):
 
 def test_rain_tutorial(run_page):
     names = run_page("docs/rain.md")
-    assert (names["data"].values == 0).mean(axis=None) == pytest.approx(0.7, abs=0.02)
+    assert (names["data"].values.dropna() == 0).mean(axis=None) == pytest.approx(0.7, abs=0.02)
     assert names["risk"].attrs["rows_per_year"] == 183
     assert 1 / 3 < names["risk"]["probability"] / names["exact"]["probability"] < 3
 
