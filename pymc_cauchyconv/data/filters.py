@@ -9,12 +9,9 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.stations import StationData, require_station_data
-from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.data.undoing.clock import as_dates, cycle_length, time_steps, usual_step
 from pymc_cauchyconv.data.undoing.steps import Autoregression, Curve, Powers, Step, Waves
-
-# With more of its values on a floor than this, a series is rain, or like it.
-_MOSTLY_DRY = 0.2
 
 
 def remove_season(
@@ -110,7 +107,7 @@ def remove_autocorrelation(data: StationData, order: int = 1) -> StationData:
 
 def _filtered(data: StationData, frame: pd.DataFrame, step: Step, lost: int = 0) -> StationData:
     values, times = frame.to_numpy(), data._history.clock(frame.index)
-    if (dry := floor_shares(values) > _MOSTLY_DRY).any():
+    if (dry := floor_shares(values) > MOSTLY_DRY).any():
         warn(
             Note(
                 f"Many values at {listing(frame.columns[dry], 3)} lie on a floor, as dry days do. "

@@ -11,14 +11,12 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.families import Axis, Family
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
-from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _STEP = 1e-4
 # What a value outside the support costs: enough to repel the search, but finite.
 _IMPOSSIBLE = -1e4
-# No continuous distribution can stand for so large a point mass.
-_MOSTLY_DRY = 0.2
 
 
 class GroupFit:
@@ -184,7 +182,7 @@ class ParametricMargins(Margins):
     def _refuse_dry_days(self, family: Family) -> None:
         shares = floor_shares(self._data)
         at_zero = np.fmin.reduce(self._data, axis=0) == 0
-        dry = (shares > _MOSTLY_DRY) | (
+        dry = (shares > MOSTLY_DRY) | (
             family.starts_at_zero & at_zero & ((shares > 0) | (self._recipe[2].get("loc") == 0))
         )
         if dry.any():

@@ -9,6 +9,9 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # A least value that this share of a station's values take is a floor, as zero is for rain.
 _FLOOR_SHARE = 0.05
+# With more of its values on a floor than this, a series is rain, or like it. No filter suits it,
+# and no continuous distribution can stand for so large a point mass.
+MOSTLY_DRY = 0.2
 # The chance that two of a station's values are equal, above which ties are heavy, and ruinous to an
 # estimator that cannot censor. A fifth of zeros gives the first, and two fifths the second.
 _HEAVY, _RUINOUS = 0.04, 0.15

@@ -98,14 +98,14 @@ class _File:
             raise ValueError(
                 f"{self._source} has times that are not dates, or no values. Pass time=."
             )
-        (merged, times), seen = pd.factorize(times), np.isfinite(values)
+        # Unlike factorize, unique keeps a model's calendar.
+        merged, times, seen = pd.factorize(times)[0], times.unique(), np.isfinite(values)
         rows, columns = merged[rows[seen]], columns[seen]
         if (twice := pd.Index(rows * len(labels) + columns).duplicated()).any():
             raise ValueError(
                 f"{self._source} has a duplicate time, {times[rows[twice][0]]}, at station "
                 f"{labels[columns[twice][0]]!r}. Keep one."
             )
-        times = self._time.times()[1].unique() if self._time else times
         frame = spread(values[seen], rows, columns, times, list(labels), self._source)
         if len(site_dims) == 2:
             frame = frame.dropna(axis=1, how="all")

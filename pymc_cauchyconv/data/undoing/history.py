@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.ties import resolutions
-from pymc_cauchyconv.data.undoing.clock import as_dates, clock, count_steps, usual_step
+from pymc_cauchyconv.data.undoing.clock import YEAR, as_dates, clock, count_steps, usual_step
 from pymc_cauchyconv.data.undoing.steps import Curve, Step, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -105,7 +105,7 @@ class History:
             if isinstance(s, Curve) and isinstance(s.basis, Waves)
         ]
         record = self.clock(self.calendar)
-        for period in periods or [365.25] * (as_dates(labels) is not None):
+        for period in periods or [YEAR] * (as_dates(labels) is not None):
             seen, asked = np.unique(record % period), self.clock(labels) % period
             seen = np.concatenate([seen[-1:] - period, seen, seen[:1] + period])
             after = np.searchsorted(seen, asked)

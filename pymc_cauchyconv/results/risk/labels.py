@@ -22,7 +22,6 @@ class Places:
         labels = every._labels()
         self.scores = where if isinstance(where, UniformScores) else None
         self.margins: Margins | None = None if self.scores is None else self.scores.margins
-        self.network = every
         names = labels if stations is None else [stations] if np.ndim(stations) == 0 else stations
         self.columns = labels.get_indexer(names)
         if (self.columns < 0).any():

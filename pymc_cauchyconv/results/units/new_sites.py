@@ -70,7 +70,7 @@ def original_values(
     """Values for scores given as (time, draw, site), at new sites or else at the stations."""
     history, sites, n = scores._history, scores.sites, fields.shape[1]
     levels, gains = history.levels(times := history.clock(labels)), history.gains(times)
-    needed = new is not None and (history.steps or not scores.margins._pooled)
+    needed = history.steps or not scores.margins._pooled
     surfaces = Surfaces(sites, new) if new is not None and needed else None
 
     def quantiles(margins: Margins, drawn: Array) -> Array:
@@ -140,7 +140,8 @@ def _drawn_pasts(
         for table in pasts._frame.align(scores._frame, "inner")
     )
     link = np.corrcoef([(table @ precision).ravel() for table in tables])[0, 1]
-    own = ndtri(fields) - ndtri(fields).mean(axis=1, keepdims=True)
+    own = ndtri(fields)
+    own -= own.mean(axis=1, keepdims=True)
     own *= z.std(axis=1, keepdims=True) / np.maximum(own.std(axis=1, keepdims=True), 1e-300)
     centre = z.mean(axis=1, keepdims=True)
     return np.asarray(ndtr(centre + link * own + np.sqrt(1 - link**2) * (z - centre)))
