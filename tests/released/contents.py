@@ -37,6 +37,19 @@ def answers(process):
     ).tolist()
 
 
+def answers_in_units(scores):
+    """Each station's level of a tenth of a year, and a joint chance with its Monte Carlo error."""
+    levels = cc.return_levels(scores, 0.1, n=2, rng=0)["return_level"].to_numpy()[0]
+    process = cc.GaussianCopula(cc.correlations.PoweredExponential(2))
+    risk = cc.joint_exceedance(
+        process, scores, thresholds=10, at_least=2, scale="original", n_parameters=1, rng=0
+    )
+    return {
+        "levels": levels.tolist(),
+        "chance": [risk["probability"].item(), risk["mc_error"].item()],
+    }
+
+
 def public_names():
     """Each public name, with its parameters as [name, kind, default] if it can be called."""
     names = {}

@@ -10,7 +10,14 @@ import pymc as pm
 import pytest
 
 import pymc_cauchyconv as cc
-from tests.released.contents import SITES, answers, bell, posterior_process, public_names
+from tests.released.contents import (
+    SITES,
+    answers,
+    answers_in_units,
+    bell,
+    posterior_process,
+    public_names,
+)
 
 HERE = Path(__file__).parent
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -92,3 +99,14 @@ def test_pickled_models_open(path):
     scores = cc.to_uniform(cc.StationData(general.simulate(SITES, 300, 0), SITES))
     for refit in refits:
         assert refit(scores)[0]["kernel.r"] > 0.2
+
+
+@stored("scores.pickle")
+def test_pickled_scores_answer_as_they_did(path):
+    every, filtered = pickle.loads(path.read_bytes())
+    again = cc.to_uniform(filtered, "gpd_tail", tail="both", shared_shape=True)
+    records = json.loads(path.with_suffix(".json").read_text())
+    for name, scores in [*every.items(), ("filtered", again)]:
+        found, (chance, error) = answers_in_units(scores), records[name]["chance"]
+        assert found["levels"] == pytest.approx(records[name]["levels"], rel=0.01)
+        assert abs(found["chance"][0] - chance) < 4 * np.hypot(error, found["chance"][1])
