@@ -14,7 +14,7 @@ class CauchyConvWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
 
 
-def joined(notes: list[Note]) -> Note:
+def as_one(notes: list[Note]) -> Note:
     """Several notes as one, for doubts that have the same cause."""
     return cast(Note, " ".join(notes))
 

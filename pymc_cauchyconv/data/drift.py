@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pymc_cauchyconv.data.undoing.clock import YEAR, as_dates, clock, usual_step
+from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, usual_step
 from pymc_cauchyconv.data.undoing.steps import Powers, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 

@@ -26,7 +26,7 @@ _LOG = Axis(np.exp, np.log, -30.0, 30.0)
 _DEGREES = Axis(np.reciprocal, np.reciprocal, 1e-3, 10.0)
 
 
-class Family(ABC):
+class MarginFamily(ABC):
     """Distributions of (x - loc) / scale, with shape parameters."""
 
     name: str
@@ -62,7 +62,7 @@ def _student_logpdf(z: Array, df: Any) -> Array:
     return value
 
 
-class StudentT(Family):
+class StudentT(MarginFamily):
     """Student's t."""
 
     name, shapes, axes = "student_t", ("df",), (_DEGREES,)
@@ -80,7 +80,7 @@ class StudentT(Family):
         return [5.0, *_centre_and_spread(x)]
 
 
-class SkewT(Family):
+class SkewT(MarginFamily):
     """Fernandez and Steel's skew t: the right half is stretched by ``skew``, the left shrunk."""
 
     name, shapes, axes = "skew_t", ("df", "skew"), (_DEGREES, Axis(np.exp, np.log, -2.5, 2.5))
@@ -105,7 +105,7 @@ class SkewT(Family):
         return [5.0, 1.0, *_centre_and_spread(x)]
 
 
-class GEV(Family):
+class GEV(MarginFamily):
     """exp(-(1 + shape z)^(-1 / shape)): a positive shape is a heavy tail, unlike SciPy's c."""
 
     name, shapes, axes = "gev", ("shape",), (Axis(np.positive, np.positive, -0.9, 5.0),)
@@ -134,7 +134,7 @@ class GEV(Family):
         return [min(0.3, 0.5 * spread / max(loc - x.min(), 1e-300)), loc, spread]
 
 
-class Frechet(Family):
+class Frechet(MarginFamily):
     """exp(-z^-shape) for z > 0, with the location at zero unless it is fixed elsewhere."""
 
     name, shapes, axes, always_fixed = "frechet", ("shape",), (_LOG,), (("loc", 0.0),)
@@ -160,7 +160,7 @@ class Frechet(Family):
         return [1.28 / logs.std(), fixed["loc"], np.exp(logs.mean() - 0.45 * logs.std())]
 
 
-class SciPyFamily(Family):
+class SciPyFamily(MarginFamily):
     """Any continuous SciPy distribution."""
 
     def __init__(self, distribution: Any) -> None:

@@ -10,7 +10,7 @@ from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
-from pymc_cauchyconv.data.undoing.clock import as_dates, cycle_length, time_steps, usual_step
+from pymc_cauchyconv.data.time.clock import as_dates, cycle_length, time_steps, usual_step
 from pymc_cauchyconv.data.undoing.steps import Autoregression, Curve, Powers, Step, Waves
 
 

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
-from pymc_cauchyconv.data.families import Axis, Family
+from pymc_cauchyconv.data.families import Axis, MarginFamily
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
 from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -23,7 +23,7 @@ class GroupFit:
     """One distribution fitted to a block of values, treated as if they were independent."""
 
     def __init__(
-        self, family: Family, x: Array, fixed: dict[str, float], start: Array | None
+        self, family: MarginFamily, x: Array, fixed: dict[str, float], start: Array | None
     ) -> None:
         self.family, self.x = family, x
         seen = x[np.isfinite(x)]
@@ -150,7 +150,7 @@ class ParametricMargins(Margins):
     def __init__(
         self,
         data: pd.DataFrame,
-        family: Family,
+        family: MarginFamily,
         pooled: bool,
         fixed: dict[str, float],
         starts: Array | None = None,
@@ -179,7 +179,7 @@ class ParametricMargins(Margins):
                 GroupFit(family, x, self._recipe[2], None if starts is None else starts[k])
             )
 
-    def _refuse_dry_days(self, family: Family) -> None:
+    def _refuse_dry_days(self, family: MarginFamily) -> None:
         shares = floor_shares(self._data)
         at_zero = np.fmin.reduce(self._data, axis=0) == 0
         dry = (shares > MOSTLY_DRY) | (

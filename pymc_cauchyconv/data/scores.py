@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import rv_continuous
 
 from pymc_cauchyconv._checks import one_of, probability
-from pymc_cauchyconv._warnings import Note, joined, warn
+from pymc_cauchyconv._warnings import Note, as_one, warn
 from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
@@ -164,7 +164,7 @@ def to_uniform(
     warn(*fitted._notes())
     scores = UniformScores(fitted, frame.index, data.sites, data._filtered_from)
     if notes := scores._autocorrelation_notes() + scores._drift_notes():
-        warn(joined(notes))
+        warn(as_one(notes))
     return scores
 
 

@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.undoing.clock import portable
+from pymc_cauchyconv.data.time.clock import portable
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.network import Network

@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data import names
+from pymc_cauchyconv.data.names import find_name
 from pymc_cauchyconv.data.reading.cf import Variable
-from pymc_cauchyconv.data.reading.names import find_name
 from pymc_cauchyconv.data.reading.station_list import coordinate_names
 from pymc_cauchyconv.data.reading.values import spread
 from pymc_cauchyconv.numerics.runtime.jit import Array

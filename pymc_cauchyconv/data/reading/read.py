@@ -9,10 +9,10 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing, one_of
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading import values as layouts
 from pymc_cauchyconv.data.reading.cells.table import Table, read_table
 from pymc_cauchyconv.data.reading.codes import MissingCodes, check_for_codes, without_codes
-from pymc_cauchyconv.data.reading.names import name_key
 from pymc_cauchyconv.data.reading.netcdf import Choices, is_netcdf, read_netcdf
 from pymc_cauchyconv.data.reading.station_list import coordinate_names, join, station_list
 from pymc_cauchyconv.data.reading.times import (

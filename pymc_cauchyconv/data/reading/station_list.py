@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data import names
+from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.reading.degrees import decimal_degrees
-from pymc_cauchyconv.data.reading.names import find_name, name_key
 from pymc_cauchyconv.data.reading.numbers import parse_numbers
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
@@ -146,8 +146,8 @@ def _sites(table: pd.DataFrame, lonlat: bool, covariates: pd.DataFrame | None = 
     if lonlat and table.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")
     if lonlat:
-        return Sites.from_lonlat(table.iloc[:, 0], table.iloc[:, 1], labels, covariates)
-    return Sites(table, labels, covariates)
+        return Sites.from_lonlat(table.to_numpy()[:, 0], table.to_numpy()[:, 1], labels, covariates)
+    return Sites(table.to_numpy(), labels, covariates)
 
 
 def _refuse_placeholders(sites: Sites, source: str) -> None:

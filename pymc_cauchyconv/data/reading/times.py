@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.dates import day_of_year, packed_dates, read_dates
-from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
+from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates
 
 _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 

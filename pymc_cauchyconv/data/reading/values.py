@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data import names
+from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.reading.codes import MissingCodes
-from pymc_cauchyconv.data.reading.names import name_key
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
 from pymc_cauchyconv.data.reading.times import is_dated
 from pymc_cauchyconv.numerics.runtime.jit import Array

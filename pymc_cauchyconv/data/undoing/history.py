@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.ties import resolutions
-from pymc_cauchyconv.data.undoing.clock import YEAR, as_dates, clock, count_steps, usual_step
+from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, count_steps, usual_step
 from pymc_cauchyconv.data.undoing.steps import Curve, Step, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.undoing.clock import count_steps
+from pymc_cauchyconv.data.time.clock import count_steps
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _SCALE_ROUNDS = 5

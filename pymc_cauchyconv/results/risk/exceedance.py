@@ -19,7 +19,7 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.ties import past_rounding
-from pymc_cauchyconv.data.undoing.clock import rows_per_year
+from pymc_cauchyconv.data.time.clock import rows_per_year
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin

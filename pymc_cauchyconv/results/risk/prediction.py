@@ -18,7 +18,7 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.ties import floor_shares
-from pymc_cauchyconv.data.undoing.clock import portable
+from pymc_cauchyconv.data.time.clock import portable
 from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.model.simulation.conditioning import (

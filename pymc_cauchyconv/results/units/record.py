@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from pymc_cauchyconv._warnings import Note
-from pymc_cauchyconv.data.undoing.clock import usual_step
+from pymc_cauchyconv.data.time.clock import usual_step
 from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.numerics.runtime.jit import Array
 

@@ -10,7 +10,7 @@ from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.station_margins import StationMargins
-from pymc_cauchyconv.data.undoing.clock import rows_per_year
+from pymc_cauchyconv.data.time.clock import rows_per_year
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Places, site_coordinates
 from pymc_cauchyconv.results.units.days import POOL, Days, evened

@@ -16,7 +16,7 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.station_margins import StationMargins
-from pymc_cauchyconv.data.undoing.clock import portable
+from pymc_cauchyconv.data.time.clock import portable
 from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array

@@ -12,7 +12,7 @@ import pytest
 from scipy import signal, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.data.undoing.clock import rows_per_year
+from pymc_cauchyconv.data.time.clock import rows_per_year
 from tests.helpers import Correlation, grid, rain
 
 PROCESS = cc.GaussianCopula(Correlation(1.0, tau=0.05))

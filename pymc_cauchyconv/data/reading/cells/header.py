@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.reading import names
+from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.reading.cells.rows import Row, check_size, is_missing_word
 
 _SAMPLE_LINES = 200

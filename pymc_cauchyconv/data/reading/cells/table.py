@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
 from pymc_cauchyconv.data.reading.cells.header import under_header
 from pymc_cauchyconv.data.reading.cells.rows import check_size
 from pymc_cauchyconv.data.reading.cells.text import decode, text_rows
-from pymc_cauchyconv.data.reading.names import find_name, name_key
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.dates import packed_dates, read_dates
+from pymc_cauchyconv.data.time.dates import packed_dates, read_dates
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 
 YEAR = 365.25

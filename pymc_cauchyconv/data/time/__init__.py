@@ -1,0 +1,1 @@
+"""Dates, the clock, and what each station covers."""
