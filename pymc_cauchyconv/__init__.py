@@ -6,6 +6,7 @@ from pymc_cauchyconv import _moved
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
 from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season, remove_trend
+from pymc_cauchyconv.data.maxima import block_maxima
 from pymc_cauchyconv.data.reading.read import read_stations
 from pymc_cauchyconv.data.scores import UniformScores, to_uniform
 from pymc_cauchyconv.data.sites import Sites
@@ -36,8 +37,8 @@ from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
 from pymc_cauchyconv.results.risk.exceedance import joint_exceedance
 from pymc_cauchyconv.results.risk.prediction import predict
-from pymc_cauchyconv.results.units.return_levels import return_levels
-from pymc_cauchyconv.results.units.series import simulate_series
+from pymc_cauchyconv.results.risk.return_levels import return_levels
+from pymc_cauchyconv.results.risk.series import simulate_series
 
 __all__ = [
     "Anisotropy",
@@ -60,6 +61,7 @@ __all__ = [
     "SummaryLikelihood",
     "TemperedProcess",
     "UniformScores",
+    "block_maxima",
     "check_calibration",
     "check_emulator",
     "compare_estimates",

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -92,16 +93,16 @@ def run_jobs(
 
 
 def run_seeded(
-    function: Callable[[Any], Any],
+    function: Callable[[Any, np.random.Generator], Any],
     items: Sequence[Any],
     rng: np.random.Generator,
     executor: Executor | None,
     progressbar: bool,
     description: str,
 ) -> list[Any]:
-    """`run_jobs` on each item with a seed, for parts of one result, none of which can be spared."""
-    jobs = [(item, int(rng.integers(2**63))) for item in items]
-    results = run_jobs(function, jobs, executor, progressbar and len(jobs) > 1, description)
+    """`run_jobs` on each item with its own generator, for parts of which none can be spared."""
+    jobs = [partial(function, item, np.random.default_rng(rng.integers(2**63))) for item in items]
+    results = run_jobs(call, jobs, executor, progressbar and len(jobs) > 1, description)
     for result in results:
         if isinstance(result, Exception):
             raise result

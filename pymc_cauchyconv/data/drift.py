@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, usual_step
+from pymc_cauchyconv.data.time.calendar import Calendar
+from pymc_cauchyconv.data.time.clock import YEAR
 from pymc_cauchyconv.data.undoing.steps import Powers, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -13,15 +14,14 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _SHARE, _FALSE_ALARM = 0.05, 1e-5
 
 
-def shared_drifts(z: Array, index: pd.Index) -> dict[str, str]:
+def shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, str]:
     """What the mean of normal scores follows in time, with the filter that removes each."""
     rows = np.isfinite(z).any(axis=1)
-    try:
-        times, is_dated = clock(index)[rows], as_dates(index) is not None
-    except ValueError:
+    if calendar.fault or rows.sum() < 20:
         return {}
+    times, is_dated = calendar.clock(index)[rows], calendar.is_dated
     mean, span = np.nanmean(z[rows], axis=1)[np.argsort(times)], np.ptp(times)
-    times, step = np.sort(times), usual_step(times)
+    times, step = np.sort(times), calendar.step
     parts = {("a trend", "remove_trend"): Powers(times[0], times[-1], 1)(times)[:, 1:]}
     if is_dated and step < 0.4 and span > 3:
         parts["a daily cycle", "remove_season(period=1)"] = Waves(1.0, 2 if step < 0.2 else 1)(
@@ -29,8 +29,6 @@ def shared_drifts(z: Array, index: pd.Index) -> dict[str, str]:
         )[:, 1:]
     if is_dated and step < 100 and span > 0.9 * YEAR:
         parts["a season", "remove_season"] = Waves(YEAR, 1)(times)[:, 1:]
-    if len(times) < 20:
-        return {}
 
     def left(columns: list[Array]) -> Array:
         design = np.column_stack([np.ones(len(mean)), *columns])

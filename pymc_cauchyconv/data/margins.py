@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.labels import by_station
 from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
@@ -65,7 +66,8 @@ class Margins(ABC):
         Parameters
         ----------
         values : array_like
-            Broadcast to one entry per station along the last axis.
+            Broadcast to one entry per station along the last axis, or matched by the stations'
+            names. The result is in the stations' order.
 
         Returns
         -------
@@ -79,7 +81,8 @@ class Margins(ABC):
         Parameters
         ----------
         scores : array_like
-            Broadcast to one entry per station along the last axis.
+            Broadcast to one entry per station along the last axis, or matched by the stations'
+            names. The result is in the stations' order.
 
         Returns
         -------
@@ -96,9 +99,8 @@ class Margins(ABC):
         return self._quantile(array)
 
     def _by_station(self, values: ArrayLike) -> Array:
-        if isinstance(values, pd.DataFrame) and set(values.columns) == set(self._stations):
-            values = values[self._stations]
-        array, d = np.asarray(values, dtype=float), len(self._stations)
+        array = np.asarray(by_station(values, self._stations, "The input"), dtype=float)
+        d = len(self._stations)
         if array.shape[-1:] not in ((), (1,), (d,)):
             raise ValueError(
                 f"The last axis needs one entry for each of {d} stations; got {array.shape}."
@@ -148,9 +150,6 @@ class Margins(ABC):
         """
 
 
-IDENTITY = StationMaps(np.positive, np.positive, np.positive)
-
-
 class GivenScores(Margins):
     """The data are uniform scores already, so the margins add no error."""
 
@@ -164,7 +163,7 @@ class GivenScores(Margins):
         return scores
 
     def _maps(self, station: int) -> StationMaps:
-        return IDENTITY
+        return StationMaps(np.positive, np.positive, np.positive)
 
     def _repeated(self, scores: Array) -> Array:
         return np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)

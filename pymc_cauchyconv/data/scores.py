@@ -1,6 +1,8 @@
 """Uniform scores, the input of every estimator."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv._warnings import Note, as_one, warn
 from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
+from pymc_cauchyconv.data.labels import per_station
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
 from pymc_cauchyconv.data.sites import Sites
@@ -44,7 +47,7 @@ class UniformScores(SiteTable):
         super().__init__(pd.DataFrame(margins._scores(), index, sites._labels()), sites)
         self._margins, self._filtered_from = margins, history
 
-    @property
+    @cached_property
     def _history(self) -> History:
         frame = pd.DataFrame(self._margins._data, self._frame.index, self._frame.columns)
         return self._filtered_from or History.of(frame)
@@ -60,7 +63,7 @@ class UniformScores(SiteTable):
 
     def _autocorrelation_notes(self, *, blocks: bool = True) -> list[Note]:
         """A sentence if consecutive rows are strongly alike at a typical station."""
-        z = ndtri(self._frame.to_numpy())
+        z = ndtri(self._frame.dropna(how="all").to_numpy())
         typical = lag_one_correlation(z)
         if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
             return []
@@ -78,7 +81,9 @@ class UniformScores(SiteTable):
     def _drift_notes(self) -> list[Note]:
         """A sentence if the stations rise and fall together with time."""
         z = ndtri(self._frame.to_numpy())
-        drifts = shared_drifts(z, self._frame.index) if z.shape[1] > 1 else {}
+        drifts = (
+            shared_drifts(z, self._frame.index, self._history.calendar) if z.shape[1] > 1 else {}
+        )
         cure = (
             "Take one season or period at a time"
             if floor_shares(z).any()
@@ -113,6 +118,7 @@ def to_uniform(
     threshold: float = 0.9,
     tail: str = "upper",
     shared_shape: bool = False,
+    rows_per_year: Any = None,
 ) -> UniformScores:
     """Transform each station's values to the uniform scale.
 
@@ -138,6 +144,9 @@ def to_uniform(
         For ``"gpd_tail"``.
     shared_shape : bool, default False
         For ``"gpd_tail"``: one shape for all stations, which short records determine far better.
+    rows_per_year : float or mapping by station, optional
+        For return periods, where the times do not settle it: 365.25 if the rows are a sample of
+        days, or the events of an average year if only those are listed.
 
     Returns
     -------
@@ -162,7 +171,12 @@ def to_uniform(
     else:
         fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     warn(*fitted._notes())
-    scores = UniformScores(fitted, frame.index, data.sites, data._filtered_from)
+    history = data._history
+    if rows_per_year is not None:
+        if ((rows := per_station(rows_per_year, frame.columns, "rows_per_year")) <= 0).any():
+            raise ValueError(f"rows_per_year must be positive, got {rows_per_year!r}.")
+        history = replace(history, rows_per_year=rows)
+    scores = UniformScores(fitted, frame.index, data.sites, history)
     if notes := scores._autocorrelation_notes() + scores._drift_notes():
         warn(as_one(notes))
     return scores

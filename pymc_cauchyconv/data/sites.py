@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.covariates import checked_covariates
+from pymc_cauchyconv.data.labels import Located, as_table, by_station, checked_covariates
+from pymc_cauchyconv.data.names import degree_names
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.runtime.vectors import pack
 
@@ -35,7 +36,9 @@ class Sites:
     Parameters
     ----------
     coords : array_like, shape (d,) or (d, q)
-        Coordinates in any one unit. Distances and kernel ranges share that unit.
+        Coordinates in any one unit. Distances and kernel ranges share that unit. A table is read
+        by its labels: its index or an ``id`` column names the sites, columns such as ``lon`` and
+        ``lat`` are degrees, as in `from_lonlat`, and one such as ``elevation`` is a covariate.
     names : sequence, optional
         A distinct name for each site.
     covariates : DataFrame or mapping, optional
@@ -54,10 +57,19 @@ class Sites:
     _covariates: pd.DataFrame | None = None
     # The filtered table that these sites came with, and its history, for a part of it to inherit.
     _source: Any = None
+    # Whole numbers that labelled the rows. They are names only if the values have them too.
+    _numbers: pd.Index | None = None
 
     def __init__(
         self, coords: ArrayLike, names: Iterable[Hashable] | None = None, covariates: Any = None
     ) -> None:
+        self._lonlat, names = False, None if names is None else pd.Index(list(names))
+        if (table := as_table(coords)) is not None:
+            coords, heights, self._lonlat, is_named = Located.of(table, names)
+            self._numbers = heights.index
+            names = heights.index if names is None and is_named else names
+            if covariates is None and heights.shape[1]:
+                covariates = heights.reset_index(drop=True)
         try:
             array = np.array(coords, dtype=float)
         except (TypeError, ValueError) as error:
@@ -68,8 +80,8 @@ class Sites:
                 "Site coordinates must have shape (d,) or (d, q), one row per site and at most "
                 f"3 columns; got shape {array.shape}."
             )
-        self._coords, self._lonlat = array, False
-        self._names = None if names is None else tuple(pd.Index(list(names)).tolist())
+        self._coords = array
+        self._names = None if names is None else tuple(names.tolist())
         if self._names is not None:
             index = pd.Index(self._names)
             if len(index) != len(array):
@@ -83,8 +95,15 @@ class Sites:
                 f"Site {listing(self._labels()[bad])} has a missing or infinite coordinate. "
                 "Supply it or drop the site."
             )
+        if self._lonlat and (bad := (np.abs(array - [90, 0]) > [270, 90]).any(axis=1)).any():
+            raise ValueError(
+                f"Site {listing(self._labels()[bad])} is out of range: longitude must be in "
+                "[-180, 360] and latitude in [-90, 90] degrees. Check that they are not swapped, "
+                "or give projected coordinates to Sites, as x and y."
+            )
         if covariates is not None:
-            self._covariates = checked_covariates(covariates, self._labels())
+            labels = self._labels() if names is not None or self._numbers is None else self._numbers
+            self._covariates = checked_covariates(covariates, labels)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_source"}
@@ -102,7 +121,8 @@ class Sites:
         Parameters
         ----------
         lon, lat : array_like, shape (d,)
-            Degrees east and north.
+            Degrees east and north. Series and DataArrays are matched by their labels, which name
+            the sites.
         names : sequence, optional
         covariates : DataFrame or mapping, optional
 
@@ -110,23 +130,20 @@ class Sites:
         -------
         Sites
         """
-        east, north = np.asarray(lon), np.asarray(lat)
+        given = [str(getattr(axis, "name", "")) for axis in (lon, lat)]
+        if degree_names(given, "from_lonlat") == given[::-1]:
+            raise ValueError(f"lon and lat are swapped: they are named {listing(given)}.")
+        rows = next((t.index for x in (lon, lat) if (t := as_table(x)) is not None), None)
+        east = np.asarray(lon)
+        north = np.asarray(
+            lat if rows is None or not rows.is_unique else by_station(lat, rows, "lat")
+        )
         if east.ndim != 1 or east.shape != north.shape:
             raise ValueError(
                 f"lon and lat must be vectors of one length; got shapes {east.shape} and "
                 f"{north.shape}."
             )
-        sites = cls(np.column_stack([east, north]), names, covariates)
-        east, north = sites._coords.T
-        bad = (np.abs(north) > 90) | (east < -180) | (east > 360)
-        if bad.any():
-            raise ValueError(
-                f"Site {listing(sites._labels()[bad])} is out of range: longitude must be in "
-                "[-180, 360] and latitude in [-90, 90] degrees. Check that they are not swapped, "
-                "or use Sites(coords) for projected coordinates."
-            )
-        sites._lonlat = True
-        return sites
+        return cls(pd.DataFrame({"lon": east, "lat": north}, rows), names, covariates)
 
     @property
     def coords(self) -> Array:
@@ -201,7 +218,8 @@ class Sites:
 
     def _alike(self, other: "Sites | ArrayLike") -> "Sites":
         """Other sites in the same system of coordinates, which a plain array is taken to be in."""
-        is_plain, sites = not isinstance(other, Sites), as_sites(other)
+        sites = as_sites(other)
+        is_plain = not (isinstance(other, Sites) or sites.lonlat)
         if sites.coords.shape[1] != self._coords.shape[1] or not (
             is_plain or sites.lonlat == self._lonlat
         ):
@@ -209,7 +227,11 @@ class Sites:
                 f"The new sites must have the same kind of coordinates as the others, one row per "
                 f"site; got {sites!r} and {self!r}."
             )
-        return Sites.from_lonlat(*sites.coords.T) if is_plain and self._lonlat else sites
+        if is_plain and self._lonlat:
+            return Sites.from_lonlat(
+                sites.coords[:, 0], sites.coords[:, 1], sites.names, sites._covariates
+            )
+        return sites
 
     def _axis_names(self) -> list[str]:
         return ["lon", "lat"] if self._lonlat else ["x", "y", "z"]

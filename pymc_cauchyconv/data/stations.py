@@ -1,13 +1,16 @@
 """A table of values by time and site."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.data.labels import coordinate_columns, unpacked
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.undoing.history import History
 
@@ -18,10 +21,9 @@ class SiteTable:
     # That of the filters, if there were any.
     _filtered_from: History | None = None
 
-    def __init__(self, values: Any, sites: Sites | ArrayLike) -> None:
-        sites = as_sites(sites)
-        frame = _numeric(_match_columns(_as_frame(values, sites), sites))
-        self._frame = frame
+    def __init__(self, values: Any, sites: Sites | ArrayLike | None) -> None:
+        frame, sites = _matched(values, sites)
+        self._frame = frame = _numeric(frame)
         self._sites = sites._rebuilt(sites.coords, frame.columns, sites._covariates)
         infinite = np.isinf(frame.to_numpy())
         if infinite.any():
@@ -32,7 +34,7 @@ class SiteTable:
                 "Correct them, or mark them as missing with NaN."
             )
 
-    @property
+    @cached_property
     def _history(self) -> History:
         return self._filtered_from or History.of(self._frame)
 
@@ -70,10 +72,12 @@ class StationData(SiteTable):
 
     Parameters
     ----------
-    values : array_like, DataFrame or DataArray, shape (n, d)
+    values : array_like, DataFrame, DataArray or Dataset, shape (n, d)
         One row per time and one column per site; NaN marks a missing value. If both the
-        columns and the sites have names, they are matched by name.
-    sites : Sites or array_like
+        columns and the sites have names, they are matched by name. A Dataset must have one
+        variable by time and station.
+    sites : Sites, table or array_like, optional
+        See `Sites`. The default is the coordinates that an xarray object has for its stations.
 
     Attributes
     ----------
@@ -86,10 +90,14 @@ class StationData(SiteTable):
     from `select`, or from part of their ``values`` with their ``sites``.
     """
 
-    def __init__(self, values: Any, sites: Sites | ArrayLike) -> None:
+    def __init__(self, values: Any, sites: Sites | ArrayLike | None = None) -> None:
         super().__init__(values, sites)
         if isinstance(sites, Sites) and sites._source is not None:
             self._remembering(_inherited(self._frame, *sites._source))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._remembering(self._filtered_from)
 
     def _remembering(self, history: History | None) -> Self:
         self._filtered_from = history if history is not None and history.steps else None
@@ -163,10 +171,14 @@ def require_station_data(data: object, caller: str) -> StationData:
     return data
 
 
-def _as_frame(values: Any, sites: Sites) -> pd.DataFrame:
-    if hasattr(values, "dims") and hasattr(values, "to_pandas") and values.ndim == 2:
-        site_first = values.dims[1] == "time" or values.dims[0] in ("site", "station")
-        values = (values.T if site_first else values).to_pandas()
+def _matched(values: Any, given: Sites | ArrayLike | None) -> tuple[pd.DataFrame, Sites]:
+    """The table and the sites in one order: that of a `Sites` with names, or else the table's."""
+    if isinstance(values, xr.DataArray | xr.Dataset):
+        values, places = unpacked(values)
+        given = places if given is None and coordinate_columns(places)[0] else given
+    if given is None:
+        raise TypeError("sites is needed, unless values is from xarray and has the coordinates.")
+    sites = as_sites(given)
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     if np.ndim(values) != 2 or len(values) == 0:
@@ -174,32 +186,32 @@ def _as_frame(values: Any, sites: Sites) -> pd.DataFrame:
             f"values must be a table of shape (times, {len(sites)} sites); "
             f"got shape {np.shape(values)}."
         )
-    return pd.DataFrame(values)
-
-
-def _match_columns(frame: pd.DataFrame, sites: Sites) -> pd.DataFrame:
-    columns = frame.columns
+    columns = (frame := pd.DataFrame(values)).columns
+    if columns.has_duplicates:
+        raise ValueError(
+            f"Column {listing(columns[columns.duplicated()])} appears twice; rename it."
+        )
+    is_numbered = columns.equals(pd.RangeIndex(len(columns)))
+    labels = sites._numbers if sites.names is None else sites._labels()
+    if labels is not None and labels.is_unique and not (is_numbered and sites.names is None):
+        order = labels.map(str).get_indexer(columns.map(str))
+        if order.min() >= 0 and (len(labels) == len(columns) or not is_numbered):
+            picks = np.argsort(order) if given is sites and sites.names else np.arange(len(order))
+            return frame.iloc[:, picks], sites[order[picks]]
     if len(columns) != len(sites):
         hint = " It looks transposed." if len(frame) == len(sites) else ""
         raise ValueError(
             f"values has shape {frame.shape}, but there are {len(sites)} sites: "
             f"it needs one column per site.{hint}"
         )
-    if columns.has_duplicates:
-        raise ValueError(
-            f"Column {listing(columns[columns.duplicated()])} appears twice; rename it."
-        )
     if sites.names is None:
-        return frame
-    names = sites._labels()
-    if set(columns) == set(names):
-        return frame.loc[:, names]
-    if columns.equals(pd.RangeIndex(len(columns))):
-        return frame.set_axis(names, axis=1)
+        return frame, sites
+    if is_numbered:
+        return frame.set_axis(labels, axis=1), sites
     raise ValueError(
-        f"Column {listing(columns.difference(names, sort=False))} has no site of that name, and "
-        f"site {listing(names.difference(columns, sort=False))} has no column. Rename them to "
-        "agree, or pass values.to_numpy() to match by position."
+        f"Column {listing(columns.difference(labels, sort=False))} has no site of that name, and "
+        f"site {listing(sites._labels().difference(columns, sort=False))} has no column. Rename "
+        "them to agree, or pass values.to_numpy() to match by position."
     )
 
 

@@ -19,6 +19,8 @@ _HEAVY, _RUINOUS = 0.04, 0.15
 _HEAVY_IN_TAIL = 0.3
 # The share of the stations that must have such ties for it to matter.
 _STATIONS = 0.1
+# Rounded values lie within this share of a unit of its multiples.
+_OFF_STEP = 0.2
 
 
 def floor_shares(values: Array) -> Array:
@@ -28,24 +30,40 @@ def floor_shares(values: Array) -> Array:
     return np.where((shares >= _FLOOR_SHARE) & (counts >= 5), shares, 0.0)
 
 
-def resolutions(values: Array) -> Array:
-    """For each column, the unit of which its tied values are all multiples; 0 if there is none."""
-    units = np.zeros(values.shape[1])
-    for j, column in enumerate(values.T):
-        distinct = np.unique(column[np.isfinite(column)])
-        if 2 < len(distinct) < 0.9 * np.isfinite(column).sum():
-            unit = float(f"{np.diff(distinct).min():.4g}")
-            multiples = distinct / unit
-            units[j] = unit if np.abs(multiples - np.rint(multiples)).max() < 0.01 else 0.0
-    return units
+class Rounding:
+    """The evenly spaced values that a station's record was rounded to, in whatever unit."""
 
+    def __init__(self, column: Array) -> None:
+        known, self._unit = np.unique(seen := column[np.isfinite(column)]), 0.0
+        if not 2 < len(known) < 0.9 * len(seen):
+            return
+        # Rounding again after a change of units, as from whole °F to tenths of °C, moves the values
+        # a little. So the unit is refined on the short gaps before it is tried on the long ones.
+        gaps = np.diff(known)
+        steps = np.append(0, np.cumsum(np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean())))
+        if (
+            np.abs(known - known[0] - steps * (unit := np.ptp(known) / steps[-1])).max()
+            < _OFF_STEP * unit
+        ):
+            self._unit, self._known, self._steps = unit, known, steps
 
-def past_rounding(thresholds: Array, units: Array | float, tail: str) -> Array:
-    """What a value must pass before rounding, to be strictly beyond a threshold after it."""
-    sign, unit = 1 if tail == "upper" else -1, np.where(units, units, 1.0)
-    return np.where(
-        units, sign * unit * (np.floor(sign * thresholds / unit + 1e-6) + 0.5), thresholds
-    )
+    def nearest(self, values: Array) -> Array:
+        """The values as the record would have them."""
+        return self._at(np.rint((values - self._known[0]) / self._unit)) if self._unit else values
+
+    def past(self, threshold: float, sign: int) -> float:
+        """What a value must pass before rounding, to be strictly beyond a threshold after it."""
+        if not self._unit:
+            return threshold
+        step = np.rint((threshold - self._known[0]) / self._unit)
+        is_beyond = sign * (self._at(step) - threshold) > 1e-3 * self._unit
+        return float(self._known[0] + self._unit * (step + sign * (0.5 - is_beyond)))
+
+    def _at(self, steps: Array) -> Array:
+        last = np.maximum(np.searchsorted(self._steps, steps, "right") - 1, 0)
+        filled = self._known[last] + (steps - self._steps[last]) * self._unit
+        tidy = np.round(filled, 6 - int(np.floor(np.log10(self._unit))))
+        return np.where(steps == self._steps[last], self._known[last], tidy)
 
 
 def tied_stations(values: Array, names: pd.Index, limit: float = _HEAVY) -> pd.Index:

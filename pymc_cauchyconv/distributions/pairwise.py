@@ -17,12 +17,12 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.distributions.registration import (
     current_model,
     prior_draws,
     register_dims,
     remember_emulation,
-    remember_origin,
 )
 from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
@@ -159,7 +159,7 @@ class PairwiseLikelihood:
             adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
             rows = row_log_likelihood(adjusted, process)
         warn(*adjusted.notes, about=name)
-        remember_origin(process, observed.sites, censoring)
+        record_origin(name, process, observed.sites, censoring)
         remember_emulation(process, name, adjusted.emulation)
 
         frame = observed._frame

@@ -9,11 +9,8 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.time.clock import portable
-from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.emulator import Emulation
-from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.statistics.pairs import require_process
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
@@ -25,18 +22,6 @@ _PRIOR_DRAWS = 600
 # The splines of each process's likelihoods, by name. They hold only a copy of the process with
 # Free() in it, so they are forgotten along with it.
 _EMULATIONS: WeakKeyDictionary[Process, dict[str, Emulation]] = WeakKeyDictionary()
-# The sites and the censoring of each process's latest likelihood.
-_ORIGINS: WeakKeyDictionary[Process, tuple[Network, Censoring | None]] = WeakKeyDictionary()
-
-
-def remember_origin(process: Process, sites: Sites, censoring: Censoring | None) -> None:
-    """Keep what a likelihood was given, for questions that are put to its posterior."""
-    _ORIGINS[process] = Network.of(sites), censoring
-
-
-def origin_of(process: object) -> tuple[Network | None, Censoring | None]:
-    """What `remember_origin` kept, if anything."""
-    return _ORIGINS.get(process, (None, None)) if isinstance(process, Process) else (None, None)
 
 
 def remember_emulation(process: Process, name: str, emulation: Emulation | None) -> None:

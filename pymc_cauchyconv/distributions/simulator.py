@@ -16,11 +16,11 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.distributions.registration import (
     current_model,
     prior_draws,
     register_dims,
-    remember_origin,
 )
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
@@ -137,7 +137,7 @@ def add_simulator(
         process, observed, max_distance, statistics, classes
     )
     notes = [*tied, *notes]
-    remember_origin(process, observed.sites, None)
+    record_origin(name, process, observed.sites, None)
     parameters, values = require_estimated(process), summarise(observed._frame.to_numpy())
     if len(values) < len(parameters):
         raise ValueError(

@@ -14,12 +14,12 @@ from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.distributions.registration import (
     current_model,
     prior_draws,
     register_dims,
     remember_emulation,
-    remember_origin,
 )
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
@@ -150,7 +150,7 @@ class SummaryLikelihood:
             prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
             law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
         warn(*law.notes, about=name)
-        remember_origin(process, observed.sites, None)
+        record_origin(name, process, observed.sites, None)
         remember_emulation(process, name, law.emulation)
 
         axes = estimator.pooling.axes()

@@ -10,6 +10,7 @@ from scipy import fft
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._threads import thread_count
 from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.labels import by_station
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.anisotropy import Anisotropy
@@ -248,7 +249,8 @@ class Process(Family):
         -------
         ndarray or tensor, shape (...)
         """
-        sites, w = as_sites(sites), arguments.magnitude(w, "w")[0]
+        sites = as_sites(sites)
+        w = arguments.magnitude(by_station(w, sites._labels(), "w"), "w")[0]
         self._check_sites(sites)
         shape = w.type.shape if is_symbolic(w) else w.shape
         if not shape or shape[-1] not in (None, len(sites)):

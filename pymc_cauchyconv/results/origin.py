@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.distributions.registration import origin_of
+from pymc_cauchyconv.distributions.origin import recorded_origin
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.network import Network
@@ -17,16 +17,16 @@ _SLACK = 1.1
 
 
 class Origin(NamedTuple):
-    """A bare process knows neither, nor does a fit that was saved in the first format."""
+    """A bare process knows neither, nor do the fits and posteriors of the earliest formats."""
 
     network: Network | None
     censoring: Censoring | None
 
     @classmethod
-    def of(cls, model: Any, process: Any) -> "Origin":
-        """That of a fit, or of the process behind a posterior."""
+    def of(cls, model: Any, process: Any, sites: Sites | None = None) -> "Origin":
+        """That of a fit, or of a process in a posterior."""
         if not isinstance(model, Fit):
-            return cls(*origin_of(process))
+            return cls(*recorded_origin(model, process, sites))
         return cls(
             model._network,
             None if model.censor is None else Censoring(model.censor, str(model.tail)),

@@ -14,6 +14,7 @@ from pytensor.tensor.random.type import RandomType
 
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._compat import group_dataset
+from pymc_cauchyconv.distributions.origin import constants
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import INTERPRETED, Value
@@ -50,6 +51,10 @@ def parameter_draws(idata: Any, process: Process, *, complete: bool = False) -> 
     """
     posterior = group_dataset(idata, "posterior").stack(_sample=["chain", "draw"])
     variables = {name: array.transpose("_sample", ...).values for name, array in posterior.items()}
+    # pm.do turns a variable into data.
+    for name, array in constants(idata).items():
+        count = posterior.sizes["_sample"]
+        variables.setdefault(name, np.broadcast_to(array.values, (count, *array.shape)))
     columns = {}
     for path, value, *_ in process._estimated():
         if isinstance(value, Free):
@@ -63,7 +68,8 @@ def parameter_draws(idata: Any, process: Process, *, complete: bool = False) -> 
     if complete and missing:
         raise ValueError(
             f"The posterior has no draws of {', '.join(missing)}. Pass the process that was "
-            "given to the likelihood."
+            "given to the likelihood. If pm.do has fixed a variable, leave its "
+            "make_interventions_shared on, or put that number in the process."
         )
     return pd.DataFrame(columns, pd.RangeIndex(posterior.sizes["_sample"]), dtype=float)
 

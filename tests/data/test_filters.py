@@ -43,7 +43,7 @@ def test_a_skipped_day_acts_like_a_missing_one_and_order_does_not_matter():
 
 def test_errors():
     with pytest.raises(ValueError, match="never observed on 2 time steps in a row"):
-        cc.remove_autocorrelation(data(SERIES[::3].reindex(DAYS)))
+        cc.remove_autocorrelation(data(SERIES.mask(np.arange(3000)[:, None] % [1, 3] > 0)))
     with pytest.raises(ValueError, match="more than once"):
         cc.remove_autocorrelation(data(SERIES.iloc[[0, *range(50)]]))
     with pytest.raises(ValueError, match="too few"):

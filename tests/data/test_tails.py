@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.tails.pareto import fit_pareto
+from pymc_cauchyconv.results.units.conversion import Units
 from tests.helpers import Correlation, grid, rain
 
 PROCESS = cc.GaussianCopula(Correlation(3))
@@ -19,7 +19,8 @@ PROCESS = cc.GaussianCopula(Correlation(3))
 
 def chances(scores, values, tail="upper"):
     d = len(scores.sites)
-    return StationMargins(scores.margins, np.arange(d)).chances(np.full(d, values, float), tail)
+    units = Units.of(scores, np.arange(d), original=True)
+    return units.chances(units.past_rounding(np.full(d, values, float), tail), tail)
 
 
 @given(st.floats(-0.25, 0.6), st.integers(0, 1000))

@@ -1,6 +1,6 @@
 """Ranks, and a generalised Pareto distribution beyond a threshold."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from pymc_cauchyconv.data.margins import (
     quantiles,
 )
 from pymc_cauchyconv.data.tails.pareto import SHAPES, Pareto, fit_pareto
-from pymc_cauchyconv.data.ties import past_rounding, resolutions
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The values that a tail needs, with a shape of its own and without.
@@ -145,15 +144,11 @@ class TailMargins(Margins):
             for t in self._tails.values()
         ]
 
-    @cached_property
-    def _units(self) -> Array:
-        return resolutions(self._body._grouped(self._data)) * np.ones(len(self._stations))
-
     def _maps(self, station: int) -> StationMaps:
-        body, pieces, unit = self._body._maps(station), self._pieces(station), self._units[station]
+        body, pieces = self._body._maps(station), self._pieces(station)
         return StationMaps(
-            partial(_chance, body.at_most, pieces, unit, "upper"),
-            partial(_chance, body.below, pieces, unit, "lower"),
+            partial(_chance, body.at_most, pieces),
+            partial(_chance, body.below, pieces),
             partial(_quantile, body.quantile, pieces),
             -np.inf if "lower" in self._tails else body.least,
             np.inf if "upper" in self._tails else body.most,
@@ -165,9 +160,7 @@ class TailMargins(Margins):
         high = [maps.most for maps in ends] if "upper" in self._tails else np.inf
         scores = self._body._cdf(np.clip(values, low, high))
         for j in range(len(self._stations)):
-            scores[..., j] = _with_tails(
-                scores[..., j], self._pieces(j), values[..., j], values[..., j]
-            )
+            scores[..., j] = _with_tails(scores[..., j], self._pieces(j), values[..., j])
         return scores
 
     def _quantile(self, scores: Array) -> Array:
@@ -205,16 +198,16 @@ class TailMargins(Margins):
         return [note] if stuck.any() and self._recipe.shape is None else []
 
 
-def _with_tails(scores: Array, pieces: list[_Piece], values: Array, levels: Array) -> Array:
-    """The scores, but for values in a tail those of their levels there."""
+def _with_tails(scores: Array, pieces: list[_Piece], values: Array) -> Array:
+    """The scores, with those of the values in a tail replaced."""
     for piece in pieces:
         inside = piece.sign * values >= piece.first
-        scores = np.where(inside, (piece.sign > 0) - piece.sign * piece.depth(levels), scores)
+        scores = np.where(inside, (piece.sign > 0) - piece.sign * piece.depth(values), scores)
     return scores
 
 
-def _chance(body: Any, pieces: list[_Piece], unit: float, tail: str, values: Array) -> Array:
-    return _with_tails(body(values), pieces, values, past_rounding(values, unit, tail))
+def _chance(body: Any, pieces: list[_Piece], values: Array) -> Array:
+    return _with_tails(body(values), pieces, values)
 
 
 def _quantile(body: Any, pieces: list[_Piece], scores: Array) -> Array:

@@ -8,7 +8,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Below the first the likelihood is irregular, and from the second on there is no mean.
 SHAPES = (-0.45, 1.0)
-_BISECTIONS, _NEWTON_STEPS = 22, 6
+# These halvings fix the shape to 1e-6, and Newton's method stops at this change in the scale.
+_BISECTIONS, _SETTLED = 22, 1e-10
 
 
 class Pareto(NamedTuple):
@@ -44,10 +45,11 @@ def fit_pareto(excess: Array, shared: bool, shape: float | None) -> Pareto:
         # The scale solves mean(y / (scale + shape y)) = 1 / (1 + shape). From the left, Newton's
         # method on the reciprocals cannot overshoot.
         scale = largest * (np.maximum(-middle, 0) + 1e-4 / counts)
-        for _ in range(_NEWTON_STEPS):
+        step = scale
+        while (step > _SETTLED * scale).any():
             shares = excess * (inverse := 1 / (scale + middle * excess))
             mean, slope = shares.sum(axis=0) / counts, (shares * inverse).sum(axis=0) / counts
-            scale = scale + (mean * (1 + middle) - 1) * mean / slope
+            scale = scale + (step := (mean * (1 + middle) - 1) * mean / slope)
         rise = np.log1p(middle * excess / scale).sum(axis=0) - counts * middle
         rising = (rise.sum() if shared else rise) > 0
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)

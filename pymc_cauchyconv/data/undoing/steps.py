@@ -1,33 +1,45 @@
 """The fitted filters. Each is linear at every station, and works on (row, station) arrays."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.time.clock import count_steps
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-_SCALE_ROUNDS = 5
+# The fit of a scale takes at least so many rounds, and ends when one moves its log by so little.
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 200, 0.01
+# A station's own curve holds until its variance is this many times the largest among its data.
+_REACH = 3.0
 # An autoregression has forgotten its start when that has shrunk to this share, and must in time.
 _FORGOTTEN, _LONGEST_MEMORY = 1e-3, 5000
 
 
-class Step(Protocol):
+class Step(ABC):
     """A filter. ``times`` are those of `clock`."""
 
+    # The time between the earlier values that it uses, and whether it divides by a positive curve.
+    step: float = np.inf
+    multiplicative: bool = False
+
+    @abstractmethod
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
         """The same kind of filter, fitted to these values."""
 
+    @abstractmethod
     def subset(self, columns: np.ndarray) -> Self:
         """The filter of some stations."""
 
+    @abstractmethod
     def apply(self, values: Array, times: Array) -> Array:
         """The residuals."""
 
+    @abstractmethod
     def undo(
         self, residuals: Array, times: Array, state: Array | None
     ) -> tuple[Array, Array | None]:
@@ -35,10 +47,26 @@ class Step(Protocol):
 
     def gain(self, times: Array) -> Array | float:
         """What a unit of residual adds to the value at the same time."""
+        return 1.0
+
+    def unseen(self, times: Array) -> np.ndarray | bool:
+        """Where a station's own data say little about the filter."""
+        return False
 
     @property
     def memory(self) -> int:
         """The earlier steps that a value depends on."""
+        return 0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it does the same at all times."""
+        return not self.memory
+
+    @property
+    def is_seasonal(self) -> bool:
+        """Whether it follows a cycle."""
+        return False
 
 
 @dataclass(frozen=True)
@@ -56,6 +84,10 @@ class Waves:
         )
         return np.column_stack([np.ones(len(times)), np.cos(phase), np.sin(phase)])
 
+    def whole(self) -> Array:
+        """Times that span all that the curve describes."""
+        return np.linspace(0, self.period, 50)
+
 
 @dataclass(frozen=True)
 class Powers:
@@ -71,37 +103,95 @@ class Powers:
         position = 2 * (times - self.first) / (self.last - self.first or 1.0) - 1
         return np.asarray(np.polynomial.legendre.legvander(position, self.degree), dtype=float)
 
+    def whole(self) -> Array:
+        """Times that span all that the curve describes."""
+        return np.linspace(self.first, self.last, 50)
+
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """A mean that is a function of time and, if ``scaled``, such a log scale too."""
+class Curve(Step):
+    """A mean that is a function of time and, if ``scaled``, such a log scale too.
+
+    A multiplicative one has the scale alone. Far from a station's own data, its curve gives way to
+    that of its neighbours, moved to its own level; or to that level if they know no better.
+    """
 
     basis: Waves | Powers
     scaled: bool
-    # As (mean or log scale, regressor, station).
+    multiplicative: bool = False
+    # The stations' places, which say who is whose neighbour.
+    points: Array | None = None
+    # Each as (mean or log scale, regressor, station).
     coefficients: Array | None = None
-    memory = 0
+    borrowed: Array | None = None
+    # By station, the matrix that turns regressors into a vector whose square is their variance,
+    # relative to `_REACH`.
+    roots: Array | None = None
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
         """See `Step`."""
-        design = self.basis(times)
-        found = np.zeros((2, design.shape[1], len(names)))
+        design, d = self.basis(times), len(names)
+        found, means = np.zeros((2, design.shape[1], d)), np.empty((design.shape[1], d))
+        roots = np.empty((d, design.shape[1], design.shape[1]))
+        # Zeros stay zeros whatever the curve is, so they say nothing about it.
+        telling = np.where(values > 0, values, np.nan) if self.multiplicative else values
         for j, name in enumerate(names):
-            usable = _usable(values[:, j], design, name, self.basis.option)
-            own, solve = design[usable], np.linalg.pinv(design[usable], rcond=1e-13)
-            found[0, :, j] = solve @ values[usable, j]
-            anomaly = values[usable, j] - own @ found[0, :, j]
-            for _ in range(_SCALE_ROUNDS if self.scaled else 0):
+            usable = _usable(telling[:, j], design, name, self.basis.option)
+            own, (left, sizes, axes) = design[usable], np.linalg.svd(design[usable], False)
+            root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
+            solve = root * (sizes > 1e-13 * sizes[0]) @ left.T
+            roots[j] = root / np.sqrt(_REACH * ((own @ root) ** 2).sum(axis=1).max())
+            found[:, :, j], means[:, j] = (
+                self._fit(own, solve, values[usable, j], name),
+                own.mean(0),
+            )
+        curve = replace(self, coefficients=found, roots=roots)
+        record = np.sort(times[np.isfinite(values).any(axis=1)])
+        # Uneven picks, which no cycle can line up with.
+        record = record[(np.linspace(0, 1, 300) ** 1.1 * (len(record) - 1)).astype(int)]
+        lends, whole = (
+            (curve._trust(at, np.arange(d)) == 1).all(axis=0) for at in (record, self.basis.whole())
+        )
+        borrowed = found * whole
+        if self.points is not None and lends.any():
+            nearness = (cdist(self.points[lends], self.points[~lends]) + 1e-100) ** -2.0
+            borrowed[..., ~lends] = found[..., lends] @ (nearness / nearness.sum(axis=0))
+        borrowed[:, 0] += ((found - borrowed) * means).sum(axis=1)
+        return replace(curve, borrowed=borrowed)
+
+    def _fit(self, design: Array, solve: Array, values: Array, name: object) -> Array:
+        """One station's mean and log scale. ``solve`` is the design's pseudo-inverse."""
+        found = np.zeros((2, design.shape[1]))
+        if self.multiplicative:
+            found[1] = solve @ np.log(values)
+        else:
+            found[0] = solve @ values
+        if not self.scaled:
+            return found
+        for rounds in range(1, _MOST_ROUNDS):
+            left = (values - design @ found[0]) / np.exp(design @ found[1])
+            if self.multiplicative:
+                # Newton's step for the gamma likelihood, whose maximum is the curve of the mean.
+                root = np.sqrt(left)
+                move = np.linalg.lstsq(root[:, None] * design, root - 1 / root, 1e-13)[0]
+            else:
                 # A floor keeps an anomaly near zero from dominating the fit of the logarithm.
                 # It also damps the fitted cycle, hence the repetition.
-                cycle = solve @ np.log(np.abs(anomaly) + 0.3 * np.abs(anomaly).mean())
-                cycle[0] -= (own @ cycle).mean()
-                anomaly, found[1, :, j] = anomaly / np.exp(own @ cycle), found[1, :, j] + cycle
-        return replace(self, coefficients=found)
+                move = solve @ np.log(np.abs(left) + 0.3 * np.abs(left).mean())
+                move[0] -= (design @ move).mean()
+            found[1] += move / max(size := np.abs(design @ move).max(), 1)
+            if rounds >= _FEWEST_ROUNDS and size < _SETTLED:
+                return found
+        raise ValueError(
+            f"The scale of station {listing([name])} does not settle on a curve. Lower "
+            f"{self.basis.option}, or remove it with data.drop([...])."
+        )
 
     def subset(self, columns: np.ndarray) -> Self:
         """See `Step`."""
-        return replace(self, coefficients=np.asarray(self.coefficients)[..., columns])
+        axes = {"points": 0, "roots": 0, "coefficients": -1, "borrowed": -1}
+        known = {name: x for name in axes if (x := getattr(self, name)) is not None}
+        return replace(self, **{name: x.take(columns, axes[name]) for name, x in known.items()})
 
     def apply(self, values: Array, times: Array) -> Array:
         """See `Step`."""
@@ -115,16 +205,42 @@ class Curve:
         """See `Step`."""
         return np.exp(self._part(1, times)) if self.scaled else 1.0
 
+    def unseen(self, times: Array) -> np.ndarray | bool:
+        """See `Step`."""
+        return self.roots is not None and self._trust(times, np.arange(len(self.roots))) < 0.5
+
+    @property
+    def is_steady(self) -> bool:
+        """See `Step`."""
+        return self.basis(np.zeros(1)).size == 1
+
+    @property
+    def is_seasonal(self) -> bool:
+        """See `Step`."""
+        return isinstance(self.basis, Waves) and not self.is_steady
+
+    def _trust(self, times: Array, columns: np.ndarray) -> Array:
+        """As (time, station): the weight of the station's own curve."""
+        design, roots = self.basis(times), np.asarray(self.roots)[columns]
+        return 1 / np.maximum(np.transpose([((design @ r) ** 2).sum(axis=1) for r in roots]), 1)
+
     def _part(self, part: int, times: Array) -> Array:
-        return np.asarray(self.basis(times) @ np.asarray(self.coefficients)[part])
+        design, own = self.basis(times), np.asarray(self.coefficients)[part]
+        curves, shifts = (
+            design @ own,
+            0 * own if self.borrowed is None else self.borrowed[part] - own,
+        )
+        if len(columns := np.flatnonzero(shifts.any(axis=0))):
+            curves[:, columns] += (1 - self._trust(times, columns)) * (design @ shifts[:, columns])
+        return np.asarray(curves)
 
 
 @dataclass(frozen=True, eq=False)
-class Autoregression:
+class Autoregression(Step):
     """A regression on the steps before. Its times must be in order."""
 
     order: int
-    step: float
+    step: float = 1.0
     # As (constant and then each lag, station).
     coefficients: Array | None = None
 
@@ -164,13 +280,11 @@ class Autoregression:
             values[j], state[j] = lfilter([1.0], np.append(1.0, -slopes), values[j], zi=state[j])
         return values.T + table[0] / (1 - table[1:].sum(axis=0)), state
 
-    def gain(self, times: Array) -> float:
-        """See `Step`."""
-        return 1.0
-
     @property
     def memory(self) -> int:
         """See `Step`."""
+        if not self.order:
+            return 0
         slopes = np.asarray(self.coefficients)[1:].T
         rate = max(np.abs(np.roots(np.append(1.0, -own))).max(initial=1e-9) for own in slopes)
         if rate**_LONGEST_MEMORY > _FORGOTTEN or rate >= 1:
@@ -182,10 +296,16 @@ class Autoregression:
 
     def _earlier(self, times: Array) -> tuple[np.ndarray, np.ndarray]:
         """As (row, lag): the row that many steps before, and whether there is one."""
-        steps = count_steps(times, self.step)
-        wanted = steps[:, None] - np.arange(1, self.order + 1)
-        rows = np.searchsorted(steps, wanted)
-        return rows, steps[rows] == wanted
+        nearest = np.searchsorted((times[1:] + times[:-1]) / 2, times - self.step)
+        # The last entry stands for no row, and is its own predecessor.
+        before = np.append(
+            np.where(np.abs((times - times[nearest]) / self.step - 1) < 0.5, nearest, -1), -1
+        )
+        rows = [np.arange(len(times))]
+        for _ in range(self.order):
+            rows.append(before[rows[-1]])
+        table = np.transpose(rows)[:, 1:]
+        return table, table >= 0
 
 
 def _usable(values: Array, design: Array, station: object, option: str) -> np.ndarray:

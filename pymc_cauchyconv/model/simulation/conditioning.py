@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.labels import by_station
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model import arguments
 from pymc_cauchyconv.model.family import USUAL_GRID, Conditioner, Family, draw_seed
@@ -20,12 +21,7 @@ _FEWEST_DRAWS = 16
 
 def checked_scores(u: ArrayLike, sites: Sites) -> Array:
     """One score for each site, matched by name if both have names."""
-    labels = getattr(u, "index", None)
-    if sites.names is not None and not callable(labels) and labels is not None:
-        if set(labels) != set(sites.names):
-            raise ValueError("The labels of u are not the sites' names. Pass u.to_numpy() instead.")
-        u = np.asarray(u)[labels.get_indexer(sites._labels())]
-    scores = np.asarray(u, dtype=float)
+    scores = np.asarray(u if sites.names is None else by_station(u, sites._labels(), "u"), float)
     if scores.shape != (len(sites),):
         raise ValueError(
             f"u must be one day's scores, one for each of {len(sites)} sites; got shape "

@@ -7,11 +7,10 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes
-from pymc_cauchyconv.results.risk.labels import Places
-from pymc_cauchyconv.results.units import return_levels as levels
+from pymc_cauchyconv.results.risk import return_levels as levels
+from pymc_cauchyconv.results.risk.labels import Setting
 
 # A curve goes on to this many times the record's length, if the margins do.
 _BEYOND = 10.0
@@ -27,13 +26,14 @@ def return_levels_table(
     DataFrame
         Columns ``source``, ``station``, ``years``, ``value``, ``lower`` and ``upper``.
     """
-    history, rows = require_scores(scores)._history, levels.yearly_rows(scores)
-    station = scores.sites._labels()[0] if station is None else station
-    column = Places(scores, [station]).columns
-    record = np.sort(history.original.iloc[history.rows, column[0]].dropna().to_numpy())
-    margins = StationMargins(scores.margins, column)
-    bounded = margins.beyond(np.array([1e300 if tail == "upper" else -1e300])).item()
-    count = np.isfinite(scores.margins._data[:, column]).sum()
+    station = require_scores(scores).sites._labels()[0] if station is None else station
+    units = Setting.of(scores, [station]).units
+    (rows,), record = (
+        levels.yearly_rows(units),
+        np.sort(units.history.record.dropna().to_numpy()[:, 0]),
+    )
+    bounded = np.isfinite(units.ends[int(tail == "upper")]).item()
+    count = np.isfinite(scores.margins._data[:, units.columns]).sum()
     shortest = min(10.0, 1 + len(record) / 20) / rows
     years = np.geomspace(shortest, count / rows * (1 if bounded else _BEYOND), 25)
     fitted = levels.return_levels(scores, years, tail=tail, stations=[station], rng=rng).isel(

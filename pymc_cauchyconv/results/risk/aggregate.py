@@ -1,6 +1,7 @@
 """Fields given that their mean or their maximum passes a level."""
 
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,20 +15,20 @@ from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.importance import Sample, sample_event
-from pymc_cauchyconv.results.risk.labels import Places, site_coordinates
-from pymc_cauchyconv.results.risk.uncertainty import process_draws
-from pymc_cauchyconv.results.units.days import Days
-from pymc_cauchyconv.results.units.exceedance import Calendar, uniform
-from pymc_cauchyconv.results.units.scale import Units, check_times, is_original
+from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
+from pymc_cauchyconv.results.risk.record import season_notes
+from pymc_cauchyconv.results.risk.uncertainty import process_draws, uniform
+from pymc_cauchyconv.results.units.conversion import SIGNS, Units
+from pymc_cauchyconv.results.units.days import Days, Period
 
 # Enough that resampling repeats few fields.
 _PROPOSALS_PER_DRAW, _LEAST_PROPOSALS = 50, 20_000
-_SCORES = expit(np.linspace(-25, 25, 1001))
+# The chances, from the rarest, among which a site's part in the event is looked up.
+_LADDER = expit(np.linspace(-25, 0, 201))
 
 
 def simulate_extremes(
@@ -94,33 +95,33 @@ def simulate_extremes(
     """
     one_of(aggregate, "aggregate", ["mean", "max"])
     one_of(tail, "tail", ["upper", "lower"])
-    places = Places(sites, stations)
-    generator = np.random.default_rng(rng)
-    n = whole_number(n, "n", 1)
-    margins = StationMargins(places.margins, places.columns)
-    event = _Event(margins, float(places.per_site(threshold, "threshold")[0]), aggregate, tail)
-    if np.ndim(threshold):
+    if np.ndim(threshold) or not np.isfinite(float(threshold)):
         raise ValueError("threshold must be one number. For one at each site use joint_exceedance.")
-    original, origin = is_original(scale, places.scores), Origin.of(model, process)
-    check_times(times, original)
-    warn(*origin.site_notes(places.sites))
-    draws = process_draws(model, process, n_parameters, places.sites, generator)
+    setting, generator = Setting.of(sites, stations, scale, times), np.random.default_rng(rng)
+    n, units, origin = (
+        whole_number(n, "n", 1),
+        setting.units,
+        Origin.of(model, process, setting.sites),
+    )
+    period = Period.of(units, setting.times)
+    event = _Event(setting.sites, units, period, float(threshold), aggregate, tail)
+    warn(
+        *origin.site_notes(setting.sites), *units.time_notes(setting.labels), *season_notes(setting)
+    )
+    draws = process_draws(model, process, n_parameters, setting.sites, generator)
     total = max(_PROPOSALS_PER_DRAW * n, _LEAST_PROPOSALS) if n_proposals is None else n_proposals
     each = -(-whole_number(total, "n_proposals", 100) // len(draws))
-    if original and places.scores is not None and places.scores._filtered_from is not None:
-        history = places.scores._history
-        warn(*history.season_notes(labels := history.labels(times)))
-        calendar = Calendar(places.sites, places.columns, history.clock(labels))
-        job = partial(event.sample_days, calendar, Units(places.scores.margins, history), each)
-    else:
-        job = partial(event.sample, places.sites, event.chances(), each)
+    job = partial(event.sample, each)
     parts, chances = zip(
         *run_seeded(job, draws, generator, executor, progressbar, "Extremes"), strict=True
     )
     warn(*origin.level_notes(np.median(chances), tail))
     totals = [part.weights.sum() for part in parts]
     error = np.std(totals, ddof=1) / np.sqrt(len(parts)) if len(parts) > 1 else parts[0].errors[0]
-    fields, weights = (np.concatenate([part[k] for part in parts]) for k in range(2))
+    fields, weights = (
+        np.vstack([p.fields for p in parts]),
+        np.concatenate([p.weights for p in parts]),
+    )
     sample = Sample(fields, weights / len(parts), np.mean(totals, keepdims=True), np.array([error]))
     if not sample.weights.any():
         raise ValueError(
@@ -139,103 +140,69 @@ def simulate_extremes(
     scores, values = np.split(
         sample.fields[np.searchsorted(running, picks * running[-1])], 2, axis=1
     )
-    margins.quantile(scores, quiet=False)
+    units.residuals(scores, quiet=False)
     variables = {
-        "draws": (("draw", "site"), values),
+        "draws": (("draw", "site"), units.possible(values)),
         "scores": (("draw", "site"), scores),
         "effective_sample_size": sample.effective_size,
         "probability": min(running[-1], 1.0),
         "mc_error": error,
     }
-    attributes = {
-        "aggregate": aggregate,
-        "tail": tail,
-        "threshold": threshold,
-        "scale": "original" if original else margins.scale,
-    }
-    return xr.Dataset(variables, site_coordinates(places.sites), attributes)
+    attributes = {"aggregate": aggregate, "tail": tail, "threshold": threshold, "scale": units.name}
+    return xr.Dataset(variables, site_coordinates(setting.sites), attributes)
 
 
+@dataclass(frozen=True, eq=False)
 class _Event:
-    def __init__(
-        self, margins: StationMargins, threshold: float, aggregate: str, tail: str
-    ) -> None:
-        self.margins = margins
-        self.threshold = threshold
-        self.aggregate = aggregate
-        self.tail = tail
+    sites: Sites
+    units: Units
+    period: Period
+    threshold: float
+    aggregate: str
+    tail: str
 
-    def chances(self) -> Array:
-        """Each site's chance of being as extreme as it would have to be, alone or with all."""
-        scores = _SCORES if self.tail == "lower" else 1 - _SCORES
-        values = self.margins.quantile(scores[:, None])
-        passed = self._passes(
-            values if self.aggregate == "max" else values.mean(axis=1, keepdims=True)
-        )
-        if not passed.any():
-            raise ValueError(
-                f"The {self.aggregate} cannot pass {self.threshold:g} on the {self.margins.scale} "
-                f"scale, which runs from {values.min():.4g} to {values.max():.4g} here. Ranks know "
-                'nothing beyond the data; margins="gpd_tail" and parametric ones do.'
-            )
-        reached = np.clip(passed.sum(axis=0) - 1, 0, len(_SCORES) // 2)
-        chances: Array = _SCORES[reached] * np.ones(values.shape[1])
-        return chances
-
-    def sample(
-        self, sites: Sites, chances: Array, n: int, job: tuple[Process, int]
-    ) -> tuple[Sample, float]:
+    def sample(self, n: int, process: Process, rng: np.random.Generator) -> tuple[Sample, float]:
         """Weighted rows of scores and then values, and the chance that a typical site needs."""
-        return self._sample(job[0], sites, chances, n, np.random.default_rng(job[1]), None)
-
-    def sample_days(
-        self, calendar: Calendar, units: Units, n: int, job: tuple[Process, int]
-    ) -> tuple[Sample, float]:
-        """The same in the original units, on a random day."""
-        process, rng = job[0], np.random.default_rng(job[1])
-        (days,), d = calendar.days(process, [units], rng), len(calendar.sites)
-        if self.aggregate == "max":
-            chances = days.chances(np.full(d, self.threshold), self.tail)
-        else:
-            ladder = _SCORES[: len(_SCORES) // 2 : 5]
-            residuals = self.margins.quantile(
-                (ladder if self.tail == "lower" else 1 - ladder)[:, None]
-            )
-            means = days.offsets.mean(axis=1, keepdims=True) + days.gains @ residuals.T / d
-            chances = np.append(0.0, ladder)[self._passes(means).sum(axis=1), None] * np.ones(d)
-        return self._sample(
-            process, calendar.sites, days.favour(chances.max(axis=1), chances), n, rng, days
+        process._check_sites(self.sites)
+        (days,) = self.period.days(
+            [self.units], lambda m: process.simulate(self.sites, m, rng), rng
         )
+        chances = self._chances(days)
+        usual = days.favour(chances.max(axis=1), chances)
+        levels, sign, below = process._tail_levels(usual, self.tail)
 
-    def _sample(
-        self,
-        process: Process,
-        sites: Sites,
-        chances: Array,
-        n: int,
-        rng: np.random.Generator,
-        days: Days | None,
-    ) -> tuple[Sample, float]:
-        levels, sign, below = process._tail_levels(chances, self.tail)
-
-        def valued(fields: Array) -> tuple[Array, Array, Array | float]:
-            scores = uniform(process, sign * fields)
-            if days is None:
-                return scores, self.margins.quantile(scores), 1.0
-            picks, weights = days.pick(fields, 1)
-            return scores, days.values(scores, picks)[:, 0], weights[:, 0]
+        def valued(fields: Array) -> tuple[Array, Array, Array]:
+            scores, (picks, weights) = uniform(process, sign * fields), days.pick(fields, 1)
+            return scores, days.values(scores, picks[:, 0]), weights[:, 0]
 
         def holds(fields: Array) -> np.ndarray:
             _, values, weights = valued(fields)
             totals = values.mean(axis=1, keepdims=True) if self.aggregate == "mean" else values
             return np.asarray(self._passes(totals).any(axis=1) * weights)
 
-        k = len(sites) if self.aggregate == "mean" else 1
-        process._check_sites(sites)
-        sample = sample_event(process._proposal(sites, levels, k, below), holds, n, rng)
-        return sample._replace(fields=np.hstack(valued(sample.fields)[:2])), float(
-            np.median(chances)
-        )
+        k = len(self.sites) if self.aggregate == "mean" else 1
+        sample = sample_event(process._proposal(self.sites, levels, k, below), holds, n, rng)
+        return sample._replace(fields=np.hstack(valued(sample.fields)[:2])), float(np.median(usual))
+
+    def _chances(self, days: Days) -> Array:
+        """By day, each site's chance of being as extreme as it must be, alone or with all."""
+        d = len(self.sites)
+        if self.aggregate == "max":
+            chances = days.chances(np.full(d, self.threshold), self.tail)
+        else:
+            scores = _LADDER if self.tail == "lower" else 1 - _LADDER
+            means = (
+                days.offsets.mean(axis=1, keepdims=True)
+                + days.gains @ self.units.residuals(scores[:, None]).T / d
+            )
+            chances = np.append(0.0, _LADDER)[self._passes(means).sum(axis=1), None] * np.ones(d)
+        if not chances.any():
+            raise ValueError(
+                f"The {self.aggregate} cannot pass {self.threshold:g} on the {self.units.name} "
+                'scale. Ranks know nothing beyond the data; margins="gpd_tail" and parametric ones '
+                "do."
+            )
+        return np.minimum(chances, 0.5)
 
     def _passes(self, values: Array) -> np.ndarray:
-        return values > self.threshold if self.tail == "upper" else values < self.threshold
+        return np.asarray(SIGNS[self.tail] * (values - self.threshold) > 0)

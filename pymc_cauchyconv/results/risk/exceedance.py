@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -15,34 +14,26 @@ from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, listing, one_of, whole_number
 from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.labels import per_station
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.station_margins import StationMargins
-from pymc_cauchyconv.data.ties import past_rounding
-from pymc_cauchyconv.data.time.clock import rows_per_year
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
-from pymc_cauchyconv.results.risk.importance import Sample, sample_event
-from pymc_cauchyconv.results.risk.labels import Places
+from pymc_cauchyconv.results.risk.importance import Sample
+from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
+from pymc_cauchyconv.results.risk.labels import Setting
+from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
-from pymc_cauchyconv.results.units.exceedance import Calendar
-from pymc_cauchyconv.results.units.record import contradiction_notes
-from pymc_cauchyconv.results.units.return_levels import original_levels
-from pymc_cauchyconv.results.units.scale import (
-    Units,
-    check_times,
-    is_original,
-    record_notes,
-    resampled_units,
-)
+from pymc_cauchyconv.results.units.conversion import SIGNS, negative_note
+from pymc_cauchyconv.results.units.days import Days, Period
 
 # These give a Monte Carlo error of about 1% for an event that one jump can make.
-_DRAWS, _DRAWS_PER_PROCESS, _DRAWS_UNDONE = 100_000, 10_000, 3000
-# Stands in for a chance of 0, beyond the end of a fitted tail, where a level is needed.
-_LEAST_CHANCE = 1e-12
+_DRAWS, _DRAWS_PER_PROCESS, _DRAWS_WITH_DAYS = 100_000, 10_000, 3000
 # Above this relative error, the estimate of the error is itself unreliable.
 _ROUGH = 0.2
+# A lower tail is suspect if this share of it is negative, and the record never is.
+_NEGATIVE = 0.1
 
 
 def joint_exceedance(
@@ -85,7 +76,7 @@ def joint_exceedance(
         that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
     times : list of labels, optional
         On the original scale, the days of which a random one is meant. The default is those of the
-        record. Each has a random past.
+        stations' record, with each season counting alike. Each has a random past.
     stations : list of names, optional
         The sites to use. The default is all.
     process : process, optional
@@ -94,7 +85,7 @@ def joint_exceedance(
         The probability of the interval.
     n : int, optional
         The fields to simulate for each process: by default 100,000 for one, and 10,000 for each
-        of several; or 3000 if filters are undone.
+        of several; or 3000 if filters make the days differ.
     n_parameters : int, default 40
         The draws of the parameters and, for ``thresholds``, of the margins and filters. With 1,
         their estimates are taken as known.
@@ -111,57 +102,71 @@ def joint_exceedance(
         ``return_period_lower`` and ``return_period_upper``. The coordinate ``at_least`` is a
         dimension if it was given as a sequence. For ``thresholds`` the interval carries the error
         of the margins and filters too. If the scores have dates there is also
-        ``return_period_years``, with ``_lower`` and ``_upper``, from the rows that a year has. It
-        counts days, not spells: a heat wave of five such days counts five times.
+        ``return_period_years``, with ``_lower`` and ``_upper``, from the rows that a year has in
+        the seasons that the stations cover, or in ``times``; NaN if the dates do not settle them.
+        It counts days, not spells: a heat wave of five such days counts five times.
 
     Warns
     -----
     CauchyConvWarning
         If the Monte Carlo error is above a fifth of the probability; or the question is about
-        censored levels, or sites that may be in other units. For ``thresholds`` on the original
-        scale, also if the record has far more such days than the answer allows, or far fewer.
+        censored levels, or sites that may be in other units. For ``thresholds``, also if a
+        station has not seen the season, or the record has far more such days than the answer
+        allows, or far fewer.
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
-    places, generator = Places(sites, stations), np.random.default_rng(rng)
-    origin, counts = Origin.of(model, process), _counts(at_least, len(places.sites))
     if (probability is None) == (thresholds is None):
         raise TypeError("Give either probability, such as 0.01, or thresholds on the data's scale.")
-    original = is_original(scale, places.scores, has_units=thresholds is not None)
-    check_times(times, original)
-    warn(*origin.site_notes(places.sites))
-    draws = process_draws(model, process, n_parameters, places.sites, generator)
-    versions = n_parameters if thresholds is not None and n_parameters > 1 else 0
-    labels = None if places.scores is None else places.scores._history.labels(times)
-    if original and places.scores is not None and places.scores._filtered_from is not None:
-        job, variants = _undone(
-            places, places.scores, labels, probability, thresholds, tail, versions, generator
-        )
-        draws = [draws[k % len(draws)] for k in range(max(len(draws), n_parameters))]
-        usual = _DRAWS_UNDONE
-        usual = usual if len(draws) > 1 else _DRAWS
+    setting = Setting.of(
+        sites, stations, scale or (None if probability is None else "filtered"), times
+    )
+    units, generator = setting.units, np.random.default_rng(rng)
+    if thresholds is not None and units.name == "uniform":
+        raise TypeError("Thresholds need margins. Pass the result of to_uniform as the sites.")
+    origin, counts = Origin.of(model, process, setting.sites), _counts(at_least, len(setting.sites))
+    warn(*origin.site_notes(setting.sites))
+    draws = process_draws(model, process, n_parameters, setting.sites, generator)
+    # A copy, so that a question by thresholds draws the same fields as one by probability.
+    own = np.random.default_rng(deepcopy(generator).integers(2**63) + 1)
+    period, names = Period.of(units, setting.times), setting.sites._labels()
+    (days,) = period.days([units], None, own)
+    if probability is None:
+        values = per_station(thresholds, names, "thresholds")
+        event = JointEvent(setting.sites, period, tail, units.past_rounding(values, tail), None)
+        warn(*_threshold_notes(days, values, event.chances(days), tail))
     else:
-        job, variants = _direct(places, probability, thresholds, tail, versions, generator)
-        usual = _DRAWS if len(draws) == 1 else _DRAWS_PER_PROCESS
-    n, (fitted, *others) = whole_number(usual if n is None else n, "n", 100), variants
+        stated = per_station(probability, names, "probability")
+        for chance in stated:
+            _checks.probability(float(chance), "probability")
+        event = JointEvent(setting.sites, period, tail, days.levels(stated[None], tail)[0], stated)
+    if probability is None or units.name == "original":
+        warn(*units.time_notes(setting.labels))
+    versions = n_parameters if probability is None and n_parameters > 1 else 0
+    others, usual = [units.resampled(own) for _ in range(versions)], _DRAWS_PER_PROCESS
+    if not units.history.is_steady:
+        # The days of each version take much memory, so they are spread over small jobs.
+        draws, usual = [draws[k % len(draws)] for k in range(n_parameters)], _DRAWS_WITH_DAYS
+    n = whole_number((usual if len(draws) > 1 else _DRAWS) if n is None else n, "n", 100)
     jobs = [
-        (draw, k, [fitted, *others[j :: len(draws)]])
+        Job(draw, k, [units, *others[j :: len(draws)]])
         for k in counts
         for j, draw in enumerate(draws)
     ]
     samples, chances = zip(
-        *run_seeded(partial(job, n), jobs, generator, executor, progressbar, "Exceedance"),
+        *run_seeded(
+            partial(event.estimate, n), jobs, generator, executor, progressbar, "Exceedance"
+        ),
         strict=True,
     )
     warn(*origin.level_notes(np.median(chances), tail))
     value, error, lower, upper = np.transpose(
         [_pooled(samples[k : k + len(draws)], level) for k in range(0, len(jobs), len(draws))]
     )
-    if original and thresholds is not None and places.scores is not None:
-        history = places.scores._history.subset(places.columns)
-        levels = places.per_site(thresholds, "thresholds")
+    if probability is None:
+        warn(*season_notes(setting))
         for k, interval in zip(counts, np.column_stack([lower, upper]), strict=True):
-            warn(*contradiction_notes(history, labels, levels, tail, k, interval))
+            warn(*contradiction_notes(setting, values, tail, k, interval))
     if (rough := ~(error < _ROUGH * value)).any():
         warn(
             Note(
@@ -174,15 +179,10 @@ def joint_exceedance(
         columns = {"probability": value, "mc_error": error, "lower": lower, "upper": upper}
         columns |= {"return_period": 1 / value, "return_period_mc_error": error / value / value}
         columns |= {"return_period_lower": 1 / upper, "return_period_upper": 1 / lower}
-    attributes = {
-        "tail": tail,
-        "n_sites": len(places.sites),
-        "level": level,
-        "n_parameters": len(draws),
-    }
-    if places.scores is not None and (
-        rows := rows_per_year(labels, places.scores._history.original.index)
-    ):
+    attributes = {"tail": tail, "n_sites": len(names), "level": level, "n_parameters": len(draws)}
+    rows = units.calendar.joint_rows_per_year(units.columns, setting.times)
+    if units.calendar.is_dated or np.isfinite(rows):
+        warn(*units.year_notes())
         attributes["rows_per_year"] = rows
         columns |= {
             f"return_period_years{end}": columns[f"return_period{end}"] / rows
@@ -193,84 +193,37 @@ def joint_exceedance(
     return result if np.ndim(at_least) else result.isel(at_least=0)
 
 
-def _direct(
-    places: Places,
-    probability: Any,
-    thresholds: Any,
-    tail: str,
-    versions: int,
-    rng: np.random.Generator,
-) -> tuple[Any, list[Any]]:
-    """The job, and the sites' chances under the fitted margins and then under resampled ones."""
-    job = partial(_estimate, places.sites, tail)
-    if probability is not None:
-        return job, [_checked_chances(places, probability)]
-    if places.scores is None:
-        raise TypeError("Thresholds need margins. Pass the result of to_uniform as the sites.")
-    values = places.per_site(thresholds, "thresholds")
-    margins = StationMargins(places.margins, places.columns)
-    chances = margins.chances(values, tail)
-    if (bad := margins.beyond(values) | (chances >= 1)).any() or not chances.any():
-        raise ValueError(
-            f"At station {listing(places.sites._labels()[bad | (chances <= 0)])} the threshold is "
-            "beyond what the margins describe; ranks know nothing beyond the data. Use "
-            'margins="gpd_tail" or parametric ones, or give probability instead.'
+def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -> list[Note]:
+    """Sentences on thresholds that the margins describe badly; or an error, if all days agree."""
+    units, sign, record = days.units, SIGNS[tail], days.units.history.original
+    if len(chances) == 1:
+        residuals, (least, most) = (thresholds - days.offsets[0]) / days.gains[0], units.ends
+        is_sure = (chances[0] >= 1) & np.isinf(least if sign > 0 else most)
+        bad = (residuals < least) | (residuals > most) | is_sure
+        if bad.any() or not chances.any():
+            raise ValueError(
+                f"At station {listing(record.columns[bad | (chances[0] <= 0)])} the threshold is "
+                "beyond what the margins describe; ranks know nothing beyond the data. Use "
+                'margins="gpd_tail" or parametric ones, or give probability instead.'
+            )
+    notes = []
+    is_cut = np.isfinite(units.ends[int(sign > 0)])
+    beyond = is_cut & ((sign * record).max().to_numpy() <= sign * thresholds)
+    if beyond.mean() > 0.5 or (beyond.any() and len(chances) == 1):
+        notes.append(
+            Note(
+                f"The threshold is beyond the record at {listing(record.columns[beyond], 3)}, "
+                "where ranks cut the residuals off, so the chance comes out too small. Use "
+                'margins="gpd_tail".'
+            )
         )
-    # A copy, so that a question by thresholds draws the same fields as one by probability.
-    own = np.random.default_rng(deepcopy(rng).integers(2**63))
-    resampled = (resampled_units(places.scores, False, own).margins for _ in range(versions))
-    others = [StationMargins(each, places.columns).chances(values, tail) for each in resampled]
-    return job, [chances, *([] if np.allclose(others or chances, chances, 1e-9, 0) else others)]
-
-
-def _undone(
-    places: Places,
-    scores: UniformScores,
-    labels: pd.Index,
-    probability: Any,
-    thresholds: Any,
-    tail: str,
-    versions: int,
-    rng: np.random.Generator,
-) -> tuple[Any, list[Any]]:
-    """The same where filters are undone, with the margins and filters in place of the chances."""
-    history, fitted = scores._history.subset(places.columns), Units(scores.margins, scores._history)
-    warn(*history.season_notes(labels))
-    if probability is None:
-        values = past_rounding(places.per_site(thresholds, "thresholds"), history.resolutions, tail)
-        warn(*record_notes(history, StationMargins(scores.margins, places.columns), values, tail))
-    else:
-        chances = _checked_chances(places, probability)[None]
-        values = original_levels(fitted, places.columns, history.clock(labels), chances, tail, 0)[0]
-    calendar = Calendar(places.sites, places.columns, history.clock(labels))
-    return partial(calendar.exceedance, values, tail), [
-        fitted,
-        *(resampled_units(scores, True, rng) for _ in range(versions)),
-    ]
-
-
-def _estimate(
-    sites: Sites, tail: str, n: int, job: tuple[tuple[Process, int, list[Array]], int]
-) -> tuple[Sample, float]:
-    (process, k, variants), seed = job
-    process._check_sites(sites)
-    chances = np.array(variants)
-    levels, _, below = process._tail_levels(
-        np.clip(chances, _LEAST_CHANCE * (chances == 0), 1 - 1e-15), tail
-    )
-    possible = chances > 0
-
-    def event(fields: Array) -> np.ndarray:
-        passed = (
-            (fields < own if below else fields > own) & can
-            for own, can in zip(levels, possible, strict=True)
+    if tail == "lower" and units.is_positive:
+        negative = days.chances(
+            np.minimum(thresholds, units.past_rounding(0 * thresholds, tail)), tail
         )
-        return np.column_stack([each.sum(axis=1) >= k for each in passed])
-
-    proposal = process._proposal(sites, levels[0], k, below)
-    return sample_event(proposal, event, n, np.random.default_rng(seed), keep=False), float(
-        chances[0].max()
-    )
+        share = (days.weights * negative).sum() / max((days.weights * chances).sum(), 1e-300)
+        notes += [negative_note(min(share, 1), "counted")] * bool(share > _NEGATIVE)
+    return notes
 
 
 def _pooled(samples: Sequence[Sample], level: float) -> tuple[float, ...]:
@@ -301,10 +254,3 @@ def _counts(at_least: Any, m: int) -> list[int]:
     if not counts or max(counts) > m:
         raise ValueError(f"at_least must be from 1 to the number of sites, {m}; got {at_least!r}.")
     return counts
-
-
-def _checked_chances(places: Places, probability: Any) -> Array:
-    chances = places.per_site(probability, "probability")
-    for chance in chances:
-        _checks.probability(float(chance), "probability")
-    return chances

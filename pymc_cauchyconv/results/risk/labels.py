@@ -1,49 +1,77 @@
-"""The sites and the scale of a labelled result."""
+"""The sites, the times and the units of a question, and the labels of its answer."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.margins import Margins
+from pymc_cauchyconv._checks import listing, one_of
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.stations import SiteTable
-from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.units.conversion import Units
 
 
-class Places:
-    """Chosen sites, with their margins if those are known."""
+class Setting(NamedTuple):
+    """The chosen sites and their units; and the user's times, if any, as the record's labels."""
 
-    def __init__(self, where: SiteTable | Sites | ArrayLike, stations: Any) -> None:
+    sites: Sites
+    units: Units
+    times: pd.Index | None
+
+    @classmethod
+    def of(
+        cls,
+        where: SiteTable | Sites | ArrayLike,
+        stations: Any = None,
+        scale: str | None = "original",
+        times: Any = None,
+    ) -> "Setting":
+        """From the arguments of those names. An unset scale after a filter earns a warning."""
         every = where.sites if isinstance(where, SiteTable) else as_sites(where)
         labels = every._labels()
-        self.scores = where if isinstance(where, UniformScores) else None
-        self.margins: Margins | None = None if self.scores is None else self.scores.margins
         names = labels if stations is None else [stations] if np.ndim(stations) == 0 else stations
-        self.columns = labels.get_indexer(names)
-        if (self.columns < 0).any():
-            unknown = listing(np.array(names, dtype=object)[self.columns < 0])
+        columns = labels.get_indexer(
+            pd.Index(np.asarray(names) if hasattr(names, "dims") else names)
+        )
+        if (columns < 0).any():
+            unknown = listing(np.array(names, dtype=object)[columns < 0])
             raise ValueError(f"There is no station {unknown}; the names are {listing(labels)}.")
-        if len(set(self.columns)) != len(self.columns) or not len(self.columns):
+        if len(set(columns)) != len(columns) or not len(columns):
             raise ValueError("stations must name at least one station, and none twice.")
-        self.sites = every._rebuilt(every.coords[self.columns], labels[self.columns])
-
-    def per_site(self, values: Any, name: str) -> Array:
-        """One number for each site, from one for all, a sequence, or a mapping by name."""
-        if hasattr(values, "keys"):
-            if absent := [label for label in self.sites._labels() if label not in values]:
-                raise ValueError(f"{name} has no entry for station {listing(absent)}.")
-            values = [values[label] for label in self.sites._labels()]
-        array = np.asarray(values, dtype=float)
-        if array.shape not in ((), (len(self.sites),)) or not np.isfinite(array).all():
+        sites, original = (
+            every._rebuilt(every.coords[columns], labels[columns]),
+            scale == "original",
+        )
+        one_of(scale or "filtered", "scale", ["original", "filtered"])
+        if times is not None and not original:
             raise ValueError(
-                f"{name} must be a finite number, or one for each of {len(self.sites)} sites; "
-                f"got {values!r}."
+                'times picks the calendar of the original values, so pass scale="original".'
             )
-        return array * np.ones(len(self.sites))
+        if not isinstance(where, UniformScores):
+            if original:
+                raise TypeError(
+                    'scale="original" needs margins. Pass the result of to_uniform as the sites.'
+                )
+            return cls(sites, Units.uniform(len(sites)), None)
+        if scale is None and where._history.steps:
+            warn(
+                Note(
+                    "The data were filtered and scale is not set, so values are residuals, and not "
+                    'in the original units. Pass scale="original" for those, or scale="filtered".'
+                )
+            )
+        units = Units.of(where, columns, original=original)
+        return cls(sites, units, None if times is None else units.calendar.labels(times))
+
+    @property
+    def labels(self) -> pd.Index:
+        """The user's times, or else those at which one of the stations has a value."""
+        calendar = self.units.calendar
+        return calendar.labels(None, self.units.columns) if self.times is None else self.times
 
 
 def site_coordinates(sites: Sites) -> dict[str, Any]:

@@ -16,7 +16,6 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.data.time.clock import portable
 from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
@@ -29,10 +28,10 @@ from pymc_cauchyconv.model.simulation.conditioning import (
 )
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
-from pymc_cauchyconv.results.risk.labels import site_coordinates, with_quantiles
+from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates, with_quantiles
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
-from pymc_cauchyconv.results.units.new_sites import original_values
-from pymc_cauchyconv.results.units.scale import is_original
+from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.new_sites import predicted_values
 
 
 def predict(
@@ -105,7 +104,8 @@ def predict(
     Warns
     -----
     CauchyConvWarning
-        If the chains disagree, or ranks had to cut draws off at the data's extremes.
+        If the chains disagree, ranks had to cut draws off at the data's extremes, a station has not
+        seen the season, a covariate is far outside the stations', or an interval has run away.
     """
     probability(level, "level")
     frame = require_scores(scores)._frame
@@ -120,9 +120,9 @@ def predict(
     size = len(rows) * n * len(new or sites)
     require_memory(48.0 * size, f"A prediction of {size:,} values", "Use fewer times or draws.")
     count = min(whole_number(n_parameters, "n_parameters", 1), n)
-    original, origin = is_original(scale, scores), Origin.of(model, process)
+    units, origin = Setting.of(scores, scale=scale).units, Origin.of(model, process, sites)
     warn(*origin.site_notes(sites), *_outside_notes(sites, new))
-    ranges = _ranges(scores, rows, checked_censoring(censor, tail) or origin.censoring)
+    ranges = _ranges(scores, units, rows, checked_censoring(censor, tail) or origin.censoring)
     draws = process_draws(model, process, count, sites, generator)
     chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
     days = frame.to_numpy()[rows]
@@ -134,16 +134,14 @@ def predict(
 
     fields = np.stack([values for values, _ in results], axis=2)
     fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
-    known = scores.margins if new is None or scores.margins._pooled else None
-    margins = StationMargins(
-        known, np.arange(len(sites)) if new is None else np.zeros(len(new), int)
-    )
-    if original:
-        values = original_values(scores, frame.index[rows], new, fields, generator)
+    if new is None or units.name == "original" or scores.margins._pooled:
+        warn(*units.time_notes(frame.index[rows], np.isnan(days) | (new is not None)))
+        values = predicted_values(scores, units, frame.index[rows], new, fields, generator)
+        values, scale = units.possible(values), units.name
+        widths = np.ptp(np.quantile(values, [0.05, 0.95], axis=1), axis=0)
+        warn(*units.runaway_notes(widths, (new or sites)._labels()))
     else:
-        values = margins.quantile(fields, quiet=False)
-    if new is None and not original:
-        values = np.where(np.isnan(days)[:, None], values, scores.margins._data[rows][:, None])
+        values, scale = fields.copy(), "uniform"
     coordinates = (
         site_coordinates(new or sites)
         if axes is None
@@ -153,19 +151,19 @@ def predict(
     shape = len(rows), n, *(len(coordinates[name]) for name in space)
     dims = ("time", "draw", *space)
     variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
-    attributes = {"scale": "original" if original else margins.scale, "n_parameters": len(draws)}
+    attributes = {"scale": scale, "n_parameters": len(draws)}
     result = xr.Dataset(variables, {"time": portable(frame.index)[rows], **coordinates}, attributes)
     return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
 
 
-def _ranges(scores: UniformScores, rows: np.ndarray, censoring: Censoring | None) -> Array:
+def _ranges(
+    scores: UniformScores, units: Units, rows: np.ndarray, censoring: Censoring | None
+) -> Array:
     """The least and the greatest score that each value can stand for, as (day, end, station)."""
     table = scores._frame.to_numpy()
     days, floors = table[rows], np.fmin.reduce(table, axis=0)
     dry = (days == floors) & (floor_shares(table) > 0)
-    tops = 1 - StationMargins(scores.margins, np.arange(table.shape[1])).chances(
-        np.fmin.reduce(scores.margins._data, axis=0), "upper"
-    )
+    tops = 1 - units.chances(np.fmin.reduce(scores.margins._data, axis=0), "upper")
     ranges = np.stack([np.where(dry, 0.0, days), np.where(dry, tops, days)], axis=1)
     if censoring is None:
         return ranges
@@ -174,19 +172,19 @@ def _ranges(scores: UniformScores, rows: np.ndarray, censoring: Censoring | None
 
 
 def _outside_notes(sites: Sites, new: Sites | None) -> list[Note]:
-    """A sentence if all new sites are far outside the network."""
+    """A sentence if new sites are far outside the network."""
     points = sites._cartesian()
     width = np.linalg.norm(np.ptp(points, axis=0))
     if (
         new is None
         or len(sites) < 3
-        or (gap := KDTree(points).query(new._cartesian())[0].min()) <= 2 * width
+        or (gap := KDTree(points).query(new._cartesian())[0].max()) <= 2 * width
     ):
         return []
     return [
         Note(
-            f"The new sites are far outside the network: {gap:.4g} from a station, where it spans "
-            f"{width:.4g}. Check that they are in its units, and longitude first."
+            f"New sites are far outside the network: up to {gap:.4g} from a station, where it "
+            f"spans {width:.4g}. Check that they are in its units, and longitude first."
         )
     ]
 
@@ -218,10 +216,10 @@ def _draw_days(
     n: int,
     chains: int,
     warm_up: int,
-    job: tuple[Process, int],
+    process: Process,
+    rng: np.random.Generator,
 ) -> tuple[Array, list[tuple[int, Note]]]:
     """Scores as (day, draw, site) under one process, and each day's notes."""
-    process, rng = job[0], np.random.default_rng(job[1])
     conditioner_of(process)
     fields, notes = np.empty((len(days), n, len(new or sites))), []
     patterns, pattern_of = np.unique(np.isfinite(days), axis=0, return_inverse=True)

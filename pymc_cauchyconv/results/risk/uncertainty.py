@@ -7,10 +7,12 @@ import numpy as np
 
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.margins import SMALLEST_SCORE
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.posterior import posterior_processes
 
 # In working coordinates, a larger standard error means a ridge, which no normal law describes.
@@ -40,6 +42,11 @@ def process_draws(
             "the posterior with process=."
         )
     return draws if len(draws) <= n else [draws[k] for k in rng.choice(len(draws), n, False)]
+
+
+def uniform(process: Process, fields: Array) -> Array:
+    """The fields as scores that every margin can take."""
+    return np.asarray(np.clip(process.margin_cdf(fields), SMALLEST_SCORE, 1 - SMALLEST_SCORE))
 
 
 def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list[Process]:

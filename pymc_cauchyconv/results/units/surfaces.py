@@ -1,12 +1,15 @@
 """Universal kriging of numbers that each station has, such as its mean on some day."""
 
 import itertools
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._memory import require_memory
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -15,6 +18,8 @@ _RANGES = np.geomspace(0.03, 1, 6)
 _NUGGETS = np.array([0.002, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0])
 # The stations that are needed beyond the number of regressors.
 _SPARE = 3
+# A covariate is far outside the stations' if it passes them by this share of their range.
+_FAR = 0.5
 
 
 def _matern(distance: Array) -> Array:
@@ -25,30 +30,41 @@ class Surfaces:
     """A linear trend in the coordinates and covariates, a Matern field and a nugget."""
 
     def __init__(self, sites: Sites, new: Sites) -> None:
-        if len(sites) <= _SPARE:
+        self._d, self._sites, self._new = len(sites), sites, new
+        self._both = sites._rebuilt(np.vstack([sites.coords, new.coords]), None)
+
+    def average(self, values: Array) -> Array:
+        """For each new site, a mean of the nearby stations' rows of ``values``."""
+        gaps = cdist(self._new._cartesian(), self._sites._cartesian())
+        nearness = 1 / (gaps + np.quantile(gaps, 0.1, axis=1, keepdims=True) + 1e-100) ** 3
+        return np.asarray(nearness / nearness.sum(axis=1, keepdims=True) @ values)
+
+    @cached_property
+    def _distances(self) -> Array:
+        count, points = len(self._new), self._both._cartesian()
+        require_memory(40.0 * count**2, f"Interpolating to {count} sites", "Use fewer at a time.")
+        extent = np.linalg.norm(np.ptp(points[: self._d], axis=0)) or 1.0
+        return np.asarray(cdist(points, points) / extent)
+
+    @cached_property
+    def _design(self) -> Array:
+        if self._d <= _SPARE:
             raise ValueError(
-                f"Margins and filters cannot be interpolated from {len(sites)} stations. Use "
-                "pooled "
-                'margins and scale="filtered".'
+                f"Margins and filters cannot be interpolated from {self._d} stations. Use "
+                'pooled margins and scale="filtered".'
             )
-        require_memory(
-            40.0 * len(new) ** 2, f"Interpolating to {len(new)} sites", "Use fewer sites at a time."
-        )
-        self._d, both = len(sites), sites._rebuilt(np.vstack([sites.coords, new.coords]), None)
-        points = both._cartesian()
-        self._distances = cdist(points, points) / (
-            np.linalg.norm(np.ptp(points[: self._d], axis=0)) or 1.0
-        )
-        design = np.column_stack([_covariates(sites, new), both._flat_map()[0]])
+        design = np.column_stack([_covariates(self._sites, self._new), self._both._flat_map()[0]])
         design = design[:, design[: self._d].std(axis=0) > 1e-9 * np.abs(design).max(axis=0)]
         design = (design - design[: self._d].mean(axis=0)) / design[: self._d].std(axis=0)
         # Few stations get few regressors, and no regressor repeats another.
         design = np.column_stack([np.ones(len(design)), design])[:, : max(self._d // _SPARE, 1)]
         sizes, axes = np.linalg.svd(design[: self._d], full_matrices=False)[1:]
-        self._design = design @ axes[sizes > 1e-6 * sizes[0]].T
+        return np.asarray(design @ axes[sizes > 1e-6 * sizes[0]].T)
 
     def draw(self, values: Array, n: int, rng: np.random.Generator) -> Array:
         """Draws as (number, draw, new site), from values as (number, station)."""
+        if not np.ptp(values, axis=1).any():
+            return values[:, None, :1] * np.ones((n, len(self._new)))
         d, design = self._d, self._design
         models, spare = list(itertools.product(_RANGES, _NUGGETS)), d - design.shape[1]
         costs, variances = np.empty((2, len(models), len(values)))
@@ -100,9 +116,15 @@ def _covariates(sites: Sites, new: Sites) -> Array:
             f"The stations lack the new sites' covariate {listing(unknown)}. Give it to them, with "
             "Sites(covariates=) or read_stations(covariates=)."
         )
-    return np.vstack(
-        [
-            np.asarray(sites.covariates)[:, [known.index(name) for name in new._covariates]],
-            new._covariates,
-        ]
-    )
+    theirs, own = pd.DataFrame(sites._covariates)[list(new._covariates)], new._covariates
+    gaps = np.maximum(theirs.min() - own, own - theirs.max()) > _FAR * (theirs.max() - theirs.min())
+    for name in own.columns[gaps.any()]:
+        warn(
+            Note(
+                f"The covariate {name!r} is far outside the stations' range, "
+                f"{theirs[name].min():.4g} to {theirs[name].max():.4g}, at new site "
+                f"{listing(new._labels()[gaps[name]], 3)}: {listing(own[name][gaps[name]], 3)}. "
+                "The result there is a guess. Check its unit and its missing codes."
+            )
+        )
+    return np.vstack([theirs, own])

@@ -7,12 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import signal, stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.data.time.clock import rows_per_year
 from tests.helpers import Correlation, grid, rain
 
 PROCESS = cc.GaussianCopula(Correlation(1.0, tau=0.05))
@@ -57,7 +55,7 @@ def test_a_trend_is_removed():
 def test_undoing_the_filters_gives_the_data_back():
     data, residuals = filtered()
     history, values = residuals._history, residuals.values
-    undone = history.undo(values.to_numpy(), history.clock(values.index))
+    undone = history.undo(values.to_numpy(), history.calendar.clock(values.index))
     assert undone[100:] == pytest.approx(data.values.to_numpy()[102:])
 
 
@@ -83,8 +81,8 @@ def test_parts_of_filtered_data_remember_the_filters():
 
 
 def test_series_match_the_mean_the_spread_and_the_memory(monkeypatch):
-    monkeypatch.setattr("pymc_cauchyconv.results.units.series._RUN_VALUES", 1)
-    monkeypatch.setattr("pymc_cauchyconv.results.units.series._SHORTEST_RUN", 7)
+    monkeypatch.setattr("pymc_cauchyconv.results.risk.series._RUN_VALUES", 1)
+    monkeypatch.setattr("pymc_cauchyconv.results.risk.series._SHORTEST_RUN", 7)
     data = filtered()[0].values
     series = cc.simulate_series(PROCESS, scores(), rng=0)
     assert series.dims == ("draw", "time", "site")
@@ -226,14 +224,6 @@ def test_a_record_of_summers_has_short_years_and_no_winter():
         cc.simulate_series(PROCESS, summers, ["2000-01-15"], rng=0)
 
 
-@pytest.mark.parametrize(
-    ("step", "rows"), [("h", 8766), ("D", 365.25), ("W", 52.18), ("MS", 12), ("YS", 1)]
-)
-def test_the_rows_of_a_year(step, rows):
-    index = pd.date_range("2000", "2009-12-31 23:00", freq=step)
-    assert rows_per_year(index, index) == pytest.approx(rows, rel=1e-3)
-
-
 def test_places_without_a_station_are_covered_and_gain_from_a_covariate():
     rng = np.random.default_rng(0)
     places, height = rng.random((70, 2)), rng.random(70)
@@ -308,11 +298,6 @@ def test_a_fit_knows_its_units_and_its_censoring(tmp_path):
             cc.joint_exceedance(fit, sites, 0.01, **options)
     with pytest.warns(cc.CauchyConvWarning, match="far outside the network"):
         cc.predict(fit, wet, wet.values.index[0], [[46, 9]], n=16, n_parameters=1, **QUICK)
-    with pm.Model():
-        process = cc.GaussianCopula(Correlation(pm.LogNormal("theta", -5, 1)))
-        cc.PairwiseLikelihood("u", process, wet, censor=0.8, adjust="magnitude")
-    with pytest.raises(ValueError, match="degrees were taken for distances"):
-        cc.joint_exceedance(object(), degrees.coords, 0.01, process=process)
 
 
 def test_a_fit_of_the_first_format_knows_neither_and_saves_again(tmp_path):

@@ -1,6 +1,5 @@
 """A weather generator: the process, with the margins and filters undone."""
 
-from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -15,15 +14,14 @@ from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.station_margins import StationMargins
 from pymc_cauchyconv.data.time.clock import portable
-from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
-from pymc_cauchyconv.results.risk.labels import site_coordinates
-from pymc_cauchyconv.results.risk.uncertainty import process_draws
-from pymc_cauchyconv.results.units.exceedance import uniform
+from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
+from pymc_cauchyconv.results.risk.record import season_notes
+from pymc_cauchyconv.results.risk.uncertainty import process_draws, uniform
+from pymc_cauchyconv.results.units.conversion import Units
 
 # The values that are simulated at a time, which bounds the working memory, and the fewest rows.
 _RUN_VALUES, _SHORTEST_RUN = 250_000, 1000
@@ -70,22 +68,31 @@ def simulate_series(
     Warns
     -----
     CauchyConvWarning
-        If the fit was censored, or some times are in a season that the record lacks.
+        If the fit was censored, a station has not seen some of the times, or values are negative
+        and the record never is.
     """
-    history = require_scores(scores)._history
-    sites = scores.sites
-    generator = np.random.default_rng(rng)
-    labels, n, origin = history.labels(times), whole_number(n, "n", 1), Origin.of(model, process)
+    setting = Setting.of(require_scores(scores), times=times)
+    sites, units, labels, generator = (
+        scores.sites,
+        setting.units,
+        setting.labels,
+        np.random.default_rng(rng),
+    )
+    n, origin = whole_number(n, "n", 1), Origin.of(model, process, sites)
     size = n * len(labels) * len(sites)
     require_memory(16.0 * size, f"A simulation of {size:,} values", "Use fewer times or series.")
-    warn(*origin.site_notes(sites), *origin.level_notes(1.0, "both"), *history.season_notes(labels))
+    warn(
+        *origin.site_notes(sites),
+        *origin.level_notes(1.0, "both"),
+        *units.time_notes(labels),
+        *season_notes(setting),
+    )
     draws = process_draws(model, process, n, sites, generator)
-    margins = StationMargins(scores.margins, np.arange(len(sites)))
-    job = partial(_one_series, sites, margins, history, *history.timeline(history.clock(labels)))
+    job = partial(_one_series, sites, units, units.calendar.clock(labels))
     series = run_seeded(
         job, [draws[k % len(draws)] for k in range(n)], generator, executor, progressbar, "Series"
     )
-    values = series[0][None] if n == 1 else np.array(series)
+    values = units.possible(series[0][None] if n == 1 else np.array(series))
     coordinates = {"time": portable(labels).rename("time"), **site_coordinates(sites)}
     return xr.DataArray(
         values, coordinates, ("draw", "time", "site"), "series", {"scale": "original"}
@@ -93,33 +100,17 @@ def simulate_series(
 
 
 def _one_series(
-    sites: Sites,
-    margins: StationMargins,
-    history: History,
-    line: Array,
-    where: np.ndarray,
-    job: tuple[Process, int],
+    sites: Sites, units: Units, times: Array, process: Process, rng: np.random.Generator
 ) -> Array:
-    process, rng = job[0], np.random.default_rng(job[1])
+    line, where = units.history.timeline(times)
     runs = slices(len(line), max(_RUN_VALUES // len(sites), _SHORTEST_RUN))
-
-    def residuals() -> Iterator[tuple[Array, Array]]:
-        for run in runs:
-            yield (
-                margins.quantile(
-                    uniform(process, process.simulate(sites, run.stop - run.start, rng))
-                ),
-                line[run],
-            )
-
-    series = np.empty((len(where), len(sites)))
-    order = np.argsort(where)
-    units = history.resolutions
+    fields = (process.simulate(sites, run.stop - run.start, rng) for run in runs)
+    residuals = (units.residuals(uniform(process, each)) for each in fields)
+    undone = units.history.undo_runs(zip(residuals, (line[run] for run in runs), strict=True))
+    series, order = np.empty((len(where), len(sites))), np.argsort(where)
     stops = np.searchsorted(where[order], [run.stop for run in runs])
-    steps = np.where(units, units, 1.0)
-    for run, rows, values in zip(
-        runs, np.split(order, stops[:-1]), history.undo_runs(residuals()), strict=True
-    ):
-        values = values[where[rows] - run.start]
-        series[rows] = np.where(units, np.round(np.rint(values / steps) * steps, 10), values)
+    for run, rows, values in zip(runs, np.split(order, stops[:-1]), undone, strict=True):
+        series[rows] = values[where[rows] - run.start]
+    for column, rounding in zip(series.T, units.roundings, strict=True):
+        column[:] = rounding.nearest(column)
     return series

@@ -1,0 +1,86 @@
+"""Each year's most extreme value."""
+
+import numpy as np
+
+from pymc_cauchyconv._checks import listing, one_of, whole_number
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.stations import StationData, require_station_data
+from pymc_cauchyconv.data.time.clock import as_dates
+
+
+def block_maxima(
+    data: StationData, start_month: int = 1, *, tail: str = "upper", complete: float = 0.8
+) -> StationData:
+    """Each station's largest value of each year.
+
+    Parameters
+    ----------
+    data : StationData
+        With dates as times. They may be those of annual peaks, and differ between the stations.
+    start_month : int, default 1
+        The month in which a year begins. A year that begins after January is named for the one in
+        which it ends, as water years are: with 10, October 2000 lies in 2001.
+    tail : {"upper", "lower"}, default "upper"
+        With ``"lower"``, the smallest value.
+    complete : float, default 0.8
+        A station's year with a smaller share of its usual rows is missing. The usual rows are
+        those of the season that it covers; or, if its times are irregular, any one will do.
+
+    Returns
+    -------
+    StationData
+        By year.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the data were filtered, a station loses most of its years, or a year cuts its season.
+    """
+    frame, calendar = require_station_data(data, "block_maxima")._frame, data._history.calendar
+    one_of(tail, "tail", ["upper", "lower"])
+    if whole_number(start_month, "start_month", 1) > 12 or not 0 <= complete <= 1:
+        raise ValueError(
+            f"start_month must be from 1 to 12, and complete a share from 0 to 1; got "
+            f"{start_month!r} and {complete!r}."
+        )
+    if not calendar.is_dated:
+        raise calendar.fault or ValueError(
+            "block_maxima needs dates. Give the values such an index."
+        )
+    if data._history.steps:
+        warn(
+            Note(
+                "These are maxima of residuals, which no question can undo. Filter them afterwards."
+            )
+        )
+    dates, columns = as_dates(frame.index), np.arange(frame.shape[1])
+    years = frame.groupby(
+        np.asarray(dates.year + ((dates.month >= start_month) & (start_month > 1)))
+    )
+    counts, usual = years.count(), np.nan_to_num(calendar.rows_per_year(columns), nan=1.0)
+    kept = (years.max() if tail == "upper" else years.min()).where(
+        counts >= complete * usual - 1e-9
+    )
+    if kept.isna().all(axis=None):
+        raise ValueError(
+            f"No station has {complete:g} of its usual rows in any year. Lower complete."
+        )
+    if (poor := kept.count() < (counts > 0).sum() / 2).any():
+        warn(
+            Note(
+                f"Most years at {listing(frame.columns[poor], 3)} have less than {complete:g} of "
+                "the usual rows, and are missing. Lower complete, or drop the station."
+            )
+        )
+    # Annual peaks fall two to a year here and there, if it is not the year that they were taken in.
+    shifted = (counts.sum() <= 1.1 * len(counts)) & (counts.max() == 2) & (usual < 1.5)
+    if (split := shifted.to_numpy() | calendar.splits(start_month)).any():
+        warn(
+            Note(
+                f"A year that begins in month {start_month} cuts through the season at "
+                f"{listing(frame.columns[split], 3)}, so one season can give two maxima, and "
+                "another none. Pass start_month=, such as 10 for a water year."
+            )
+        )
+    filled = kept.index[counts.any(axis=1)]
+    return StationData(kept.reindex(np.arange(filled[0], filled[-1] + 1)), data.sites)

@@ -1,0 +1,192 @@
+"""The owner of a table's times."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, usual_step, year_length
+from pymc_cauchyconv.data.time.cover import Cover, Positions
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# Whole numbers in this range are taken for years.
+_YEARS = (1000, 3000)
+# The rows of a year are in doubt below this fill, or above this share of skips or this unevenness.
+_FILL, _SKIPS, _UNEVEN = 0.5, 0.15, 1.4
+_ASK = (
+    "Pass rows_per_year= to to_uniform: 365.25 for a sample of days, or the events of an average "
+    "year if only those are listed. For annual peaks, use block_maxima."
+)
+
+
+class Calendar:
+    """A table's times: their step, and what part of a year each station covers.
+
+    ``seen`` says by row and station where there is a value. ``stated`` is the user's word on each
+    station's rows per year. Methods take stations by position.
+    """
+
+    def __init__(self, seen: pd.DataFrame, stated: Array | None = None) -> None:
+        self._index, self._names, self._seen = seen.index, seen.columns, seen.to_numpy(bool)
+        self._stated, self._covers = stated, dict[bytes, Cover]()
+        self.fault: ValueError | None = None
+        try:
+            self._times, self._dates = clock(self._index), as_dates(self._index)
+        except ValueError as error:
+            # Labels that cannot be read matter only to what needs a time.
+            self._times, self._dates, self.fault = np.arange(len(seen), dtype=float), None, error
+        self.is_dated = self._dates is not None
+        self._positions = Positions.of(self._dates) if self.is_dated else None
+
+    @cached_property
+    def step(self) -> float:
+        """The usual gap on the `clock` between a station's values."""
+        steps = [usual_step(self._times[seen]) for seen in self._seen.T]
+        return float(np.quantile(steps, 0.5, method="lower"))
+
+    def labels(self, times: Any = None, columns: Any = slice(None)) -> pd.Index:
+        """A user's times as labels like the record's. The default is those with a value."""
+        if times is None:
+            return self._index[self._seen[:, columns].any(axis=1)]
+        given, known = pd.Index(times if np.ndim(times) else [times]), self._index
+        if len(given) == 0:
+            raise ValueError("times is empty. Give at least one, or leave it out.")
+        is_number = pd.api.types.is_numeric_dtype
+        if not isinstance(known, pd.DatetimeIndex) and given.isin(known).all():
+            return given
+        if self.is_dated and (asked := as_dates(given)) is not None:
+            given, zone = asked, getattr(self._dates, "tz", None)
+            if isinstance(given, pd.DatetimeIndex):
+                given = given.tz_localize(zone) if given.tz is None else given.tz_convert(zone)
+        elif self.is_dated or not (is_number(given) and is_number(known)):
+            raise ValueError(
+                f"times must be labels like the record's, {listing(map(str, known), 2)}; got "
+                f"{listing(given, 2)}."
+            )
+        return given
+
+    def clock(self, labels: pd.Index) -> Array:
+        """`clock`, with a few of the record's own labels read as all of them are."""
+        if (rows := self._rows(labels)) is not None:
+            return self._times[rows]
+        return np.arange(len(labels), dtype=float) if self.fault else clock(labels)
+
+    def cycle(self, period: float) -> float:
+        """A user's period on the `clock`. In rows, one that makes a day, week or year is that."""
+        if not self.is_dated:
+            return period
+        if year_length(self._dates) != YEAR and 360 <= period <= 366:
+            return YEAR
+        cover, length = self._cover(self._seen.any(axis=1)), period * self.step
+        for cycle, rows in ((YEAR, cover.rows), (1, cover.daily), (7, 7 * cover.daily)):
+            # Where rows are days the period means the same either way, and stays as it is.
+            for count in (rows, cycle / self.step):
+                if abs(period / count - 1) < 0.02 and abs(count / cycle - 1) > 0.02:
+                    return cycle
+        return length if period < 2 * self.step else period
+
+    def weights(self, columns: np.ndarray, *, each: bool) -> Array:
+        """For the default `labels`, weights under which every covered season counts alike.
+
+        They are those of ``each`` station by itself, or else one column for all together.
+        """
+        seen = self._seen[:, columns]
+        filled = seen.any(axis=1)
+        places = self._positions.places[filled] if self._positions else 0
+        series = seen.T if each else [filled]
+        return np.column_stack(
+            [own[filled] * self._cover(own).weights.take(places, mode="clip") for own in series]
+        )
+
+    def rows_per_year(self, columns: np.ndarray) -> Array:
+        """Each station's, in the part of the year that it covers; NaN if they are unknown."""
+        if self._stated is not None:
+            return np.asarray(self._stated[columns])
+        return np.array([cover.rows for cover in self._covers_of(columns)], float)
+
+    def joint_rows_per_year(self, columns: np.ndarray, labels: pd.Index | None) -> float:
+        """Those of some stations together: on these dates, or on all that any of them covers."""
+        if np.isnan(rows := self.rows_per_year(columns)).all():
+            return np.nan
+        covers, best = self._covers_of(columns), int(np.nanargmax(rows))
+        cover, at = covers[best], self._positions
+        if at is None or (labels is None and self._stated is not None):
+            return float(rows[best])
+        if labels is None:
+            season = np.any([c.covered for c in covers if np.isfinite(c.rows)], axis=0)
+            return float(rows[best] * season.sum() / cover.covered.sum())
+        if np.isnan(cover.rows):
+            places = at.places[self._seen[:, columns].any(axis=1)]
+            return float(rows[best] * np.isin(places, self.positions(labels).places).mean())
+        return float(rows[best] / cover.rows * cover.rows_among(self.positions(labels)))
+
+    def year_notes(self, columns: np.ndarray, *, seasonal: bool) -> list[Note]:
+        """Doubts about the rows of a year. ``seasonal`` says that a filter knows the season."""
+        if self._stated is not None or not self.is_dated:
+            return []
+        covers, names = self._covers_of(columns), self._names[columns]
+        if any(unknown := [np.isnan(cover.rows) for cover in covers]):
+            return [
+                Note(
+                    f"The times at {listing(names[unknown], 3)} are too irregular to tell how "
+                    f"many rows make a year, so they give no answer in years. {_ASK}"
+                )
+            ]
+        skipping = self._cover(self._seen.any(axis=1)).skips > _SKIPS
+        doubtful = [
+            skipping
+            or c.fill < _FILL
+            or 1 < c.pace < 6.5
+            or (c.unevenness > _UNEVEN and not seasonal)
+            for c in covers
+        ]
+        if not any(doubtful):
+            return []
+        return [
+            Note(
+                f"The times at {listing(names[doubtful], 3)} skip many days, or favour a season. "
+                f"They were taken as a fair sample of {covers[doubtful.index(True)].rows:.4g} rows "
+                f"a year. If one season is over-represented, select it. {_ASK}"
+            )
+        ]
+
+    def unseen(self, columns: np.ndarray, labels: pd.Index) -> np.ndarray:
+        """As (time, station): whether the time is in a season that the station does not cover."""
+        places = self.positions(labels).places if self.is_dated else np.zeros(len(labels), int)
+        return ~np.column_stack([cover.reaches(places) for cover in self._covers_of(columns)])
+
+    def splits(self, month: int) -> np.ndarray:
+        """Whether each station covers only a season, which runs across a month's start."""
+        covers = self._covers_of(np.arange(len(self._names)))
+        edges = [np.roll(c.covered, -round((month - 1) * len(c.covered) / 12)) for c in covers]
+        return np.array([x.mean() < 0.8 and x[:10].all() and x[-10:].all() for x in edges])
+
+    def positions(self, labels: pd.Index) -> Positions:
+        """Where dates lie in the year."""
+        if self._positions and (rows := self._rows(labels)) is not None:
+            return self._positions.take(rows)
+        return Positions.of(as_dates(labels))
+
+    def _rows(self, labels: pd.Index) -> np.ndarray | None:
+        if labels.dtype != self._index.dtype or not self._index.is_unique:
+            return None
+        rows = self._index.get_indexer(labels)
+        return rows if rows.min() >= 0 else None
+
+    def _covers_of(self, columns: np.ndarray) -> list[Cover]:
+        return [self._cover(self._seen[:, j]) for j in columns]
+
+    def _cover(self, seen: np.ndarray) -> Cover:
+        if (key := np.packbits(seen).tobytes()) not in self._covers:
+            times = self._times[seen]
+            are_years = (_YEARS[0] < times) & (times < _YEARS[1]) & (times % 1 == 0)
+            if self._positions:
+                self._covers[key] = Cover.of(self._positions.take(seen))
+            elif are_years.all() and self._index.is_unique and self._index.dtype.kind in "iuf":
+                self._covers[key] = Cover(1 / usual_step(times))
+            else:
+                self._covers[key] = Cover(np.nan)
+        return self._covers[key]

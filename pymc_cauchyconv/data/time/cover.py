@@ -1,0 +1,118 @@
+"""What the dates of one series say of its year: the season that it covers, and how often."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from pymc_cauchyconv.data.time.clock import YEAR, clock, usual_step, year_length
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+_MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
+_LEAP_PLACE = 58
+# Up to this many days, a gap is missing values and no season off; and rows are no blocks.
+_SHORT = 21
+# An hour or a day that is seen less often than this share of the usual is not covered.
+_SELDOM = 0.25
+# Regular times have this share of their gaps within this much of a whole number of steps.
+_REGULAR, _OFF_STEP = 0.75, 0.15
+
+
+class Positions(NamedTuple):
+    """Dates as days on the local clock, and as places in a year without a leap day."""
+
+    days: Array
+    places: np.ndarray
+    is_leap: np.ndarray
+    year: float
+
+    @classmethod
+    def of(cls, dates: Any) -> "Positions":
+        """Those of a `DatetimeIndex` or a `CFTimeIndex`."""
+        dates = dates.tz_localize(None) if getattr(dates, "tz", None) else dates
+        year, month, day = year_length(dates), np.asarray(dates.month), np.asarray(dates.day)
+        is_leap = (month == 2) & (day == 29) & (year > 365)
+        starts = 30 * (month - 1) if year == 360 else _MONTH_STARTS[month - 1]
+        days = np.round(clock(dates) * year / YEAR, 8)
+        return cls(days, starts + day - 1 - is_leap, is_leap, year)
+
+    def take(self, rows: np.ndarray) -> "Positions":
+        """Those of some rows."""
+        return Positions(self.days[rows], self.places[rows], self.is_leap[rows], self.year)
+
+
+class Cover(NamedTuple):
+    """``rows`` are those of a year, or NaN if the dates do not settle them."""
+
+    rows: float
+    # The days from one row to the next, which is 1 if there are several a day; and how many.
+    pace: float = 1.0
+    daily: int = 1
+    # By place in the year: whether it is covered, and the weight that evens out its rows.
+    covered: np.ndarray = np.ones(1, bool)
+    weights: Array = np.ones(1)
+    # The share of the rows that are there, and of the gaps that skip a few.
+    fill: float = 1.0
+    skips: float = 0.0
+    # How much more often the best seen season was seen than the year as a whole.
+    unevenness: float = 1.0
+
+    @classmethod
+    def of(cls, at: Positions) -> "Cover":
+        """That of the dates on which a series has a value."""
+        if len(times := np.unique(at.days)) < 2:
+            return cls(np.nan)
+        step, daily, length = _mean_step(times), 1, min(int(at.year), 365)
+        if step < 0.75:
+            slots = np.bincount(((times - times[0] + step / 2) % 1 / step).astype(int))
+            daily = int(np.sum(slots >= _SELDOM * slots.max()))
+        days, first = np.unique(np.floor(at.days), return_index=True)
+        gaps, pace = np.diff(days), _mean_step(days)
+        is_bridged, starts = gaps <= max(_SHORT, 1.25 * pace), at.places[first]
+        spans = np.minimum(np.rint(np.append(np.where(is_bridged, gaps, pace), pace)), length)
+        begun, ended = (
+            np.bincount(edges, minlength=2 * length)
+            for edges in (starts, starts + spans.astype(int))
+        )
+        depth = np.cumsum(begun - ended).reshape(2, length).sum(axis=0)
+        usual = np.quantile(depth[depth > 0], 0.9)
+        covered = depth >= _SELDOM * usual
+        leap = (at.year - length) * covered[_LEAP_PLACE] * (pace > 1 or at.is_leap.any())
+        rows = float((covered.sum() + leap) * daily / pace)
+        # Between blocks, a gap can only be a missing block.
+        if pace > _SHORT:
+            rows, fill = round(rows) if abs(round(rows) / rows - 1) < 0.01 else rows, 1.0
+        else:
+            years = (days - days[0]) / at.year
+            fill = len(times) / rows / min(len(np.unique(years // 1)), max(years[-1], 1))
+        is_regular = np.sum(np.abs(gaps / pace - np.rint(gaps / pace)) < _OFF_STEP)
+        if is_regular < _REGULAR * len(gaps) or fill < _SELDOM or len(times) < 0.9 * len(at.days):
+            return cls(np.nan, pace, daily, depth > 0, np.ones(length), fill)
+        skips = np.sum(is_bridged & (gaps > 1.25 * pace)) / len(days)
+        # In a record of a few years, the ends alone make it uneven.
+        ratio = usual * covered.sum() / depth.sum() if usual > 3 else 1.0
+        weights = covered / np.maximum(depth, 1)
+        return cls(rows, pace, daily, covered, weights, fill, skips, max(ratio, 1 / ratio))
+
+    def reaches(self, places: np.ndarray) -> np.ndarray:
+        """Whether these places in the year are covered, or nearly."""
+        width = 2 * round(max(_SHORT / 2, self.pace)) + 1
+        return np.asarray(
+            maximum_filter1d(self.covered, width, mode="wrap").take(places, mode="clip")
+        )
+
+    def rows_among(self, at: Positions) -> float:
+        """The rows that a year has on these dates."""
+        if self.pace > 1:
+            # Dates that are closer than rows are, such as a month's days, stand for fewer rows.
+            days = np.unique(at.days)
+            most = np.bincount(((days - days[0]) / at.year + 0.01).astype(int)).max()
+            return float(max(most / max(round(self.pace / usual_step(days)), 1), 1))
+        hours = len(np.unique(np.round(at.days % 1, 5))) if self.daily > 1 else 1
+        return float((len(np.unique(at.places)) + at.is_leap.any() * (at.year - 365)) * hours)
+
+
+def _mean_step(times: Array) -> float:
+    """`usual_step` without the jitter of months or of observers."""
+    gaps, step = np.diff(times), usual_step(times)
+    return float(gaps[np.rint(gaps / step) == 1].mean()) if len(gaps) else step

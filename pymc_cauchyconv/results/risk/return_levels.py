@@ -1,0 +1,98 @@
+"""The value that each station passes once in so many years."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_cauchyconv import _checks
+from pymc_cauchyconv._checks import RandomState, one_of, whole_number
+from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
+from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.days import Period
+
+
+def return_levels(
+    scores: UniformScores,
+    years: ArrayLike = (2, 10, 100),
+    *,
+    tail: str = "upper",
+    stations: Any = None,
+    level: float = 0.9,
+    n: int = 40,
+    rng: RandomState = None,
+) -> xr.Dataset:
+    """The value, in the original units, that each station passes on one day in so many years.
+
+    It counts days, not spells, and only the part of the year that the station covers. With a
+    trend, it is an average over the station's years.
+
+    Parameters
+    ----------
+    scores : UniformScores
+        With dates or years as times. To go beyond the record, use ``margins="gpd_tail"``.
+    years : array_like, default (2, 10, 100)
+    tail : {"upper", "lower"}, default "upper"
+    stations : list of names, optional
+    level : float, default 0.9
+        The probability of the intervals.
+    n : int, default 40
+        The resamples of the rows, to each of which the margins and filters are refitted.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        ``return_level``, ``lower`` and ``upper``, by ``years`` and ``site``. The coordinate
+        ``rows_per_year`` says what a year is at each station, and the attribute of that name is
+        the largest.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If ranks had to cut a level off at the record, the times leave a year's rows in doubt, an
+        interval has run away, or a level is negative and the record never is.
+    """
+    one_of(tail, "tail", ["upper", "lower"])
+    _checks.probability(level, "level")
+    sites, units, _ = Setting.of(require_scores(scores), stations)
+    generator, count = np.random.default_rng(rng), whole_number(n, "n", 2)
+    periods, rows = np.atleast_1d(np.asarray(years, dtype=float)), yearly_rows(units)
+    if periods.ndim != 1 or not (np.isfinite(periods) & (periods * np.nanmin(rows) > 1)).all():
+        raise ValueError(
+            f"years must be numbers above {1 / np.nanmin(rows):.3g}, which is one row; got "
+            f"{years!r}."
+        )
+    warn(*units.year_notes())
+    chances = np.nan_to_num(1 / np.outer(periods, rows), nan=0.5)
+    units.residuals(chances if tail == "lower" else 1 - chances, quiet=False)
+    period, seed = Period.of(units, None, each=True), generator.integers(2**63)
+
+    def levels(version: Units) -> Array:
+        (days,) = period.days([version], None, np.random.default_rng(seed))
+        return np.where(np.isnan(rows), np.nan, days.levels(chances, tail))
+
+    others = [levels(units.resampled(generator)) for _ in range(count)]
+    ends = np.quantile(others, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
+    warn(*units.runaway_notes(ends[1] - ends[0], sites._labels()))
+    tables = units.possible(np.array([levels(units), *ends]))
+    columns = zip(("return_level", "lower", "upper"), tables, strict=True)
+    variables = {name: (("years", "site"), table) for name, table in columns}
+    coordinates = {"years": periods, **site_coordinates(sites), "rows_per_year": ("site", rows)}
+    attributes = {"tail": tail, "level": level, "rows_per_year": float(np.nanmax(rows))}
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def yearly_rows(units: Units) -> Array:
+    """The rows that a year has at each station. It is an error if none has a known number."""
+    if np.isnan(rows := units.calendar.rows_per_year(units.columns)).all():
+        unknown = (
+            "The times are neither dates nor years, so the length of a year is unknown. Give the "
+            "values such an index, or pass rows_per_year= to to_uniform."
+        )
+        raise units.calendar.fault or ValueError(" ".join(units.year_notes()) or unknown)
+    return rows

@@ -1,0 +1,202 @@
+"""The owner of units: scores to values and back, and the doubts about doing so."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.margins import GivenScores, Margins, StationMaps, quantiles
+from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.ties import Rounding
+from pymc_cauchyconv.data.time.calendar import Calendar
+from pymc_cauchyconv.data.undoing.history import History
+from pymc_cauchyconv.estimation.bootstrap import circular_blocks
+from pymc_cauchyconv.numerics.runtime.jit import Array
+
+SIGNS = {"upper": 1, "lower": -1}
+# A resample can leave a tail with equal values only.
+_ATTEMPTS = 20
+# A station's blind spot matters if it holds more than this share of the times.
+_BLIND = 0.05
+# An interval has run away if it is this many times as wide as the whole record.
+_RUNAWAY = 5.0
+# Where values cannot be negative, up to this share of them are set to zero without a word.
+_STRAY = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The margins and the filters of a whole table, put to use at its stations ``columns``.
+
+    A *residual* is what the margins describe. With no filter, it is the value itself.
+    """
+
+    margins: Margins
+    whole: History
+    calendar: Calendar
+    columns: np.ndarray
+    # What a result's attribute calls them.
+    name: str
+
+    @classmethod
+    def of(cls, scores: UniformScores, columns: np.ndarray, *, original: bool) -> "Units":
+        """The original units, or those of the table that was given to `to_uniform`."""
+        history = scores._history
+        if history.steps and not original:
+            frame = scores._frame
+            history = History.of(pd.DataFrame(scores.margins._data, frame.index, frame.columns))
+        name = "original" if original else "data"
+        return cls(scores.margins, history, scores._history.calendar, columns, name)
+
+    @classmethod
+    def uniform(cls, count: int) -> "Units":
+        """Those of sites without margins, where values are scores."""
+        history = History.of(pd.DataFrame(np.outer([0.25, 0.75], np.ones(count))))
+        margins = GivenScores(history.original)
+        return cls(margins, history, history.calendar, np.arange(count), "uniform")
+
+    @cached_property
+    def history(self) -> History:
+        """That of the chosen stations."""
+        return self.whole.subset(self.columns)
+
+    @cached_property
+    def _maps(self) -> list[StationMaps]:
+        return [self.margins._maps(j) for j in self.columns]
+
+    @cached_property
+    def roundings(self) -> list[Rounding]:
+        """How each station's values were recorded."""
+        return [Rounding(column) for column in self.history.original.to_numpy().T]
+
+    @property
+    def ends(self) -> Array:
+        """Rows: the least and the greatest residual that each margin describes."""
+        return np.transpose([(maps.least, maps.most) for maps in self._maps])
+
+    def residuals(self, scores: Array, *, quiet: bool = True) -> Array:
+        """Those of scores; a last axis of length 1 serves every station."""
+        scores = np.broadcast_to(scores, (*scores.shape[:-1], len(self._maps)))
+        return quantiles(self._maps, scores, quiet=quiet)
+
+    def chances(self, residuals: Array, tail: str) -> Array:
+        """The chance of a residual strictly above these, or strictly below."""
+        columns = zip(self._maps, np.moveaxis(residuals, -1, 0), strict=True)
+        is_upper, (least, most) = tail == "upper", self.ends
+        inside = np.stack([1 - m.at_most(x) if is_upper else m.below(x) for m, x in columns], -1)
+        return np.where(
+            residuals > most, not is_upper, np.where(residuals < least, is_upper, inside)
+        )
+
+    def past_rounding(self, thresholds: Array, tail: str) -> Array:
+        """What a value must pass, to be recorded as strictly beyond each threshold."""
+        pairs = zip(self.roundings, thresholds, strict=True)
+        return np.array([rounding.past(threshold, SIGNS[tail]) for rounding, threshold in pairs])
+
+    def resampled(self, rng: np.random.Generator) -> "Units":
+        """The margins and filters, refitted to a bootstrap of the rows with the record's gaps.
+
+        Whole rows are drawn, so the stations' errors are as alike as in the data; and in blocks,
+        which keeps spells together.
+        """
+        history, residuals = self.whole, self.margins._data
+        residuals = residuals[np.isfinite(residuals).any(axis=1)]
+        record = history.record.dropna(how="all")
+        times = self.calendar.clock(record.index)
+        order = np.argsort(times, kind="stable")
+        times, seen = times[order], record.notna().to_numpy()[order]
+        line, where = history.timeline(times) if history.memory else (times, np.arange(len(times)))
+        wanted = np.ones((len(line), seen.shape[1]), bool)
+        wanted[where] = seen
+        for _ in range(_ATTEMPTS):
+            values = history.undo(_resampled_rows(residuals, wanted, rng), line)[where]
+            try:
+                refitted, left = history.refitted(np.where(seen, values, np.nan), times)
+                return replace(self, margins=self.margins._refitted(left), whole=refitted)
+            except (ValueError, IndexError) as error:
+                failure = error
+        raise ValueError(
+            f"The margins could not be refitted to resampled rows ({failure}). Drop the stations "
+            "with few values, or pass n_parameters=1 to take the margins as known."
+        )
+
+    def time_notes(self, labels: pd.Index, asked: np.ndarray | bool = True) -> list[Note]:
+        """A sentence on stations that have not seen these times, where those are ``asked``."""
+        times, names = self.calendar.clock(labels), self.history.original.columns
+        off_season = self.calendar.unseen(self.columns, labels) & asked
+        far = np.zeros_like(off_season)
+        for step in self.history.steps:
+            far |= step.unseen(times) & asked & ~off_season
+        for unseen, where in (
+            (off_season, "in a season that the record does not cover"),
+            (far, "far from the data that the season or the trend was fitted to"),
+        ):
+            blind = (unseen.mean(axis=0) > _BLIND) | unseen.all(axis=1).any()
+            if blind.any():
+                rows = unseen[:, blind].any(axis=1)
+                return [
+                    Note(
+                        f"At {listing(names[blind], 3)}, {rows.sum()} of the times, from "
+                        f"{labels[rows][0]}, lie {where}. The result there is a guess, with any "
+                        "filters borrowed from neighbours that know better. Choose other times or "
+                        "stations."
+                    )
+                ]
+        return []
+
+    def year_notes(self) -> list[Note]:
+        """See `Calendar.year_notes`."""
+        return self.calendar.year_notes(self.columns, seasonal=self.whole.is_seasonal)
+
+    @cached_property
+    def is_positive(self) -> bool:
+        """Whether no station's record is ever negative."""
+        return not (self.whole.original.to_numpy() < 0).any()
+
+    def possible(self, values: Array) -> Array:
+        """Answers, with a warning if they are negative and the record never is.
+
+        A multiplicative filter is the user's word that they cannot be, so then they become zero.
+        """
+        is_bound = any(step.multiplicative for step in self.whole.steps)
+        if self.is_positive and (share := np.mean(values < 0)) > _STRAY * is_bound:
+            warn(negative_note(share, "set to zero" if is_bound else "left as they are"))
+        return np.maximum(values, 0.0, out=values) if is_bound else values
+
+    def runaway_notes(self, widths: Array, names: pd.Index) -> list[Note]:
+        """A sentence on intervals, given with the sites last, that dwarf the whole record."""
+        record = self.history.original.to_numpy()
+        span = np.nanmax(record) - np.nanmin(record)
+        wide = (widths > _RUNAWAY * span).reshape(-1, len(names)).any(axis=0)
+        note = Note(
+            f"The interval has run away at {listing(names[wide], 3)}: it is over {_RUNAWAY:g} "
+            "times as wide as all that was recorded, so the data do not settle this. Ask about "
+            "something nearer to them, or share or fix the shape of the tail."
+        )
+        return [note] if wide.any() else []
+
+
+def negative_note(share: float, fate: str) -> Note:
+    """The warning for answers below zero."""
+    return Note(
+        f"The record is never negative, but {100 * share:.2g}% of the answers are, and were "
+        f"{fate}. For such data pass multiplicative=True to remove_season and remove_trend, and "
+        "leave out remove_autocorrelation; or, if there are no zeros, work with their logarithms."
+    )
+
+
+def _resampled_rows(values: Array, wanted: np.ndarray, rng: np.random.Generator) -> Array:
+    """Blocks of rows, with a value wherever one is wanted, and zeros in the other gaps."""
+    size = round(len(values) ** (1 / 3))
+    runs = [circular_blocks(len(values), size, rng) for _ in range(-(-len(wanted) // len(values)))]
+    drawn, shift = values[np.concatenate(runs)[: len(wanted)]], int(rng.integers(2**31))
+    holes = np.isnan(drawn) & wanted
+    for j in np.flatnonzero(holes.any(axis=0)):
+        # First come the station's draws that fell into its gaps, and then any of its values.
+        own = values[np.isfinite(values[:, j]), j]
+        spare = np.append(drawn[~wanted[:, j] & np.isfinite(drawn[:, j]), j], np.roll(own, shift))
+        drawn[holes[:, j], j] = np.resize(spare, holes[:, j].sum())
+    return np.nan_to_num(drawn)
