@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.data.tails.pareto import fit_pareto
+from pymc_cauchyconv.data.ties import Rounding
 from pymc_cauchyconv.results.units.conversion import Units
 from tests.helpers import Correlation, grid, rain
 
@@ -113,3 +114,24 @@ def test_faults_are_named():
         cc.to_uniform(even, "gpd_tail")
     with pytest.warns(cc.CauchyConvWarning, match="Leave rain unfiltered"):
         cc.remove_season(data)
+
+
+@pytest.mark.parametrize("shape", [-0.4, -0.2, 0.5])
+def test_the_fit_of_many_excesses_has_converged(shape):
+    excess = stats.genpareto.rvs(shape, scale=3, size=46_500, random_state=0)
+    (scale,), (found,) = fit_pareto(excess[:, None], False, None)
+    theirs = stats.genpareto.fit(excess, shape, floc=0, scale=3)
+    assert (found, scale) == pytest.approx(theirs[::2], abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "convert", [lambda f: f, lambda f: (f - 32) / 1.8 + 273.15, lambda f: ((f - 32) / 1.8).round(1)]
+)
+def test_rounding_is_found_in_any_unit(convert):
+    whole = np.random.default_rng(0).normal(80, 8, 2000).round()
+    rounding = Rounding(convert(whole))
+    assert (rounding.nearest(convert(whole + 0.25)) == convert(whole)).all()
+    for sign in (1, -1):
+        exact = np.mean(convert(np.array([95.0, 95 + sign])))
+        assert rounding.past(convert(np.float64(95)), sign) == pytest.approx(exact, abs=0.06)
+    assert Rounding(whole + np.sin(np.arange(2000))).past(95, 1) == 95
