@@ -1,7 +1,7 @@
 """Input that carries the stations' names, or names for its coordinates, is matched by them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,19 +17,31 @@ _HEIGHT = re.compile(r".*(elev|altit|height|hoe?he|hoogte|masl).*|alt|altm|dem")
 _TABLE = "The table of sites"
 
 
-def positions(labels: pd.Index, stations: pd.Index, name: str) -> np.ndarray | None:
-    """Where each station is among the labels. None if either are mere row numbers."""
-    texts, wanted = labels.map(str), stations.map(str)
-    found = wanted.isin(texts)
-    if found.all() and texts.is_unique:
-        return np.asarray(texts.get_indexer(wanted))
-    is_numbered = labels.equals(pd.RangeIndex(len(labels))) or (
-        not found.any() and (labels.dtype.kind in "iu" and stations.dtype.kind not in "iu")
-    )
-    if is_numbered or (stations.equals(pd.RangeIndex(len(stations))) and len(labels) == len(found)):
-        return None
-    raise ValueError(
-        f"{name} has no entry for station {listing(stations[~found])}, or several; its labels are "
+def is_numbered(labels: pd.Index) -> bool:
+    """Whether these are the labels that pandas gives to what has none."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
+
+
+def find_rows(candidates: Iterable[Any], wanted: pd.Index, name: str) -> np.ndarray | None:
+    """Where each station is, in the first labels that have them all. None if no text has any.
+
+    Failing an exact match, case does not count, nor the leading zeros that spreadsheets cut.
+    """
+    for labels in (every := [pd.Index(labels) for labels in candidates]):
+        for key in (str, lambda x: names.name_key(str(x)).lstrip("0")):
+            have, want = labels.map(key), wanted.map(key)
+            if have.is_unique and want.is_unique and want.isin(have).all():
+                return np.asarray(have.get_indexer(want))
+    for labels in every:
+        if labels.dtype.kind not in "iu" and wanted.isin(labels).any():
+            raise _absent(name, wanted, labels)
+    return None
+
+
+def _absent(name: str, wanted: pd.Index, labels: pd.Index) -> ValueError:
+    lost = wanted[~wanted.isin(labels.drop_duplicates(keep=False))]
+    return ValueError(
+        f"{name} has no entry for station {listing(lost)}, or several; its labels are "
         f"{listing(labels, 3)}. Rename them, or pass a plain array to match by position."
     )
 
@@ -37,24 +49,27 @@ def positions(labels: pd.Index, stations: pd.Index, name: str) -> np.ndarray | N
 def by_station(values: Any, stations: pd.Index, name: str) -> Any:
     """A mapping, Series, DataFrame or DataArray as an array with the stations on its last axis."""
     if isinstance(values, Mapping):
-        values = pd.Series({str(key): value for key, value in values.items()})
-        stations = stations.map(str)
-    if isinstance(values, xr.DataArray):
-        lines = [line for line in values.coords.values() if line.ndim == 1]
-        named = [line for line in lines if names.simplified(str(line.name)) in names.STATION]
-        full = [x for x in named or lines if stations.map(str).isin(x.to_numpy().astype(str)).all()]
-        if not (full or named):
-            return values.to_numpy()
-        line = (full or named)[0]
-        labels, values = pd.Index(line.to_numpy()), values.transpose(..., *line.dims)
-    elif isinstance(values, pd.Series | pd.DataFrame):
-        labels = values.axes[-1]
-        if values.ndim == 2 and len(labels) == 1 and labels[0] not in stations:
-            return values.to_numpy()
-    else:
+        values, stations = pd.Series(values).rename(index=str), stations.map(str)
+    if not isinstance(values, pd.Series | pd.DataFrame | xr.DataArray):
         return values
-    order = positions(labels, stations, name)
-    return values.to_numpy() if order is None else values.to_numpy()[..., order]
+    array = xr.DataArray(values)
+    lines = [line for line in array.coords.values() if line.ndim == 1]
+    last = [line for line in lines if line.dims == array.dims[-1:]]
+    named = [line for line in lines if names.simplified(str(line.name)) in names.STATION]
+    # Only the last axis can be told by mere numbers, since another may count the rows.
+    for line in (*named, *last, *(line for line in lines if line.dtype.kind in "OUT")):
+        if (order := find_rows([line.values], stations, name)) is not None:
+            return array.transpose(..., *line.dims).to_numpy()[..., order]
+    for labels in (pd.Index(line.values) for line in named or last):
+        are_numbers = labels.dtype.kind in "iu" and not labels.isin(stations).any()
+        if not (
+            are_numbers
+            or is_numbered(labels)
+            or is_numbered(stations)
+            or len(labels) == 1 < array.ndim
+        ):
+            raise _absent(name, stations, labels)
+    return array.to_numpy()
 
 
 def per_station(values: Any, stations: pd.Index, name: str) -> Array:
@@ -70,15 +85,16 @@ def per_station(values: Any, stations: pd.Index, name: str) -> Array:
     return array * np.ones(len(stations))
 
 
-def checked_covariates(covariates: Any, labels: pd.Index) -> pd.DataFrame:
-    """A row of numbers for each site."""
+def checked_covariates(covariates: Any, labels: pd.Index, rows: pd.Index | None) -> pd.DataFrame:
+    """A row of numbers for each site. ``rows`` labelled the table that the sites came in."""
     try:
         table = as_table(covariates)
         table = (pd.DataFrame(covariates) if table is None else table).astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"covariates must be a table of numbers: {error}") from None
-    if (order := positions(table.index, labels, "covariates")) is not None:
-        table = table.iloc[order]
+    if not (is_numbered(table.index) or table.index.equals(rows)):
+        own = rows if rows is not None and set(rows) == set(table.index) else labels
+        table = table.iloc[by_station(pd.Series(range(len(table)), table.index), own, "covariates")]
     if len(table) != len(labels):
         raise ValueError(
             f"covariates has {len(table)} rows for {len(labels)} sites; give one each."
@@ -108,41 +124,41 @@ def coordinate_columns(table: pd.DataFrame) -> tuple[list[Any], bool]:
 
 
 class Located(NamedTuple):
-    """What a table of sites holds. ``is_named`` is false if its labels may be row numbers."""
+    """What a table of sites holds. ``labels`` are all that could be names, the likeliest first."""
 
     coords: pd.DataFrame
     heights: pd.DataFrame
     lonlat: bool
-    is_named: bool
+    labels: list[pd.Index]
 
     @classmethod
-    def of(cls, table: pd.DataFrame, wanted: pd.Index | None) -> "Located":
-        """Read the columns by their names, and the rows too if they have those that are wanted."""
-        column = names.find_name(table, None, names.STATION, _TABLE)
-        if column is not None and table.index.dtype.kind in "iu" and table.shape[1] > 1:
-            table = table.set_index(column)
-        rows = table.index
-        is_named = rows.is_unique and (rows.dtype.kind not in "iu" or rows.name is not None)
-        if wanted is not None and is_named and rows.map(str).isin(wanted.map(str)).any():
-            table = table.iloc[positions(rows, wanted, _TABLE)]
-        (axes, lonlat), numbers = coordinate_columns(table), table.select_dtypes("number")
+    def of(cls, table: pd.DataFrame) -> "Located":
+        """Read the columns by their names."""
+        axes, lonlat = coordinate_columns(table)
+        numbers = table.select_dtypes("number")
+        column = names.find_name(table, None, names.STATION, _TABLE) if table.shape[1] > 1 else None
         high = [c for c in numbers if _HEIGHT.fullmatch(names.simplified(c)) and c not in axes]
-        rest = [c for c in (numbers if axes else table) if c not in (*axes, *high)]
-        if axes and rest and not lonlat and table.shape[1] == 3 and rest[0] not in ("z", "Z"):
+        rest = [c for c in (numbers if axes else table) if c not in (*axes, *high, column)]
+        if lonlat or (axes and table.shape[1] > 3):
+            rest = [c for c in rest if c in ("z", "Z") and not lonlat]
+        axes = axes + rest or high
+        if len(axes) == 3 and isinstance(axes[2], str) and axes[2].lower() != "z":
             warn(
                 Note(
-                    f"The column {rest[0]!r} was taken as a third axis, along which distances "
+                    f"The column {axes[2]!r} was taken as a third axis, along which distances "
                     "count too. If it is none, pass it in covariates=."
                 )
             )
-        elif axes:
-            rest = [c for c in rest if c in ("z", "Z") and not lonlat]
-        return cls(table[axes + rest or high], table[high].dropna(axis=1), lonlat, is_named)
+        others = [c for c in table if c not in (*axes, *high) and table[c].dtype.kind != "f"]
+        labels = [pd.Index(table[c]) for c in sorted(others, key=lambda c: c != column)]
+        labels.insert(column in others and table.index.dtype.kind in "iu", table.index)
+        return cls(table[axes], table[high].dropna(axis=1), lonlat, labels)
 
 
 def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table by time and station, and all else that is known of each station."""
     whole = values if isinstance(values, xr.Dataset) else values.to_dataset(name="_values")
+    whole = xr.decode_cf(whole, decode_times=False, decode_timedelta=False)
     tables = [x for x in whole.values() if x.ndim > 1 and x.dtype.kind in "iufb"]
     tables = [x for x in tables if not str(x.name).endswith(("bnds", "bounds"))]
     if len(tables) != 1 or tables[0].ndim > 2:
@@ -160,8 +176,7 @@ def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFr
     places = pd.DataFrame(
         {k: x.astype(str) if x.dtype.kind == "S" else x for k, x in known.items()}
     )
-    column = (
-        None if dim in whole.indexes else names.find_name(places, None, names.STATION, "values")
-    )
-    frame.columns = places.index = pd.Index(places.pop(column) if column else frame.columns)
-    return frame, places.rename_axis(None)
+    column = names.find_name(places, None, names.STATION, "values")
+    if column and is_numbered(frame.columns):
+        frame.columns = places[column]
+    return frame, places.set_axis(frame.columns.rename(None))

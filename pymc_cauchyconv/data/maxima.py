@@ -24,7 +24,7 @@ def block_maxima(
         With ``"lower"``, the smallest value.
     complete : float, default 0.8
         A station's year with a smaller share of its usual rows is missing. The usual rows are
-        those of the season that it covers; or, if its times are irregular, any one will do.
+        those of the season that it covers.
 
     Returns
     -------
@@ -54,27 +54,29 @@ def block_maxima(
             )
         )
     dates, columns = as_dates(frame.index), np.arange(frame.shape[1])
-    years = frame.groupby(
-        np.asarray(dates.year + ((dates.month >= start_month) & (start_month > 1)))
+    ends_later = (dates.month >= start_month) & (start_month > 1)
+    years, rows = (
+        frame.groupby(np.asarray(dates.year + ends_later)),
+        calendar.rows_per_year(columns),
     )
-    counts, usual = years.count(), np.nan_to_num(calendar.rows_per_year(columns), nan=1.0)
-    kept = (years.max() if tail == "upper" else years.min()).where(
-        counts >= complete * usual - 1e-9
-    )
+    usual = np.where(calendar.unproven(columns), calendar.joint_rows_per_year(columns, None), rows)
+    counts, extremes = years.count(), years.max() if tail == "upper" else years.min()
+    kept = extremes.mask(counts < complete * usual - 1e-9)
     if kept.isna().all(axis=None):
-        raise ValueError(
-            f"No station has {complete:g} of its usual rows in any year. Lower complete."
-        )
-    if (poor := kept.count() < (counts > 0).sum() / 2).any():
+        raise ValueError(f"No year has {complete:g} of its usual rows. Lower complete.")
+    are_peaks = (counts.max() <= 2) & ~(rows > 1.5)
+    unjudged = np.isnan(rows) & ~are_peaks & (complete > 0)
+    if (poor := unjudged | (kept.count() < extremes.count() / 2)).any():
         warn(
             Note(
                 f"Most years at {listing(frame.columns[poor], 3)} have less than {complete:g} of "
-                "the usual rows, and are missing. Lower complete, or drop the station."
+                "the usual rows, and are missing; or the times are too irregular to tell, and all "
+                "are kept. Drop the station, or pass a lower complete, such as 0 for a list of "
+                "storms."
             )
         )
     # Annual peaks fall two to a year here and there, if it is not the year that they were taken in.
-    shifted = (counts.sum() <= 1.1 * len(counts)) & (counts.max() == 2) & (usual < 1.5)
-    if (split := shifted.to_numpy() | calendar.splits(start_month)).any():
+    if (split := (are_peaks & (counts.max() == 2)) | calendar.splits(start_month)).any():
         warn(
             Note(
                 f"A year that begins in month {start_month} cuts through the season at "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv._warnings import Note, as_one, warn
 from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
-from pymc_cauchyconv.data.labels import per_station
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
 from pymc_cauchyconv.data.sites import Sites
@@ -118,7 +118,7 @@ def to_uniform(
     threshold: float = 0.9,
     tail: str = "upper",
     shared_shape: bool = False,
-    rows_per_year: Any = None,
+    rows_per_year: float | None = None,
 ) -> UniformScores:
     """Transform each station's values to the uniform scale.
 
@@ -144,7 +144,7 @@ def to_uniform(
         For ``"gpd_tail"``.
     shared_shape : bool, default False
         For ``"gpd_tail"``: one shape for all stations, which short records determine far better.
-    rows_per_year : float or mapping by station, optional
+    rows_per_year : float, optional
         For return periods, where the times do not settle it: 365.25 if the rows are a sample of
         days, or the events of an average year if only those are listed.
 
@@ -163,6 +163,10 @@ def to_uniform(
     Fernandez and Steel's: ``skew`` stretches the right half and shrinks the left.
     """
     frame = require_station_data(data, "to_uniform").values
+    if rows_per_year is not None and not (
+        isinstance(rows_per_year, Real) and 0 < rows_per_year < np.inf
+    ):
+        raise ValueError(f"rows_per_year must be positive, and one number; got {rows_per_year!r}.")
     if isinstance(margins, str) and margins == TailMargins.method:
         recipe = _tail_recipe(threshold, tail, pooled, shared_shape, dict(fixed or {}))
         fitted: Margins = TailMargins(frame, recipe)
@@ -171,11 +175,9 @@ def to_uniform(
     else:
         fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     warn(*fitted._notes())
-    history = data._history
-    if rows_per_year is not None:
-        if ((rows := per_station(rows_per_year, frame.columns, "rows_per_year")) <= 0).any():
-            raise ValueError(f"rows_per_year must be positive, got {rows_per_year!r}.")
-        history = replace(history, rows_per_year=rows)
+    history = (
+        replace(data._history, rows_per_year=rows_per_year) if rows_per_year else data._history
+    )
     scores = UniformScores(fitted, frame.index, data.sites, history)
     if notes := scores._autocorrelation_notes() + scores._drift_notes():
         warn(as_one(notes))

@@ -11,7 +11,14 @@ from scipy.spatial import KDTree
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.labels import Located, as_table, by_station, checked_covariates
+from pymc_cauchyconv.data.labels import (
+    Located,
+    as_table,
+    by_station,
+    checked_covariates,
+    find_rows,
+    is_numbered,
+)
 from pymc_cauchyconv.data.names import degree_names
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.runtime.vectors import pack
@@ -57,19 +64,26 @@ class Sites:
     _covariates: pd.DataFrame | None = None
     # The filtered table that these sites came with, and its history, for a part of it to inherit.
     _source: Any = None
-    # Whole numbers that labelled the rows. They are names only if the values have them too.
-    _numbers: pd.Index | None = None
+    # If no names were given, the labels of the table that they came in.
+    _table_labels: list[pd.Index] | None = None
 
     def __init__(
         self, coords: ArrayLike, names: Iterable[Hashable] | None = None, covariates: Any = None
     ) -> None:
-        self._lonlat, names = False, None if names is None else pd.Index(list(names))
+        self._lonlat, rows = False, None
+        names = None if names is None else pd.Index(list(names))
         if (table := as_table(coords)) is not None:
-            coords, heights, self._lonlat, is_named = Located.of(table, names)
-            self._numbers = heights.index
-            names = heights.index if names is None and is_named else names
-            if covariates is None and heights.shape[1]:
-                covariates = heights.reset_index(drop=True)
+            table, heights, self._lonlat, labels = Located.of(table)
+            if names is None:
+                self._table_labels, first = labels, labels[0]
+                is_named = first.dtype.kind not in "iu" or first.name is not None
+                names = first if is_named and first.is_unique else None
+            elif (
+                not is_numbered(names) and (order := find_rows(labels, names, "coords")) is not None
+            ):
+                table, heights = table.iloc[order], heights.iloc[order]
+            coords, rows = table, table.index
+            covariates = heights if covariates is None and heights.shape[1] else covariates
         try:
             array = np.array(coords, dtype=float)
         except (TypeError, ValueError) as error:
@@ -102,8 +116,7 @@ class Sites:
                 "or give projected coordinates to Sites, as x and y."
             )
         if covariates is not None:
-            labels = self._labels() if names is not None or self._numbers is None else self._numbers
-            self._covariates = checked_covariates(covariates, labels)
+            self._covariates = checked_covariates(covariates, self._labels(), rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_source"}
@@ -143,7 +156,10 @@ class Sites:
                 f"lon and lat must be vectors of one length; got shapes {east.shape} and "
                 f"{north.shape}."
             )
-        return cls(pd.DataFrame({"lon": east, "lat": north}, rows), names, covariates)
+        table = pd.DataFrame({"lon": east, "lat": north}, rows)
+        if isinstance(names, pd.Series) and names.index.equals(rows):
+            table["id"] = names
+        return cls(table, names, covariates)
 
     @property
     def coords(self) -> Array:

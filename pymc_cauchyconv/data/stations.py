@@ -10,7 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing
-from pymc_cauchyconv.data.labels import coordinate_columns, unpacked
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.labels import coordinate_columns, find_rows, is_numbered, unpacked
 from pymc_cauchyconv.data.sites import Sites, as_sites
 from pymc_cauchyconv.data.undoing.history import History
 
@@ -191,28 +192,34 @@ def _matched(values: Any, given: Sites | ArrayLike | None) -> tuple[pd.DataFrame
         raise ValueError(
             f"Column {listing(columns[columns.duplicated()])} appears twice; rename it."
         )
-    is_numbered = columns.equals(pd.RangeIndex(len(columns)))
-    labels = sites._numbers if sites.names is None else sites._labels()
-    if labels is not None and labels.is_unique and not (is_numbered and sites.names is None):
-        order = labels.map(str).get_indexer(columns.map(str))
-        if order.min() >= 0 and (len(labels) == len(columns) or not is_numbered):
-            picks = np.argsort(order) if given is sites and sites.names else np.arange(len(order))
-            return frame.iloc[:, picks], sites[order[picks]]
+    labels, is_given = sites._labels(), sites.names is not None and sites._table_labels is None
+    if (
+        is_given
+        and columns.isin(labels).all()
+        and (len(labels) == len(columns) or not is_numbered(columns))
+    ):
+        return frame[labels[kept := labels.isin(columns)]], sites[kept]
+    if not (is_given or is_numbered(columns)):
+        candidates = [each for each in sites._table_labels or [] if not is_numbered(each)]
+        if (order := find_rows(candidates, columns, "The table of sites")) is not None:
+            return frame, sites[order]
     if len(columns) != len(sites):
         hint = " It looks transposed." if len(frame) == len(sites) else ""
         raise ValueError(
             f"values has shape {frame.shape}, but there are {len(sites)} sites: "
             f"it needs one column per site.{hint}"
         )
-    if sites.names is None:
-        return frame, sites
-    if is_numbered:
-        return frame.set_axis(labels, axis=1), sites
-    raise ValueError(
+    if sites.names is None or is_numbered(columns):
+        return frame if sites.names is None else frame.set_axis(labels, axis=1), sites
+    note = Note(
         f"Column {listing(columns.difference(labels, sort=False))} has no site of that name, and "
-        f"site {listing(sites._labels().difference(columns, sort=False))} has no column. Rename "
-        "them to agree, or pass values.to_numpy() to match by position."
+        f"site {listing(labels.difference(columns, sort=False))} has no column. Rename them to "
+        "agree, or pass values.to_numpy() to match by position."
     )
+    if is_given:
+        raise ValueError(note)
+    warn(note, about="Matched by position")
+    return frame, sites
 
 
 def _numeric(frame: pd.DataFrame) -> pd.DataFrame:

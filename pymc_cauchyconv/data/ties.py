@@ -38,14 +38,15 @@ class Rounding:
         if not 2 < len(known) < 0.9 * len(seen):
             return
         # Rounding again after a change of units, as from whole °F to tenths of °C, moves the values
-        # a little. So the unit is refined on the short gaps before it is tried on the long ones.
+        # a little. So the unit is the mean short gap, or else what the gaps differ by.
         gaps = np.diff(known)
-        steps = np.append(0, np.cumsum(np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean())))
-        if (
-            np.abs(known - known[0] - steps * (unit := np.ptp(known) / steps[-1])).max()
-            < _OFF_STEP * unit
-        ):
-            self._unit, self._known, self._steps = unit, known, steps
+        finer = np.diff(np.unique(gaps), prepend=0)
+        for guess in (gaps[gaps < 1.5 * gaps.min()].mean(), finer[finer > gaps.min() / 20].min()):
+            steps = np.append(0, np.cumsum(np.rint(gaps / guess)))
+            unit = np.ptp(known) / steps[-1]
+            if np.abs(known - known[0] - steps * unit).max() < _OFF_STEP * unit:
+                self._unit, self._known, self._steps = unit, known, steps
+                break
 
     def nearest(self, values: Array) -> Array:
         """The values as the record would have them."""

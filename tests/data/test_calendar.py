@@ -49,6 +49,8 @@ REGULAR = {
     "90 days": (DAYS[::90], 4.058),
     "months": (MONTHS, 12),
     "summer months": (MONTHS[MONTHS.month.isin([6, 7, 8])], 3),
+    "winter months": (MONTHS[MONTHS.month.isin([12, 1, 2])], 3),
+    "spring months": (MONTHS[MONTHS.month.isin([2, 3, 4])], 3),
     "periods": (MONTHS.to_period("Q").unique(), 4),
     "dated years": (MONTHS[::12], 1),
     "years": (pd.RangeIndex(1971, 2021), 1),
@@ -90,12 +92,13 @@ def test_a_summer_gauge_has_its_own_year():
     [
         (DAYS[::3], 121.75),
         (DAYS[DAYS.dayofweek < 5], 365.25),
-        (DAYS[SUMMER | (DAYS.year < 2008)], 365.25),
+        (DAYS[SUMMER | (DAYS.year < 2004)], 365.25),
+        (HOURS[(HOURS.hour % 3 == 0) | (HOURS > "2004-06")], 8766),
     ],
-    ids=["every third day", "weekdays", "mostly summers"],
+    ids=["every third day", "weekdays", "mostly summers", "finer of late"],
 )
 def test_times_that_leave_a_doubt_warn_with_or_without_empty_rows(index, count):
-    for table in (noise(index), noise(index).reindex(DAYS)):
+    for table in (noise(index), noise(index).reindex(DAYS.union(index))):
         with pytest.warns(cc.CauchyConvWarning, match="taken as a fair sample.*rows_per_year"):
             assert rows(table) == pytest.approx([count] * 5, rel=1e-3)
         assert rows(table, rows_per_year=300) == [300] * 5
@@ -158,6 +161,8 @@ def test_storm_days_with_their_stated_rate():
     [
         (DAYS, DAYS[DAYS.month == 2], 28.25),
         (HOURS, HOURS[:744], 744),
+        (HOURS, DAYS[:31], 744),
+        (HOURS, HOURS[12:744:24], 31),
         (MONTHS, MONTHS[MONTHS.month < 3], 2),
         (MONTHS, DAYS[:90], 3),
     ],
@@ -188,6 +193,23 @@ def test_a_period_in_rows(index, period, days):
     cycle = np.sin(2 * np.pi * np.asarray((index - index[0]) / pd.Timedelta(days=days)))
     table = noise(index) * 1e-3 + cycle[:, None]
     assert cc.remove_season(data(table), 1, period).values.abs().max(axis=None) < 0.01
+
+
+def test_row_numbers_are_no_years_and_missing_years_are_no_blocks():
+    table = noise(range(2900))
+    table.iloc[:1200, 0] = np.nan
+    with pytest.raises(ValueError, match="neither dates nor years"):
+        cc.return_levels(cc.to_uniform(data(table)), 10)
+    table = noise(range(1971, 2021))
+    table.iloc[::2, 0] = np.nan
+    assert rows(table) == [1] * 5
+
+
+def test_a_hole_in_a_single_year_is_no_known_season():
+    table = noise(DAYS[:365])
+    table.iloc[100:190, 1] = np.nan
+    with pytest.warns(cc.CauchyConvWarning, match="The times at 'B' skip"):
+        assert rows(table) == [365, 275, 365, 365, 365]
 
 
 def test_annual_peaks_with_their_dates():
@@ -227,6 +249,8 @@ def test_doubts_and_errors_of_block_maxima():
     for doubtful, message in (
         (data(table[DAYS.month.isin([12, 1, 2])]), "cuts through the season"),
         (data(table.assign(B=table["B"].where(table["A"] < 0.5))), "Most years at 'B'"),
+        (data(table.assign(B=table["B"].where(table["A"] < -1))), "at 'B'.*too irregular"),
+        (data(table.assign(B=table["B"].where(DAYS > "2020-10"))), "Most years at 'B'"),
         (cc.remove_trend(data(table)), "maxima of residuals"),
     ):
         with pytest.warns(cc.CauchyConvWarning, match=message):

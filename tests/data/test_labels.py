@@ -89,7 +89,14 @@ def test_a_dataset_brings_its_sites():
 def labelled(numbers):
     series = pd.Series(numbers, NAMES).rename_axis("site")[::-1]
     array = series.to_xarray()
-    return [series, series.to_dict(), array, array.expand_dims(years=[1]), series.to_frame().T]
+    return [
+        series,
+        series.to_dict(),
+        array,
+        array.expand_dims(years=[1]),
+        series.to_frame().T,
+        series.to_frame(),
+    ]
 
 
 def test_thresholds_chances_and_margins():
@@ -120,3 +127,35 @@ def test_new_sites_keep_their_names_and_their_order_of_columns():
     new = pd.DataFrame({"lat": [46.5], "lon": [8.2]}, ["town"])
     found = cc.predict(PROCESS, scores, DAYS[0], new, n=4, **QUICK).sel(site="town")
     assert (found["lon"], found["lat"]) == (8.2, 46.5)
+
+
+@pytest.mark.parametrize("rows", [[1, 0, 3, 2], [0, 1, 0, 1], [11, 12, 13, 14]])
+def test_rows_left_over_from_sorting_or_joining_scramble_nothing(rows):
+    table = EARTH.set_axis(rows).assign(id=[12, 13, 11, 14])
+    lon, lat, heights = table["Longitude"], table["Latitude"], table[["elevation"]]
+    for sites in (
+        cc.Sites(table),
+        cc.Sites.from_lonlat(lon, lat, covariates=heights),
+        cc.Sites.from_lonlat(lon, lat, table["id"], heights),
+        cc.Sites.from_lonlat(lon, lat, covariates={"elevation": [4, 9, 15, 6]}),
+        cc.Sites(LONLAT, [2, 0, 3, 1], {"elevation": [4, 9, 15, 6]}),
+    ):
+        np.testing.assert_array_equal(sites.coords, LONLAT)
+        assert sites.covariates["elevation"].tolist() == [4, 9, 15, 6]
+
+
+def test_names_are_found_wherever_and_however_they_are_written():
+    padded = VALUES.set_axis([f"{number:05}" for number in NUMBERS], axis=1)
+    for values, table in (
+        (padded, PLACES.set_axis(NUMBERS)),
+        (padded, PLACES.assign(wmo=NUMBERS, owner="x").reset_index(drop=True)),
+        (VALUES, PLACES.rename_axis("city").reset_index()),
+        (VALUES, PLACES.rename(index=str.lower)),
+    ):
+        np.testing.assert_array_equal(cc.StationData(values, table[::-1]).sites.coords, PLACES)
+    with pytest.warns(cc.CauchyConvWarning, match="Matched by position"):
+        assert cc.StationData(VALUES, PLACES.set_axis(list("WXYZ"))).sites.names == tuple(NAMES)
+    with pytest.raises(ValueError, match="no entry for station 'D'"):
+        cc.StationData(VALUES, PLACES.set_axis(list("ABCE")))
+    with pytest.raises(ValueError, match="no entry for station 'D'"):
+        tails(VALUES).margins.cdf(xr.DataArray(np.ones(4), {"place": list("ABCE")}))

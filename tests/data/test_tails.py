@@ -135,3 +135,8 @@ def test_rounding_is_found_in_any_unit(convert):
         exact = np.mean(convert(np.array([95.0, 95 + sign])))
         assert rounding.past(convert(np.float64(95)), sign) == pytest.approx(exact, abs=0.06)
     assert Rounding(whole + np.sin(np.arange(2000))).past(95, 1) == 95
+
+
+def test_rounding_is_found_where_no_two_values_are_one_unit_apart():
+    millimetres = (np.random.default_rng(0).gamma(0.5, 40, 5000).round() * 0.254).round(1)
+    assert Rounding(millimetres).nearest(np.array([0.002, 0.4631])).tolist() == [0, 0.5]

@@ -13,7 +13,7 @@ from pymc_cauchyconv.data.time.cover import Cover, Positions
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Whole numbers in this range are taken for years.
-_YEARS = (1000, 3000)
+_YEARS = (1001, 3000)
 # The rows of a year are in doubt below this fill, or above this share of skips or this unevenness.
 _FILL, _SKIPS, _UNEVEN = 0.5, 0.15, 1.4
 _ASK = (
@@ -25,11 +25,11 @@ _ASK = (
 class Calendar:
     """A table's times: their step, and what part of a year each station covers.
 
-    ``seen`` says by row and station where there is a value. ``stated`` is the user's word on each
-    station's rows per year. Methods take stations by position.
+    ``seen`` says by row and station where there is a value. ``stated`` is the user's word on the
+    rows per year. Methods take stations by position.
     """
 
-    def __init__(self, seen: pd.DataFrame, stated: Array | None = None) -> None:
+    def __init__(self, seen: pd.DataFrame, stated: float | None = None) -> None:
         self._index, self._names, self._seen = seen.index, seen.columns, seen.to_numpy(bool)
         self._stated, self._covers = stated, dict[bytes, Cover]()
         self.fault: ValueError | None = None
@@ -40,6 +40,9 @@ class Calendar:
             self._times, self._dates, self.fault = np.arange(len(seen), dtype=float), None, error
         self.is_dated = self._dates is not None
         self._positions = Positions.of(self._dates) if self.is_dated else None
+        are_years = seen.index.dtype.kind in "iuf" and seen.index.is_unique
+        are_years &= bool(np.isin(self._times, np.arange(*_YEARS)).all())
+        self._undated = Cover(1 / usual_step(self._times) if are_years else np.nan)
 
     @cached_property
     def step(self) -> float:
@@ -81,12 +84,21 @@ class Calendar:
         if year_length(self._dates) != YEAR and 360 <= period <= 366:
             return YEAR
         cover, length = self._cover(self._seen.any(axis=1)), period * self.step
-        for cycle, rows in ((YEAR, cover.rows), (1, cover.daily), (7, 7 * cover.daily)):
+        for cycle, rows in ((YEAR, cover.rows), (1, len(cover.hours)), (7, 7 * len(cover.hours))):
             # Where rows are days the period means the same either way, and stays as it is.
             for count in (rows, cycle / self.step):
                 if abs(period / count - 1) < 0.02 and abs(count / cycle - 1) > 0.02:
                     return cycle
         return length if period < 2 * self.step else period
+
+    def whole_days(self, labels: pd.Index) -> pd.Index:
+        """With all of a day's hours, if it has several rows and the labels name no hour."""
+        hours = np.rint(86400 * self._cover(self._seen.any(axis=1)).hours)
+        if len(hours) == 1 or (self.positions(labels).days % 1).any():
+            return labels
+        return as_dates(labels.repeat(len(hours))) + pd.to_timedelta(
+            np.tile(hours, len(labels)), "s"
+        )
 
     def weights(self, columns: np.ndarray, *, each: bool) -> Array:
         """For the default `labels`, weights under which every covered season counts alike.
@@ -103,9 +115,7 @@ class Calendar:
 
     def rows_per_year(self, columns: np.ndarray) -> Array:
         """Each station's, in the part of the year that it covers; NaN if they are unknown."""
-        if self._stated is not None:
-            return np.asarray(self._stated[columns])
-        return np.array([cover.rows for cover in self._covers_of(columns)], float)
+        return np.array([self._stated or cover.rows for cover in self._covers_of(columns)], float)
 
     def joint_rows_per_year(self, columns: np.ndarray, labels: pd.Index | None) -> float:
         """Those of some stations together: on these dates, or on all that any of them covers."""
@@ -113,7 +123,7 @@ class Calendar:
             return np.nan
         covers, best = self._covers_of(columns), int(np.nanargmax(rows))
         cover, at = covers[best], self._positions
-        if at is None or (labels is None and self._stated is not None):
+        if at is None or (labels is None and self._stated):
             return float(rows[best])
         if labels is None:
             season = np.any([c.covered for c in covers if np.isfinite(c.rows)], axis=0)
@@ -135,28 +145,33 @@ class Calendar:
                     f"many rows make a year, so they give no answer in years. {_ASK}"
                 )
             ]
-        skipping = self._cover(self._seen.any(axis=1)).skips > _SKIPS
-        doubtful = [
-            skipping
-            or c.fill < _FILL
-            or 1 < c.pace < 6.5
-            or (c.unevenness > _UNEVEN and not seasonal)
-            for c in covers
-        ]
+        doubtful = self.unproven(columns) | (self._cover(self._seen.any(axis=1)).skips > _SKIPS)
+        for j, cover in enumerate(covers):
+            is_sample = not _FILL < cover.fill < _UNEVEN or 1 < cover.pace < 6.5 or cover.rows < 0.9
+            doubtful[j] |= is_sample or (cover.unevenness > _UNEVEN and not seasonal)
         if not any(doubtful):
             return []
         return [
             Note(
                 f"The times at {listing(names[doubtful], 3)} skip many days, or favour a season. "
-                f"They were taken as a fair sample of {covers[doubtful.index(True)].rows:.4g} rows "
+                f"They were taken as a fair sample of {covers[doubtful.argmax()].rows:.4g} rows "
                 f"a year. If one season is over-represented, select it. {_ASK}"
             )
         ]
 
+    def unproven(self, columns: np.ndarray) -> np.ndarray:
+        """Whether a station lacks part of the network's year, and is too short to have a season."""
+        whole = self._cover(self._seen.any(axis=1)).covered.sum()
+        return np.array(
+            [c.years < 2 and c.covered.sum() < 0.9 * whole for c in self._covers_of(columns)]
+        )
+
     def unseen(self, columns: np.ndarray, labels: pd.Index) -> np.ndarray:
-        """As (time, station): whether the time is in a season that the station does not cover."""
-        places = self.positions(labels).places if self.is_dated else np.zeros(len(labels), int)
-        return ~np.column_stack([cover.reaches(places) for cover in self._covers_of(columns)])
+        """As (time, station): whether the station lacks that season, or that hour."""
+        if not self.is_dated:
+            return np.zeros((len(labels), len(columns)), bool)
+        at = self.positions(labels)
+        return ~np.column_stack([cover.reaches(at) for cover in self._covers_of(columns)])
 
     def splits(self, month: int) -> np.ndarray:
         """Whether each station covers only a season, which runs across a month's start."""
@@ -180,13 +195,8 @@ class Calendar:
         return [self._cover(self._seen[:, j]) for j in columns]
 
     def _cover(self, seen: np.ndarray) -> Cover:
+        if self._positions is None:
+            return self._undated
         if (key := np.packbits(seen).tobytes()) not in self._covers:
-            times = self._times[seen]
-            are_years = (_YEARS[0] < times) & (times < _YEARS[1]) & (times % 1 == 0)
-            if self._positions:
-                self._covers[key] = Cover.of(self._positions.take(seen))
-            elif are_years.all() and self._index.is_unique and self._index.dtype.kind in "iuf":
-                self._covers[key] = Cover(1 / usual_step(times))
-            else:
-                self._covers[key] = Cover(np.nan)
+            self._covers[key] = Cover.of(self._positions.take(seen))
         return self._covers[key]

@@ -12,10 +12,12 @@ _MONTH_STARTS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _LEAP_PLACE = 58
 # Up to this many days, a gap is missing values and no season off; and rows are no blocks.
 _SHORT = 21
-# An hour or a day that is seen less often than this share of the usual is not covered.
-_SELDOM = 0.25
+# Hours or days that are seldom seen are strays, unless they hold this share of the values.
+_SELDOM, _STRAYS = 0.25, 0.01
 # Regular times have this share of their gaps within this much of a whole number of steps.
 _REGULAR, _OFF_STEP = 0.75, 0.15
+# Months differ from their mean by this share, which adds up over a long gap.
+_DRIFT = 0.03
 
 
 class Positions(NamedTuple):
@@ -45,27 +47,28 @@ class Cover(NamedTuple):
     """``rows`` are those of a year, or NaN if the dates do not settle them."""
 
     rows: float
-    # The days from one row to the next, which is 1 if there are several a day; and how many.
+    # The days from one row to the next, which is 1 if there are several a day; and their hours.
     pace: float = 1.0
-    daily: int = 1
+    hours: Array = np.zeros(1)
     # By place in the year: whether it is covered, and the weight that evens out its rows.
     covered: np.ndarray = np.ones(1, bool)
     weights: Array = np.ones(1)
     # The share of the rows that are there, and of the gaps that skip a few.
     fill: float = 1.0
     skips: float = 0.0
-    # How much more often the best seen season was seen than the year as a whole.
+    # How much more often the best seen season was seen than the whole year, and how often.
     unevenness: float = 1.0
+    years: float = np.inf
 
     @classmethod
     def of(cls, at: Positions) -> "Cover":
         """That of the dates on which a series has a value."""
         if len(times := np.unique(at.days)) < 2:
             return cls(np.nan)
-        step, daily, length = _mean_step(times), 1, min(int(at.year), 365)
+        step, hours, length = _mean_step(times), np.zeros(1), min(int(at.year), 365)
         if step < 0.75:
             slots = np.bincount(((times - times[0] + step / 2) % 1 / step).astype(int))
-            daily = int(np.sum(slots >= _SELDOM * slots.max()))
+            hours = (times[0] + step * np.flatnonzero(_without_strays(slots))) % 1
         days, first = np.unique(np.floor(at.days), return_index=True)
         gaps, pace = np.diff(days), _mean_step(days)
         is_bridged, starts = gaps <= max(_SHORT, 1.25 * pace), at.places[first]
@@ -75,31 +78,40 @@ class Cover(NamedTuple):
             for edges in (starts, starts + spans.astype(int))
         )
         depth = np.cumsum(begun - ended).reshape(2, length).sum(axis=0)
-        usual = np.quantile(depth[depth > 0], 0.9)
-        covered = depth >= _SELDOM * usual
+        usual, covered = np.quantile(depth[depth > 0], 0.9), _without_strays(depth)
         leap = (at.year - length) * covered[_LEAP_PLACE] * (pace > 1 or at.is_leap.any())
-        rows = float((covered.sum() + leap) * daily / pace)
+        rows = float((covered.sum() + leap) * len(hours) / pace)
         # Between blocks, a gap can only be a missing block.
         if pace > _SHORT:
             rows, fill = round(rows) if abs(round(rows) / rows - 1) < 0.01 else rows, 1.0
         else:
             years = (days - days[0]) / at.year
-            fill = len(times) / rows / min(len(np.unique(years // 1)), max(years[-1], 1))
-        is_regular = np.sum(np.abs(gaps / pace - np.rint(gaps / pace)) < _OFF_STEP)
-        if is_regular < _REGULAR * len(gaps) or fill < _SELDOM or len(times) < 0.9 * len(at.days):
-            return cls(np.nan, pace, daily, depth > 0, np.ones(length), fill)
+            span = max(years[-1] + 1 - covered.mean(), 1)
+            fill = len(times) / rows / min(len(np.unique(years // 1)), span)
+        steps = np.rint(gaps / pace)
+        on_step = np.abs(gaps / pace - steps) < _OFF_STEP + _DRIFT * (steps - 1) * (pace > _SHORT)
+        if (
+            on_step.sum() < _REGULAR * len(gaps)
+            or fill < _SELDOM
+            or len(times) < 0.9 * len(at.days)
+        ):
+            return cls(np.nan, pace, np.zeros(1), depth > 0, np.ones(length))
         skips = np.sum(is_bridged & (gaps > 1.25 * pace)) / len(days)
         # In a record of a few years, the ends alone make it uneven.
         ratio = usual * covered.sum() / depth.sum() if usual > 3 else 1.0
         weights = covered / np.maximum(depth, 1)
-        return cls(rows, pace, daily, covered, weights, fill, skips, max(ratio, 1 / ratio))
+        return cls(rows, pace, hours, covered, weights, fill, skips, ratio, usual)
 
-    def reaches(self, places: np.ndarray) -> np.ndarray:
-        """Whether these places in the year are covered, or nearly."""
-        width = 2 * round(max(_SHORT / 2, self.pace)) + 1
-        return np.asarray(
-            maximum_filter1d(self.covered, width, mode="wrap").take(places, mode="clip")
+    def reaches(self, at: Positions) -> np.ndarray:
+        """Whether the season and the hour of these dates are covered, or nearly."""
+        near = maximum_filter1d(
+            self.covered, 2 * round(max(_SHORT / 2, self.pace)) + 1, mode="wrap"
         )
+        if len(self.hours) > 1:
+            hours, where = np.unique(at.days % 1, return_inverse=True)
+            gaps = np.abs((hours[:, None] - self.hours + 0.5) % 1 - 0.5).min(axis=1)
+            return np.asarray(near[at.places] & (gaps < 1.01 * usual_step(self.hours))[where])
+        return np.asarray(near.take(at.places, mode="clip"))
 
     def rows_among(self, at: Positions) -> float:
         """The rows that a year has on these dates."""
@@ -108,8 +120,13 @@ class Cover(NamedTuple):
             days = np.unique(at.days)
             most = np.bincount(((days - days[0]) / at.year + 0.01).astype(int)).max()
             return float(max(most / max(round(self.pace / usual_step(days)), 1), 1))
-        hours = len(np.unique(np.round(at.days % 1, 5))) if self.daily > 1 else 1
-        return float((len(np.unique(at.places)) + at.is_leap.any() * (at.year - 365)) * hours)
+        daily = min(len(np.unique(np.round(at.days % 1, 5))), len(self.hours))
+        return float((len(np.unique(at.places)) + at.is_leap.any() * (at.year - 365)) * daily)
+
+
+def _without_strays(counts: np.ndarray) -> np.ndarray:
+    usual = counts >= _SELDOM * counts.max()
+    return usual if counts[~usual].sum() < _STRAYS * counts.sum() else counts > 0
 
 
 def _mean_step(times: Array) -> float:

@@ -20,8 +20,7 @@ class History:
     original: pd.DataFrame
     rows: np.ndarray
     steps: tuple[Step, ...] = ()
-    # Each station's, if the user has stated them.
-    rows_per_year: Array | None = None
+    rows_per_year: float | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "History":
@@ -61,11 +60,6 @@ class History:
     def is_steady(self) -> bool:
         """Whether a residual stands for the same value at all times."""
         return all(step.is_steady for step in self.steps)
-
-    @property
-    def is_seasonal(self) -> bool:
-        """Whether a filter follows a cycle."""
-        return any(step.is_seasonal for step in self.steps)
 
     def timeline(self, times: Array) -> tuple[Array, np.ndarray]:
         """Consecutive steps that hold these times and the past of each, and where each lies."""

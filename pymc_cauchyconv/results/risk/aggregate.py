@@ -106,7 +106,9 @@ def simulate_extremes(
     period = Period.of(units, setting.times)
     event = _Event(setting.sites, units, period, float(threshold), aggregate, tail)
     warn(
-        *origin.site_notes(setting.sites), *units.time_notes(setting.labels), *season_notes(setting)
+        *origin.site_notes(setting.sites),
+        *units.time_notes(setting.labels),
+        *season_notes(units, setting.times),
     )
     draws = process_draws(model, process, n_parameters, setting.sites, generator)
     total = max(_PROPOSALS_PER_DRAW * n, _LEAST_PROPOSALS) if n_proposals is None else n_proposals
@@ -173,7 +175,7 @@ class _Event:
 
         def valued(fields: Array) -> tuple[Array, Array, Array]:
             scores, (picks, weights) = uniform(process, sign * fields), days.pick(fields, 1)
-            return scores, days.values(scores, picks[:, 0]), weights[:, 0]
+            return scores, self.units.rounded(days.values(scores, picks[:, 0])), weights[:, 0]
 
         def holds(fields: Array) -> np.ndarray:
             _, values, weights = valued(fields)
@@ -188,7 +190,9 @@ class _Event:
         """By day, each site's chance of being as extreme as it must be, alone or with all."""
         d = len(self.sites)
         if self.aggregate == "max":
-            chances = days.chances(np.full(d, self.threshold), self.tail)
+            chances = days.chances(
+                self.units.past_rounding(np.full(d, self.threshold), self.tail), self.tail
+            )
         else:
             scores = _LADDER if self.tail == "lower" else 1 - _LADDER
             means = (

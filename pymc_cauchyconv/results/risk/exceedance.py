@@ -164,7 +164,7 @@ def joint_exceedance(
         [_pooled(samples[k : k + len(draws)], level) for k in range(0, len(jobs), len(draws))]
     )
     if probability is None:
-        warn(*season_notes(setting))
+        warn(*season_notes(units, setting.times))
         for k, interval in zip(counts, np.column_stack([lower, upper]), strict=True):
             warn(*contradiction_notes(setting, values, tail, k, interval))
     if (rough := ~(error < _ROUGH * value)).any():
@@ -217,11 +217,13 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
                 'margins="gpd_tail".'
             )
         )
-    if tail == "lower" and units.is_positive:
+    if tail == "lower" and units.positive.any():
         negative = days.chances(
             np.minimum(thresholds, units.past_rounding(0 * thresholds, tail)), tail
         )
-        share = (days.weights * negative).sum() / max((days.weights * chances).sum(), 1e-300)
+        share = (days.weights * negative * units.positive).sum() / max(
+            (days.weights * chances).sum(), 1e-300
+        )
         notes += [negative_note(min(share, 1), "counted")] * bool(share > _NEGATIVE)
     return notes
 

@@ -65,7 +65,8 @@ class Setting(NamedTuple):
                 )
             )
         units = Units.of(where, columns, original=original)
-        return cls(sites, units, None if times is None else units.calendar.labels(times))
+        days = None if times is None else units.calendar.whole_days(units.calendar.labels(times))
+        return cls(sites, units, days)
 
     @property
     def labels(self) -> pd.Index:

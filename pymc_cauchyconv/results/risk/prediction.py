@@ -135,11 +135,13 @@ def predict(
     fields = np.stack([values for values, _ in results], axis=2)
     fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
     if new is None or units.name == "original" or scores.margins._pooled:
-        warn(*units.time_notes(frame.index[rows], np.isnan(days) | (new is not None)))
+        near = [] if new is None else KDTree(sites._cartesian()).query(new._cartesian())[1]
+        asked = np.isnan(days) if new is None else np.isin(units.columns, near)
+        warn(*units.time_notes(frame.index[rows], asked))
         values = predicted_values(scores, units, frame.index[rows], new, fields, generator)
-        values, scale = units.possible(values), units.name
+        values, scale = units.possible(values, new), units.name
         widths = np.ptp(np.quantile(values, [0.05, 0.95], axis=1), axis=0)
-        warn(*units.runaway_notes(widths, (new or sites)._labels()))
+        warn(*units.runaway_notes(widths, new))
     else:
         values, scale = fields.copy(), "uniform"
     coordinates = (

@@ -1,19 +1,21 @@
 """Checks of a question and its answer against the days of the record."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting
+from pymc_cauchyconv.results.units.conversion import Units
 
 # Days of the event that are at most this many steps apart make one spell.
 _SAME_SPELL = 3
 # Spells are too many if they have less than this chance. Days come in clusters, so they are only
 # too many, or too few, by this factor; and too few only if this many were expected.
 _UNLIKELY, _FACTOR, _ENOUGH = 0.01, 4.0, 20.0
-# A season differs from the year if its mean normal score is beyond this, and beyond its noise.
-_SHIFT, _NOISE = 0.25, 8.0
+# A season differs if its share of high values is off by this part, and more than noise.
+_SHIFT = 0.25
 
 
 def contradiction_notes(
@@ -46,16 +48,20 @@ def contradiction_notes(
     return [note] if too_many or least > max(_ENOUGH, _FACTOR * possible) else []
 
 
-def season_notes(setting: Setting) -> list[Note]:
+def season_notes(units: Units, labels: pd.Index | None) -> list[Note]:
     """A sentence if the user's times pick a season that differs, and no filter knows of it."""
-    units, calendar = setting.units, setting.units.calendar
-    if setting.times is None or not calendar.is_dated or units.whole.is_seasonal:
+    calendar = units.calendar
+    is_removed = any(step.is_seasonal and not step.multiplicative for step in units.whole.steps)
+    if labels is None or not calendar.is_dated or is_removed:
         return []
-    record = units.history.record.dropna(how="all")
-    places, asked = (calendar.positions(x).places for x in (record.index, setting.times))
-    z = stats.norm.ppf(record.rank() / (record.count() + 1))
-    own = np.nanmean(z, axis=1)[np.isin(places, asked)]
-    if not len(own) or abs(own.mean() - np.nanmean(z)) < max(_SHIFT, _NOISE / np.sqrt(len(own))):
+    record, times = units.history.record, calendar.clock(units.history.record.index)
+    ranks = (record / units.history.gains(times)).rank(pct=True).dropna(how="all")
+    places, asked = (calendar.positions(x).places for x in (ranks.index, labels))
+    high = (ranks > 0.8).sum(axis=1) / ranks.count(axis=1)
+    own = high[np.isin(places, asked)]
+    # Weather lasts, which about doubles the standard error.
+    noise = 6 * high.std() / np.sqrt(max(len(own), 1))
+    if not abs(own.mean() - high.mean()) > max(noise, _SHIFT * high.mean()):
         return []
     return [
         Note(

@@ -78,7 +78,7 @@ def return_levels(
 
     others = [levels(units.resampled(generator)) for _ in range(count)]
     ends = np.quantile(others, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
-    warn(*units.runaway_notes(ends[1] - ends[0], sites._labels()))
+    warn(*units.runaway_notes(ends[1] - ends[0]))
     tables = units.possible(np.array([levels(units), *ends]))
     columns = zip(("return_level", "lower", "upper"), tables, strict=True)
     variables = {name: (("years", "site"), table) for name, table in columns}

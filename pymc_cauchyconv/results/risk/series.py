@@ -71,13 +71,8 @@ def simulate_series(
         If the fit was censored, a station has not seen some of the times, or values are negative
         and the record never is.
     """
-    setting = Setting.of(require_scores(scores), times=times)
-    sites, units, labels, generator = (
-        scores.sites,
-        setting.units,
-        setting.labels,
-        np.random.default_rng(rng),
-    )
+    sites, units, _ = Setting.of(require_scores(scores))
+    labels, generator = units.calendar.labels(times), np.random.default_rng(rng)
     n, origin = whole_number(n, "n", 1), Origin.of(model, process, sites)
     size = n * len(labels) * len(sites)
     require_memory(16.0 * size, f"A simulation of {size:,} values", "Use fewer times or series.")
@@ -85,7 +80,7 @@ def simulate_series(
         *origin.site_notes(sites),
         *origin.level_notes(1.0, "both"),
         *units.time_notes(labels),
-        *season_notes(setting),
+        *season_notes(units, None if times is None else labels),
     )
     draws = process_draws(model, process, n, sites, generator)
     job = partial(_one_series, sites, units, units.calendar.clock(labels))
@@ -111,6 +106,4 @@ def _one_series(
     stops = np.searchsorted(where[order], [run.stop for run in runs])
     for run, rows, values in zip(runs, np.split(order, stops[:-1]), undone, strict=True):
         series[rows] = values[where[rows] - run.start]
-    for column, rounding in zip(series.T, units.roundings, strict=True):
-        column[:] = rounding.nearest(column)
-    return series
+    return units.rounded(series)

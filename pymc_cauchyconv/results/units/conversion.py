@@ -10,6 +10,7 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.margins import GivenScores, Margins, StationMaps, quantiles
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.ties import Rounding
 from pymc_cauchyconv.data.time.calendar import Calendar
 from pymc_cauchyconv.data.undoing.history import History
@@ -68,8 +69,7 @@ class Units:
         return [self.margins._maps(j) for j in self.columns]
 
     @cached_property
-    def roundings(self) -> list[Rounding]:
-        """How each station's values were recorded."""
+    def _roundings(self) -> list[Rounding]:
         return [Rounding(column) for column in self.history.original.to_numpy().T]
 
     @property
@@ -91,9 +91,15 @@ class Units:
             residuals > most, not is_upper, np.where(residuals < least, is_upper, inside)
         )
 
+    def rounded(self, values: Array) -> Array:
+        """Rows of values as the record would have them. It works in place."""
+        for column, rounding in zip(values.T, self._roundings, strict=True):
+            column[:] = rounding.nearest(column)
+        return values
+
     def past_rounding(self, thresholds: Array, tail: str) -> Array:
         """What a value must pass, to be recorded as strictly beyond each threshold."""
-        pairs = zip(self.roundings, thresholds, strict=True)
+        pairs = zip(self._roundings, thresholds, strict=True)
         return np.array([rounding.past(threshold, SIGNS[tail]) for rounding, threshold in pairs])
 
     def resampled(self, rng: np.random.Generator) -> "Units":
@@ -131,7 +137,7 @@ class Units:
         for step in self.history.steps:
             far |= step.unseen(times) & asked & ~off_season
         for unseen, where in (
-            (off_season, "in a season that the record does not cover"),
+            (off_season, "in a season that the record does not cover, or at such an hour"),
             (far, "far from the data that the season or the trend was fitted to"),
         ):
             blind = (unseen.mean(axis=0) > _BLIND) | unseen.all(axis=1).any()
@@ -149,28 +155,36 @@ class Units:
 
     def year_notes(self) -> list[Note]:
         """See `Calendar.year_notes`."""
-        return self.calendar.year_notes(self.columns, seasonal=self.whole.is_seasonal)
+        seasonal = any(step.is_seasonal for step in self.whole.steps)
+        return self.calendar.year_notes(self.columns, seasonal=seasonal)
 
     @cached_property
-    def is_positive(self) -> bool:
-        """Whether no station's record is ever negative."""
-        return not (self.whole.original.to_numpy() < 0).any()
+    def positive(self) -> np.ndarray:
+        """Whether a station is never negative; not if most others are, as temperatures can be."""
+        never = ~(self.whole.original.to_numpy() < 0).any(axis=0)
+        return np.asarray(never[self.columns] & (never.mean() >= 0.5))
 
-    def possible(self, values: Array) -> Array:
-        """Answers, with a warning if they are negative and the record never is.
+    def possible(self, values: Array, new: Sites | None = None) -> Array:
+        """Answers at the stations or at new sites, with a warning if they should not be negative.
 
         A multiplicative filter is the user's word that they cannot be, so then they become zero.
         """
         is_bound = any(step.multiplicative for step in self.whole.steps)
-        if self.is_positive and (share := np.mean(values < 0)) > _STRAY * is_bound:
+        positive = self.positive if new is None else self.positive.any()
+        if (share := np.mean((values < 0) & positive)) > _STRAY * is_bound:
             warn(negative_note(share, "set to zero" if is_bound else "left as they are"))
         return np.maximum(values, 0.0, out=values) if is_bound else values
 
-    def runaway_notes(self, widths: Array, names: pd.Index) -> list[Note]:
-        """A sentence on intervals, given with the sites last, that dwarf the whole record."""
-        record = self.history.original.to_numpy()
-        span = np.nanmax(record) - np.nanmin(record)
-        wide = (widths > _RUNAWAY * span).reshape(-1, len(names)).any(axis=0)
+    def runaway_notes(self, widths: Array, new: Sites | None = None) -> list[Note]:
+        """A sentence on intervals, as (anything, site), that dwarf the record."""
+        record = self.history.original
+        high, low, names = (
+            record.max(),
+            record.min(),
+            record.columns if new is None else new._labels(),
+        )
+        spans = (high - low).to_numpy() if new is None else high.max() - low.min()
+        wide = (widths > _RUNAWAY * spans).any(axis=0)
         note = Note(
             f"The interval has run away at {listing(names[wide], 3)}: it is over {_RUNAWAY:g} "
             "times as wide as all that was recorded, so the data do not settle this. Ask about "
@@ -182,7 +196,7 @@ class Units:
 def negative_note(share: float, fate: str) -> Note:
     """The warning for answers below zero."""
     return Note(
-        f"The record is never negative, but {100 * share:.2g}% of the answers are, and were "
+        f"The record is never negative, but {100 * share:.3g}% of the answers are, and were "
         f"{fate}. For such data pass multiplicative=True to remove_season and remove_trend, and "
         "leave out remove_autocorrelation; or, if there are no zeros, work with their logarithms."
     )

@@ -152,3 +152,56 @@ def test_multiplicative_filters_fit_the_mean_and_keep_zeros():
     assert found["draws"].min() == found["median"].max() == 0
     with pytest.raises(ValueError, match="never negative, but 'A'"):
         cc.remove_season(data(degrees()), multiplicative=True)
+
+
+def test_a_station_that_became_year_round_keeps_its_winters():
+    whole = degrees(memory=0)
+    table = whole.assign(A=whole["A"].where(SUMMER | (DAYS.year > 2016)))
+    scores = tails(cc.remove_season(data(table)), tail="both")
+    with warns("favour a season"):
+        cold = level(scores, 0.1, tail="lower")
+    # Four winters hold 40 such days.
+    assert (whole["A"] < cold).sum() / 200 == pytest.approx(1, abs=4 / np.sqrt(40))
+
+
+@pytest.mark.filterwarnings("ignore:The stations share a season")
+def test_dry_days_with_a_season_of_their_own_are_named():
+    table = rain().where(normals(seed=1) < wave(DAYS), 0)
+    with warns("no curve removes that"):
+        scaled = cc.remove_season(data(table), multiplicative=True)
+    scores = tails(scaled)
+    with warns("times picks a season that differs"):
+        cc.simulate_series(PROCESS, scores, DAYS[:31], **QUICK)
+
+
+def test_the_night_is_not_known_from_the_day():
+    hours = pd.date_range("2001", "2001-12-31", freq="h")
+    hours = hours[hours.hour.isin(range(8, 19))]
+    cycle = np.sin(np.pi * (hours.hour.to_numpy() - 8) / 10)[:, None]
+    table = normals(hours) + 4 * cycle
+    scores = cc.to_uniform(cc.remove_season(data(table), period=1), "student_t")
+    options = {"thresholds": 4, "stations": ["A"], "scale": "original", "n_parameters": 1, **QUICK}
+    with warns("or at such an hour"):
+        cc.joint_exceedance(PROCESS, scores, times=["2001-06-01 02:00"], **options)
+    days = cc.joint_exceedance(PROCESS, scores, times=DAYS[:31], **options)
+    assert days["probability"] == pytest.approx(
+        (table["A"] > 4).mean(), abs=4 * np.sqrt(0.2 / 4000)
+    )
+
+
+def test_another_stations_values_silence_no_warning():
+    table = flow(0.9) * [1, 1, 1, 1e4]
+    table.iloc[5, 3] = -1
+    scores = tails(
+        cc.remove_autocorrelation(cc.remove_season(data(table), scale=True)), tail="both"
+    )
+    with warns("never negative"):
+        level(scores, tail="lower")
+
+
+def test_extreme_fields_are_rounded_as_the_record_is():
+    table = (3 * normals()).round()
+    found = cc.simulate_extremes(PROCESS, tails(table), 7, aggregate="max", **QUICK)
+    assert (found["draws"] == found["draws"].round()).all()
+    count = (table.max(axis=1) > 7).sum()
+    assert abs(found["probability"] * len(table) - count) < 4 * np.sqrt(count)
