@@ -172,6 +172,8 @@ def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFr
     if second in names.TIME or first in names.STATION or table[table.dims[1]].dtype.kind == "M":
         table = table.T
     dim, frame = table.dims[1], table.to_pandas()
+    if frame.columns.nlevels > 1:
+        frame.columns = pd.RangeIndex(frame.shape[1])
     known = {k: x.values for k, x in whole.variables.items() if x.dims == (dim,) and k != dim}
     places = pd.DataFrame(
         {k: x.astype(str) if x.dtype.kind == "S" else x for k, x in known.items()}

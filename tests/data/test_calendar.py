@@ -212,6 +212,14 @@ def test_a_hole_in_a_single_year_is_no_known_season():
         assert rows(table) == [365, 275, 365, 365, 365]
 
 
+def test_a_monthly_station_has_no_joint_year_with_daily_ones():
+    table = noise(DAYS)
+    table.loc[DAYS.day > 1, "C"] = np.nan
+    with pytest.warns(cc.CauchyConvWarning, match="The times at 'C' skip") as caught:
+        assert rows(table) == [365.25, 365.25, 12, 365.25, 365.25]
+    assert len(caught) == 1
+
+
 def test_annual_peaks_with_their_dates():
     table, peaks = dated_peaks()
     maxima = cc.block_maxima(data(table), 10)

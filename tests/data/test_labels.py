@@ -80,6 +80,9 @@ def test_a_dataset_brings_its_sites():
         found = cc.StationData(values)
         assert found.values.equals(VALUES)
         assert (found.sites.lonlat, found.sites.coords.tolist()) == (True, LONLAT.tolist())
+    field = xr.DataArray(VALUES.to_numpy().reshape(-1, 2, 2), dims=["time", "lat", "lon"])
+    cells = field.assign_coords(lat=[46.0, 47], lon=[8.0, 9]).stack(cell=["lat", "lon"])
+    np.testing.assert_array_equal(cc.StationData(cells).sites.coords, LONLAT)
     with pytest.raises(ValueError, match="Select one variable"):
         cc.StationData(values.assign(pr=values["tas"]))
     with pytest.raises(TypeError, match="sites is needed"):

@@ -133,7 +133,7 @@ class Calendar:
             return float(rows[best] * np.isin(places, self.positions(labels).places).mean())
         return float(rows[best] / cover.rows * cover.rows_among(self.positions(labels)))
 
-    def year_notes(self, columns: np.ndarray, *, seasonal: bool) -> list[Note]:
+    def year_notes(self, columns: np.ndarray, *, seasonal: bool, joint: bool) -> list[Note]:
         """Doubts about the rows of a year. ``seasonal`` says that a filter knows the season."""
         if self._stated is not None or not self.is_dated:
             return []
@@ -146,8 +146,10 @@ class Calendar:
                 )
             ]
         doubtful = self.unproven(columns) | (self._cover(self._seen.any(axis=1)).skips > _SKIPS)
+        finest = min(cover.pace / len(cover.hours) for cover in covers)
         for j, cover in enumerate(covers):
             is_sample = not _FILL < cover.fill < _UNEVEN or 1 < cover.pace < 6.5 or cover.rows < 0.9
+            is_sample |= joint and cover.pace / len(cover.hours) > 1.5 * finest
             doubtful[j] |= is_sample or (cover.unevenness > _UNEVEN and not seasonal)
         if not any(doubtful):
             return []

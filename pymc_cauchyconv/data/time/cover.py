@@ -53,7 +53,7 @@ class Cover(NamedTuple):
     # By place in the year: whether it is covered, and the weight that evens out its rows.
     covered: np.ndarray = np.ones(1, bool)
     weights: Array = np.ones(1)
-    # The share of the rows that are there, and of the gaps that skip a few.
+    # The share of the rows that are there, and of the days that short gaps skip.
     fill: float = 1.0
     skips: float = 0.0
     # How much more often the best seen season was seen than the whole year, and how often.
@@ -96,7 +96,7 @@ class Cover(NamedTuple):
             or len(times) < 0.9 * len(at.days)
         ):
             return cls(np.nan, pace, np.zeros(1), depth > 0, np.ones(length))
-        skips = np.sum(is_bridged & (gaps > 1.25 * pace)) / len(days)
+        skips = 1 - len(days) / (np.where(is_bridged, steps, 1).sum() + 1)
         # In a record of a few years, the ends alone make it uneven.
         ratio = usual * covered.sum() / depth.sum() if usual > 3 else 1.0
         weights = covered / np.maximum(depth, 1)

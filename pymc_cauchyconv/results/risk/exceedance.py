@@ -182,7 +182,7 @@ def joint_exceedance(
     attributes = {"tail": tail, "n_sites": len(names), "level": level, "n_parameters": len(draws)}
     rows = units.calendar.joint_rows_per_year(units.columns, setting.times)
     if units.calendar.is_dated or np.isfinite(rows):
-        warn(*units.year_notes())
+        warn(*units.year_notes(joint=True))
         attributes["rows_per_year"] = rows
         columns |= {
             f"return_period_years{end}": columns[f"return_period{end}"] / rows
