@@ -15,6 +15,9 @@ from pymc_cauchyconv.data.reading.times import labels_of
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+_COMPASS = dict.fromkeys(["east", "e", "longitude"], "east")
+_COMPASS |= dict.fromkeys(["north", "n", "latitude"], "north")
+_PACKING = {"scale_factor": 1, "add_offset": 0}
 _MONTHS_IN = {"month": 1, "year": 12}
 
 
@@ -26,27 +29,24 @@ class Variable:
         self.attrs = {key: raw.getncattr(key) for key in raw.ncattrs()}
         self.is_numeric = raw.dtype is not str and raw.dtype.kind in "iuf"
         self._spelt = raw.dtype is not str and raw.dtype.kind == "S" and raw.ndim > 0
-        self.sizes = dict(
-            list(zip(raw.dimensions, raw.shape, strict=True))[: -1 if self._spelt else None]
-        )
+        self.sizes = dict(zip(raw.dimensions[: raw.ndim - self._spelt], raw.shape, strict=False))
+        units = self.attribute("units").lower()
+        self.is_time = self.is_numeric and bool(re.search(r"\w since |^day as ", units))
+        # Which way it points, if its attributes say that it is a longitude or a latitude.
+        way = re.sub(r"^degrees?[_ ]?", "", units) if units.startswith("degree") else ""
+        self.compass = _COMPASS.get(way) or _COMPASS.get(self.attribute("standard_name"))
 
     def attribute(self, key: str) -> str:
         """An attribute as text, which is empty if there is none."""
         return str(self.attrs.get(key, "")).strip()
 
-    @property
-    def is_time(self) -> bool:
-        """Whether its units are those of a time."""
-        return self.is_numeric and bool(
-            re.search(r"\w since |^day as ", self.attribute("units"), re.IGNORECASE)
-        )
+    def named(self, *keys: str) -> list[str]:
+        """The names that some attributes list."""
+        return " ".join(map(self.attribute, keys)).split()
 
     def _stored(self) -> np.ndarray:
-        check_size(
-            8.0 * np.prod(self._raw.shape, dtype=float),
-            f"{self.name} in {self._path.name}",
-            self._max_bytes,
-        )
+        size = 8 * np.prod(self._raw.shape, dtype=float)
+        check_size(size, f"{self.name} in {self._path.name}", self._max_bytes)
         self._raw.set_auto_maskandscale(False)
         self._raw.set_auto_chartostring(False)
         try:
@@ -62,60 +62,42 @@ class Variable:
         from netCDF4 import default_fillvals
 
         stored, attrs = self._stored(), self.attrs
+        is_float = stored.dtype.kind == "f"
+        fills = [x for key in ("_FillValue", "missing_value") for x in np.ravel(attrs.get(key, []))]
         # Bytes have no default fill value, and an explicit one replaces that of other integers.
-        has_default = stored.dtype.kind == "f" or (
-            stored.dtype.itemsize > 1 and "_FillValue" not in attrs
-        )
-        fills = [default_fillvals[stored.dtype.str[1:]]] * has_default
-        fills += [
-            x for key in ("_FillValue", "missing_value") for x in np.ravel(attrs.get(key, []))
-        ]
+        if is_float or (stored.dtype.itemsize > 1 and "_FillValue" not in attrs):
+            fills.append(default_fillvals[stored.dtype.str[1:]])
+        codes = pd.to_numeric(pd.Series(fills, dtype=object), errors="coerce").to_numpy()
+        unsigned = self.attribute("_Unsigned").lower() == "true"
+        packed = stored.astype(f"u{stored.dtype.itemsize}") if unsigned else stored
+        scale, offset = (float(str(attrs.get(key, x))) for key, x in _PACKING.items())
+        values = packed * scale + np.float64(offset)
+        ends = np.ravel(attrs.get("valid_range", []))
+        ends = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
         with np.errstate(all="ignore"):
-            codes = (
-                pd.to_numeric(pd.Series(fills, dtype=object), errors="coerce").dropna().to_numpy()
-            )
-            missing = np.isin(
-                stored, codes.astype(stored.dtype) if stored.dtype.kind == "f" else codes
-            )
-        unsigned = (
-            f"u{stored.dtype.itemsize}" if self.attribute("_Unsigned").lower() == "true" else None
-        )
-        packed = stored.astype(unsigned) if unsigned else stored
-        values = packed * float(str(attrs.get("scale_factor", 1))) + np.float64(
-            str(attrs.get("add_offset", 0))
-        )
-        ends = (
-            np.ravel(attrs["valid_range"])
-            if np.size(attrs.get("valid_range", 0)) == 2
-            else (attrs.get("valid_min"), attrs.get("valid_max"))
-        )
-        for end, outside in zip(ends, (np.less, np.greater), strict=True):
-            if isinstance(end, np.integer):
-                missing |= outside(packed, end.astype(unsigned) if unsigned and end < 0 else end)
-            elif isinstance(end, np.floating):
-                # A packed variable's range should be packed too, but is often given as a float.
-                missing |= outside(
-                    values if stored.dtype.kind != "f" else stored,
-                    end if stored.dtype.kind != "f" else stored.dtype.type(end),
-                )
-        return np.where(missing, np.nan, values).astype(float)
+            missing = np.isin(stored, codes.astype(stored.dtype) if is_float else codes)
+            for end, outside in zip(ends, (np.less, np.greater), strict=True):
+                if isinstance(end, np.integer):
+                    missing |= outside(
+                        packed, end.astype(packed.dtype) if unsigned and end < 0 else end
+                    )
+                elif isinstance(end, np.floating):
+                    # A packed variable's range should be packed too, but is often given as a float.
+                    missing |= outside(stored, float(end)) if is_float else outside(values, end)
+        return np.where(missing, np.nan, values)
 
-    def texts(self) -> list[str]:
+    def texts(self) -> np.ndarray:
         """Flattened labels. Text that is not UTF-8 is taken as Latin-1."""
-        if self.is_numeric:
-            return [str(int(x) if float(x).is_integer() else x) for x in self._stored().ravel()]
         stored = self._stored()
-        items = (
-            [row.tobytes() for row in stored.reshape(-1, stored.shape[-1])]
-            if self._spelt
-            else stored.ravel()
-        )
-        return [_decoded(item).split("\0")[0].strip() for item in items]
+        if self._spelt:
+            stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")
+        positions, distinct = pd.factorize(stored.ravel(), use_na_sentinel=False)
+        return np.array(list(map(_text, distinct)), dtype=object)[positions]
 
     def times(self) -> tuple[np.ndarray, pd.Index]:
         """Each element's position among the distinct times, or -1 if it has none, and those."""
         if not self.is_time:
-            positions, distinct = pd.factorize(np.array(self.texts(), dtype=object))
+            positions, distinct = pd.factorize(self.texts())
             return positions, labels_of(list(distinct), self._path.name, None, None)
         positions, numbers = pd.factorize(self.numbers().ravel(), sort=True)
         units, calendar = self.attribute("units"), self.attribute("calendar").lower() or "standard"
@@ -128,11 +110,14 @@ class Variable:
             ) from None
 
 
-def _decoded(item: bytes | str) -> str:
-    try:
-        return item.decode() if isinstance(item, bytes) else str(item)
-    except UnicodeDecodeError:
-        return bytes(item).decode("latin-1")  # type: ignore[arg-type]
+def _text(item: Any) -> str:
+    if isinstance(item, bytes):
+        try:
+            item = item.decode()
+        except UnicodeDecodeError:
+            item = item.decode("latin-1")
+    is_whole = isinstance(item, np.floating) and item.is_integer()
+    return str(int(item) if is_whole else item).split("\0")[0].strip()
 
 
 def _dates(numbers: Array, units: str, calendar: str) -> pd.Index:
@@ -146,22 +131,16 @@ def _dates(numbers: Array, units: str, calendar: str) -> pd.Index:
     calendar = "standard" if calendar == "none" else calendar
     if months := _MONTHS_IN.get(step.strip().lower().removesuffix("s")):
         start = cftime.num2date(0, f"days since {epoch}", calendar)
-        counts = divmod(
-            12 * start.year + start.month - 1 + np.floor(months * numbers + 1e-6).astype(int), 12
-        )
+        counts = start.month - 1 + np.floor(months * numbers + 1e-6).astype(int)
+        day = min(start.day, 28)
         dates = [
-            start.replace(year=int(y), month=int(m) + 1, day=min(start.day, 28))
-            for y, m in zip(*counts, strict=True)
+            start.replace(year=start.year + k // 12, month=k % 12 + 1, day=day) for k in counts
         ]
     else:
+        exact = cftime.num2date(numbers, f"{step.lower()} since {epoch}", calendar)
         # Half a second more, less the fraction, removes the rounding of a float.
-        late = cftime.num2date(
-            numbers, f"{step.lower()} since {epoch}", calendar
-        ) + datetime.timedelta(seconds=0.5)
-        dates = [date.replace(microsecond=0) for date in late]
+        dates = [(date + datetime.timedelta(seconds=0.5)).replace(microsecond=0) for date in exact]
     if calendar in _REAL_CALENDARS:
         with suppress(ValueError):
-            return pd.DatetimeIndex(
-                np.array([date.isoformat() for date in dates], "datetime64[us]")
-            )
+            return pd.Index(np.array([date.isoformat() for date in dates], "datetime64[us]"))
     return xr.CFTimeIndex(dates)

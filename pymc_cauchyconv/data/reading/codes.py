@@ -1,13 +1,10 @@
 """Numbers that stand for a missing value."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.reading.cells.options import MissingCodes
 from pymc_cauchyconv.numerics.runtime.jit import Array
-
-MissingCodes = Collection[float | str]
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
 _USUAL_CODES = np.array([*_NINES, 888, 996, 997, 998, 8888, 9998, 32767, 32768, 9999999])

@@ -3,9 +3,8 @@
 import math
 import re
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,28 +13,16 @@ import xarray as xr
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import find_name
+from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cf import Variable
-from pymc_cauchyconv.data.reading.station_list import coordinate_names
-from pymc_cauchyconv.data.reading.values import spread
-from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.data.reading.codes import without_codes
+from pymc_cauchyconv.data.reading.records import Contents
+from pymc_cauchyconv.data.reading.station_list import Places, coordinate_names
 
 # The attributes by which a variable names others that are not data.
 _REFERENCES = ("bounds", "climatology", "coordinates", "ancillary_variables", "grid_mapping")
 # And those that mark a variable itself as none.
 _NOT_DATA = {"flag_values", "flag_masks", "instance_dimension", "sample_dimension", "cf_role"}
-_COMPASS = (("east", "e", "longitude"), ("north", "n", "latitude"))
-
-
-class Choices(NamedTuple):
-    """The arguments of `read_stations` that pick columns or variables."""
-
-    time: Any
-    station: str | None
-    value: str | None
-    coords: Sequence[str] | None
-    lonlat: bool | None
-    covariates: Sequence[str]
-    where: Mapping[str, Any]
 
 
 def is_netcdf(path: Path) -> bool:
@@ -44,24 +31,22 @@ def is_netcdf(path: Path) -> bool:
         return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
-def read_netcdf(
-    path: Path, choices: Choices, max_bytes: float
-) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
-    """The values, any coordinates and covariates, and whether the former are degrees."""
+def read_netcdf(path: Path, options: Options) -> Contents:
+    """The values, and any coordinates and covariates."""
     try:
         with warnings.catch_warnings(action="ignore"):
             import netCDF4
 
             with netCDF4.Dataset(path.resolve()) as dataset:
-                raws = dataset.variables.values()
+                raws = dataset.variables
                 # The library would read the lost end of a classic file as zeros.
                 if (
                     dataset.disk_format == "NETCDF3"
-                    and sum(v.size * v.dtype.itemsize for v in raws) > path.stat().st_size
+                    and sum(v.size * v.dtype.itemsize for v in raws.values()) > path.stat().st_size
                 ):
                     raise OSError("it is cut short")
-                variables = {str(raw.name): Variable(raw, path, max_bytes) for raw in raws}
-                return _File(variables, path.name, choices).read()
+                variables = {k: Variable(raw, path, options.max_bytes) for k, raw in raws.items()}
+                return _File(variables, path.name, options).read()
     except (OSError, RuntimeError, UnicodeDecodeError, AttributeError) as error:
         raise ValueError(
             f"{path.name} cannot be read as NetCDF ({error}). Export it again."
@@ -69,271 +54,197 @@ def read_netcdf(
 
 
 class _File:
-    def __init__(self, variables: dict[str, Variable], source: str, choices: Choices) -> None:
-        self._all, self._source, self._choices = variables, source, choices
-        self._named = {
-            word
-            for v in variables.values()
-            for key in _REFERENCES
-            for word in v.attribute(key).split()
-        }
+    def __init__(self, variables: dict[str, Variable], source: str, options: Options) -> None:
+        self._all, self._source, self._options = variables, source, options
+        self._lengths = {dim: size for v in variables.values() for dim, size in v.sizes.items()}
+        self._named = {name for v in variables.values() for name in v.named(*_REFERENCES)}
         self._value = self._find_value()
-        self._time = self._find_time()
+        self._chosen = dict(self._position(*pair) for pair in options.where.items())
+        self._dims = [dim for dim in self._value.sizes if dim not in self._chosen]
 
-    def read(self) -> tuple[pd.DataFrame, pd.DataFrame | None, bool]:
-        values, sizes = self._selected()
-        rows, times = self._time.times() if self._time else self._row_numbers(sizes)
-        time_sizes = self._time_sizes(sizes)
-        along = [dim for dim in sizes if dim in time_sizes]
-        owners, site_dims = self._owners(sizes, along)
-        site_sizes = {dim: self._length(dim) for dim in site_dims}
-        stations, lonlat = self._stations(site_sizes)
-        if owners is None:
-            owners = _stretched(np.arange(len(stations)), site_sizes, sizes)
-        rows = _stretched(rows, time_sizes, sizes)
-        columns, labels = pd.factorize(stations.index)
+    def read(self) -> Contents:
+        values = self._over(self._dims, self._value.numbers(), self._value.sizes)
+        values = without_codes(values, self._options.missing or ())
+        along, rows, times = self._times()
+        site_dims, owner_dims, owners = self._ragged(along) or self._rectangular(along)
+        stations, lonlat = self._stations(site_dims)
+        rows, owners = (
+            self._over(self._dims, rows, along),
+            self._over(self._dims, owners, owner_dims),
+        )
+        if len(site_dims) == 2:
+            has_data = np.bincount(owners, np.isfinite(values), len(stations)) > 0
+            stations, owners = (
+                stations[has_data],
+                np.where(has_data, has_data.cumsum() - 1, -1)[owners],
+            )
         kept = (rows >= 0) & (owners >= 0)
-        rows, columns, values = rows[kept], columns[owners[kept]], values.ravel()[kept]
-        if times.hasnans or len(rows) == 0:
+        if times.hasnans or not kept.any():
             raise ValueError(
                 f"{self._source} has times that are not dates, or no values. Pass time=."
             )
         # Unlike factorize, unique keeps a model's calendar.
-        merged, times, seen = pd.factorize(times)[0], times.unique(), np.isfinite(values)
-        rows, columns = merged[rows[seen]], columns[seen]
-        if (twice := pd.Index(rows * len(labels) + columns).duplicated()).any():
+        levels = [times.unique(), stations.index.unique()]
+        codes = [pd.factorize(times)[0][rows[kept]], pd.factorize(stations.index)[0][owners[kept]]]
+        records = pd.Series(values[kept], pd.MultiIndex(levels, codes))
+        if (seen := records.dropna().index).has_duplicates:
+            time, station = seen[seen.duplicated().argmax()]
             raise ValueError(
-                f"{self._source} has a duplicate time, {times[rows[twice][0]]}, at station "
-                f"{labels[columns[twice][0]]!r}. Keep one."
+                f"{self._source} has a duplicate time, {time}, at station {station!r}. Keep one."
             )
-        frame = spread(values[seen], rows, columns, times, list(labels), self._source)
-        if len(site_dims) == 2:
-            frame = frame.dropna(axis=1, how="all")
-            stations = stations.loc[frame.columns]
-        return frame, stations if stations.shape[1] else None, lonlat
+        return Contents(
+            self._source, records, Places(stations, lonlat) if stations.shape[1] else None
+        )
+
+    def _over(self, dims: list[str], flat: np.ndarray, own: Collection[str]) -> np.ndarray:
+        """A flattened array at the chosen levels, repeated over the ``dims`` that it lacks."""
+        array = xr.Variable(list(own), np.reshape(flat, [self._lengths[dim] for dim in own]))
+        array = array.isel(self._chosen, missing_dims="ignore")
+        return array.set_dims({dim: self._lengths[dim] for dim in dims}).values.ravel()
+
+    def _within(self, dims: Collection[str]) -> dict[str, Variable]:
+        """The variables besides the values that have no other dimensions than these."""
+        return {
+            k: v
+            for k, v in self._all.items()
+            if v.sizes.keys() <= set(dims) and v is not self._value
+        }
 
     def _find_value(self) -> Variable:
         timed = {dim for v in self._all.values() if v.is_time for dim in v.sizes}
-        numeric = [
-            v
-            for v in self._all.values()
+        ranks = {
+            name: len(v.sizes)
+            for name, v in self._all.items()
             if v.is_numeric
             and v.sizes
-            and not v.is_time
-            and v.name not in self._named
-            and v.name not in v.sizes
+            and not (v.is_time or name in self._named or name in v.sizes or v.compass)
             and _NOT_DATA.isdisjoint(v.attrs)
             and (not timed or timed & set(v.sizes))
-            and not any(_axis_of(v) == k for k in (0, 1))
-            and names.simplified(v.name) not in (*names.STATION, *names.EASTING, *names.NORTHING)
-            and not names.is_degree_name(v.name)
-        ]
-        most = max((len(v.sizes) for v in numeric), default=0)
-        tables = [
-            v.name
-            for v in numeric
-            if len(v.sizes) >= min(most, 2) and not re.search("_b(ou)?nds$", v.name)
-        ]
-        given = self._choices.value
-        name = find_name(
-            tables if given is None else self._all, given, names.VALUE, self._source
-        ) or (tables[0] if len(tables) == 1 else None)
+            and names.simplified(name) not in (*names.STATION, *names.EASTING, *names.NORTHING)
+            and not names.is_degree_name(name)
+        }
+        least, given = min(max(ranks.values(), default=0), 2), self._options.value
+        tables = [k for k in ranks if ranks[k] >= least and not re.search("_b(ou)?nds$", k)]
+        name = find_name(tables if given is None else self._all, given, names.VALUE, self._source)
+        name = name or (tables[0] if len(tables) == 1 else None)
         if name is None or not self._all[name].is_numeric:
+            has = f"{listing(tables)}. Choose with value=" if tables else "none outside its groups"
             raise ValueError(
-                f"{self._source} needs one variable of numbers over time, but has "
-                + (
-                    f"{listing(tables)}. Choose with value=."
-                    if tables
-                    else "none outside its groups."
-                )
+                f"{self._source} needs one variable of numbers over time, but has {has}."
             )
         return self._all[name]
 
-    def _find_time(self) -> Variable | None:
-        """Its variable, or None if it is a bare dimension."""
-        dims, given = set(self._value.sizes), self._choices.time
-        fitting = {
-            k: v for k, v in self._all.items() if set(v.sizes) <= dims and v is not self._value
+    def _times(self) -> tuple[list[str], np.ndarray, pd.Index]:
+        """The time's dimensions, each of its elements' position among the times, and those."""
+        dims, given = self._value.sizes, self._options.time
+        fitting = self._within(dims)
+        ranks = {
+            name: (
+                math.prod(v.sizes.values()) > 1,
+                v.attribute("standard_name") == "time" or v.attribute("axis") == "T",
+                names.simplified(name) in names.TIME,
+            )
+            for name, v in fitting.items()
+            if v.is_time and given is None
         }
-        dated = [v for v in fitting.values() if v.is_time]
-        if given is None and dated:
-            return max(
-                dated,
-                key=lambda v: (
-                    math.prod(v.sizes.values()) > 1,
-                    v.attribute("standard_name") == "time" or v.attribute("axis") == "T",
-                    names.simplified(v.name) in names.TIME,
-                ),
-            )
-        self._time_dim = find_name({*fitting, *dims}, given, names.TIME, self._source)
-        if self._time_dim is None:
+        name = max(ranks, key=ranks.__getitem__, default=None)
+        name = name or find_name({*fitting, *dims}, given and str(given), names.TIME, self._source)
+        if name is None:
+            raise ValueError(f"Which of {listing(dims)} in {self._source} is time? Pass time=.")
+        if name not in fitting:
+            return [name], np.arange(dims[name]), pd.RangeIndex(dims[name])
+        return list(fitting[name].sizes), *fitting[name].times()
+
+    def _labels(self, name: str) -> list[str]:
+        """Those of a variable, or the positions along a bare dimension."""
+        if name in self._all:
+            return self._all[name].texts().tolist()
+        return list(map(str, range(self._lengths[name])))
+
+    def _position(self, given: str, wanted: str | float) -> tuple[str, int]:
+        """The dimension and the position of a level or a member that ``where`` names."""
+        sizes = self._value.sizes
+        name = str(find_name({*self._all, *sizes}, given, (), self._source))
+        dims = list(self._all[name].sizes) if name in self._all else [name]
+        if len(dims) != 1 or dims[0] not in sizes:
             raise ValueError(
-                f"Which of {listing(sorted(dims))} in {self._source} is time? Pass time=."
+                f"{given!r} is no axis of {self._value.name!r} in {self._source}; it has "
+                f"{listing(sizes)}."
             )
-        return fitting.get(self._time_dim)
-
-    def _time_sizes(self, sizes: dict[str, int]) -> dict[str, int]:
-        return self._time.sizes if self._time else {str(self._time_dim): sizes[str(self._time_dim)]}
-
-    def _row_numbers(self, sizes: dict[str, int]) -> tuple[np.ndarray, pd.Index]:
-        count = sizes[str(self._time_dim)]
-        return np.arange(count), pd.RangeIndex(count)
-
-    def _length(self, dim: str) -> int:
-        return next(v.sizes[dim] for v in self._all.values() if dim in v.sizes)
-
-    def _selected(self) -> tuple[Array, dict[str, int]]:
-        """The values at the levels or members that ``where`` names."""
-        values, sizes = self._value.numbers(), dict(self._value.sizes)
-        for given, wanted in self._choices.where.items():
-            name = str(find_name({*self._all, *sizes}, given, (), self._source))
-            dims = list(self._all[name].sizes) if name in self._all else [name]
-            if len(dims) != 1 or dims[0] not in sizes:
-                raise ValueError(
-                    f"{given!r} is no axis of {self._value.name!r} in {self._source}; it has "
-                    f"{listing(sizes)}."
-                )
-            labels = (
-                self._all[name].texts() if name in self._all else list(map(str, range(sizes[name])))
+        labels, key = self._labels(name), wanted if isinstance(wanted, str) else f"{wanted:.12g}"
+        if key not in labels:
+            raise ValueError(
+                f"{self._source} has no {wanted!r} along {given!r}; there are "
+                f"{listing(labels, 12)}."
             )
-            if (key := wanted if isinstance(wanted, str) else f"{wanted:.12g}") not in labels:
+        return dims[0], labels.index(key)
+
+    def _ragged(self, along: list[str]) -> tuple[list[str], list[str], np.ndarray] | None:
+        """The stations' dimension, that of the observations, and each one's station or -1."""
+        for v in (v for v in self._all.values() if len(v.sizes) == 1):
+            (own,) = v.sizes
+            if (dim := v.attribute("sample_dimension")) in along:
+                site, counts = own, np.nan_to_num(v.numbers()).astype(int)
+                fits = counts.min(initial=0) >= 0 and counts.sum() <= self._lengths[dim]
+                owners = counts.cumsum().searchsorted(np.arange(self._lengths[dim]), "right")
+                owners[owners == len(counts)] = -1
+            elif (site := v.attribute("instance_dimension")) and own in along:
+                dim, owners = own, np.nan_to_num(v.numbers(), nan=-1).astype(int)
+                fits = owners.max(initial=0) < self._lengths.get(site, 0)
+            else:
+                continue
+            if not fits:
                 raise ValueError(
-                    f"{self._source} has no {wanted!r} along {given!r}; there are "
-                    f"{listing(labels, 12)}."
+                    f"{v.name!r} in {self._source} names values or stations that are not there. "
+                    "Counts must add up to the values, and stations are numbered from 0."
                 )
-            values = np.asarray(values.take(labels.index(key), list(sizes).index(dims[0])))
-            del sizes[dims[0]]
-        return values, sizes
+            self._refuse_axes_besides([dim])
+            return [site], [dim], owners
+        return None
 
-    def _owners(
-        self, sizes: dict[str, int], along: list[str]
-    ) -> tuple[np.ndarray | None, list[str]]:
-        """Each value's station if the array is ragged, and the stations' dimensions."""
-        for variable in self._all.values():
-            if variable.attribute("sample_dimension") in along and len(variable.sizes) == 1:
-                dim = variable.attribute("sample_dimension")
-                counts = np.nan_to_num(variable.numbers()).astype(int)
-                if counts.min(initial=0) < 0 or counts.sum() > sizes[dim]:
-                    raise ValueError(
-                        f"The counts in {variable.name!r} do not add up to the values of "
-                        f"{self._source}."
-                    )
-                owners = np.pad(
-                    np.repeat(np.arange(len(counts)), counts),
-                    (0, sizes[dim] - counts.sum()),
-                    constant_values=-1,
-                )
-                return self._ragged(owners, dim, sizes), list(variable.sizes)
-            if (site := variable.attribute("instance_dimension")) and set(variable.sizes) <= set(
-                along
-            ):
-                owners = np.nan_to_num(variable.numbers(), nan=-1).astype(int)
-                if not any(site in v.sizes for v in self._all.values()) or owners.max(
-                    initial=0
-                ) >= self._length(site):
-                    raise ValueError(
-                        f"{variable.name!r} in {self._source} names stations that are not there. "
-                        "They count from 0."
-                    )
-                return self._ragged(owners, next(iter(variable.sizes)), sizes), [site]
-        located = {dim for name in self._coordinates(sizes)[0] for dim in self._all[name].sizes}
-        free = [dim for dim in sizes if dim not in along and sizes[dim] > 1]
-        site_dims = (
-            [
-                dim
-                for dim in sizes
-                if dim in located and (dim not in along or len(along) > 1 or not free)
-            ]
-            or free[:1]
-            or [d for d in sizes if d not in along][:1]
-        )
-        if len(along) > 1 and not site_dims:
-            site_dims = along[:1]
-        self._refuse_further_axes([dim for dim in free if dim not in site_dims])
-        return None, site_dims
+    def _rectangular(self, along: list[str]) -> tuple[list[str], list[str], np.ndarray]:
+        """As `_ragged`, where the stations lie along dimensions of the values."""
+        located = {dim for k in self._coordinates(self._dims)[0] for dim in self._all[k].sizes}
+        others = [dim for dim in self._dims if dim not in along]
+        free = [dim for dim in others if self._lengths[dim] > 1]
+        possible = others if free and len(along) <= 1 else self._dims
+        dims = [dim for dim in possible if dim in located] or (free or others or along[:-1])[:1]
+        self._refuse_axes_besides([*along, *dims])
+        return dims, dims, np.arange(math.prod(self._lengths[dim] for dim in dims))
 
-    def _ragged(self, owners: np.ndarray, dim: str, sizes: dict[str, int]) -> np.ndarray:
-        self._refuse_further_axes([other for other in sizes if other != dim and sizes[other] > 1])
-        return owners
-
-    def _refuse_further_axes(self, dims: list[str]) -> None:
-        if dims:
-            first = self._all[dims[0]].texts()[0] if dims[0] in self._all else "0"
+    def _refuse_axes_besides(self, used: list[str]) -> None:
+        if dims := [dim for dim in self._dims if dim not in used and self._lengths[dim] > 1]:
+            example = {dims[0]: self._labels(dims[0])[0]}
             raise ValueError(
                 f"{self._value.name!r} in {self._source} has the axis {listing(dims)} besides time "
-                f"and place. Choose along it, as with where={{{dims[0]!r}: {first!r}}}."
+                f"and place. Choose along it, as with where={example}."
             )
 
-    def _coordinates(self, dims: Collection[str]) -> tuple[list[str], bool]:
-        usable = {
-            k: v
-            for k, v in self._all.items()
-            if v.is_numeric and set(v.sizes) <= set(dims) and v is not self._value and not v.is_time
-        }
-        coords, lonlat = self._choices.coords, self._choices.lonlat
-        chosen = (
-            [str(find_name(self._all, name, (), self._source)) for name in coords]
-            if coords
-            else list(usable)
-        )
-        marked = [[name for name in chosen if _axis_of(self._all[name]) == axis] for axis in (0, 1)]
+    def _coordinates(self, dims: list[str]) -> tuple[list[str], bool]:
+        coords, lonlat = self._options.coords, self._options.lonlat
+        usable = [k for k, v in self._within(dims).items() if v.is_numeric and not v.is_time]
+        chosen = [str(find_name(self._all, k, (), self._source)) for k in coords or usable]
+        marked = [[k for k in chosen if self._all[k].compass == way] for way in ("east", "north")]
         if all(marked) and (lonlat is not False or coords):
             return [marked[0][0], marked[1][0]], lonlat is not False
         found, degrees = coordinate_names(chosen, coords, lonlat, self._source)
-        in_degrees = len(found) == 2 and all(
-            self._all[name].attribute("units").lower().startswith("deg") for name in found
-        )
-        return found, degrees or (in_degrees and lonlat is None)
+        units = [self._all[name].attribute("units").lower()[:3] for name in found]
+        return found, degrees or (units == ["deg", "deg"] and lonlat is None)
 
-    def _stations(self, sizes: dict[str, int]) -> tuple[pd.DataFrame, bool]:
+    def _stations(self, dims: list[str]) -> tuple[pd.DataFrame, bool]:
         """A row for each station or cell, with any coordinates and then covariates."""
-        columns, lonlat = self._coordinates(sizes)
-        own = {k: v for k, v in self._all.items() if set(v.sizes) <= set(sizes)}
-        further = [
-            str(find_name(own, name, (), self._source))
-            for name in self._choices.covariates
-            if columns
-        ]
-        numbers = [
-            _stretched(self._all[name].numbers(), self._all[name].sizes, sizes)
-            for name in (*columns, *further)
-        ]
-        labelled = {k: v for k, v in own.items() if v.sizes == sizes and k not in columns}
-        tagged = [k for k, v in labelled.items() if v.attribute("cf_role") == "timeseries_id"]
-        usual = find_name(labelled, self._choices.station, names.STATION, self._source)
-        label = (
-            usual
-            if self._choices.station
-            else next(iter(tagged), usual or next((dim for dim in sizes if dim in labelled), None))
-        )
-        if label is not None:
-            ids = labelled[label].texts()
-        elif len(sizes) == 2:
+        (columns, lonlat), own = self._coordinates(dims), self._within(dims)
+        titles = [*columns, *self._options.covariates] if columns else []
+        variables = [own[str(find_name(own, title, (), self._source))] for title in titles]
+        numbers = [self._over(dims, v.numbers(), v.sizes) for v in variables]
+        labels = [k for k, v in own.items() if v.sizes.keys() == set(dims) and k not in columns]
+        given = self._options.station
+        tagged = [k for k in labels if own[k].attribute("cf_role") == "timeseries_id" and not given]
+        usual = find_name(labels, given, names.STATION, self._source)
+        if label := next((k for k in (*tagged, usual, *dims) if k in labels), None):
+            ids = self._over(dims, own[label].texts(), own[label].sizes).tolist()
+        elif len(dims) == 2:
             ids = [",".join(f"{x:.7g}" for x in place) for place in zip(*numbers[:2], strict=True)]
         else:
-            ids = list(map(str, range(math.prod(sizes.values()))))
-        titles = [*columns, *(self._choices.covariates if columns else ())]
+            ids = list(map(str, range(math.prod(self._lengths[dim] for dim in dims))))
         return pd.DataFrame(np.reshape(numbers, (len(titles), len(ids))).T, ids, titles), lonlat
-
-
-def _axis_of(variable: Variable) -> int | None:
-    """0 for a longitude and 1 for a latitude, by its attributes."""
-    units = (
-        re.sub(r"^degrees?[_ ]?", "", variable.attribute("units").lower())
-        if variable.attribute("units").lower().startswith("degree")
-        else ""
-    )
-    return next(
-        (
-            k
-            for k, words in enumerate(_COMPASS)
-            if units in words[:2] or variable.attribute("standard_name") == words[2]
-        ),
-        None,
-    )
-
-
-def _stretched(flat: np.ndarray, own: dict[str, int], sizes: dict[str, int]) -> np.ndarray:
-    """An array over some dimensions, repeated over the rest and flattened."""
-    array = xr.Variable(list(own), np.reshape(flat, list(own.values())))
-    return np.asarray(array.set_dims(sizes | own).transpose(*(sizes | own)).values).ravel()

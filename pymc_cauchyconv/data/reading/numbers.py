@@ -8,9 +8,10 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.reading.cells.excel import UNCALCULATED
+from pymc_cauchyconv.data.reading.cells.options import MissingCodes
 from pymc_cauchyconv.data.reading.cells.rows import Number, is_missing_word
 from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.reading.codes import MissingCodes, without_codes
+from pymc_cauchyconv.data.reading.codes import without_codes
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # A spreadsheet's errors, in any language, and what the USGS writes in place of a flow.
@@ -22,29 +23,20 @@ _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 
 
 def parse_numbers(
-    table: Table,
-    columns: list[str],
-    decimal: str | None,
-    missing: MissingCodes,
-    decimal_in_doubt: str | None = None,
+    table: Table, columns: list[str], missing: MissingCodes, are_values: bool = True
 ) -> Array:
-    """The columns as floats, with NaN for missing values."""
-    cells = table.cells[columns].to_numpy()
-    typed = np.fromiter(map(Number.__instancecheck__, cells.flat), bool, cells.size).reshape(
-        cells.shape
-    )
-    positions, distinct = pd.factorize(
-        np.where(typed, "", cells).ravel() if typed.any() else cells.ravel()
-    )
-    words = {code.strip().casefold() for code in missing if isinstance(code, str)} | set(
-        _RDB_WORDS * table.is_rdb
-    )
+    """The columns as floats, with NaN for missing values.
+
+    ``decimal=`` is meant for the values, so for other numbers it only settles a doubt.
+    """
+    cells = table.cells[columns].to_numpy().ravel()
+    typed = np.fromiter(map(Number.__instancecheck__, cells), bool, cells.size)
+    positions, distinct = pd.factorize(np.where(typed, "", cells))
+    words = {code.strip().casefold() for code in missing if isinstance(code, str)}
+    words.update(_RDB_WORDS * table.is_rdb)
+    texts = ["" if text.casefold() in words else text for text in distinct]
     errors = [
-        t
-        for t in distinct
-        if _ERROR.fullmatch(t)
-        and t.casefold() not in words
-        and not (table.separator and is_missing_word(t))
+        t for t in filter(_ERROR.fullmatch, texts) if not (table.separator and is_missing_word(t))
     ]
     if errors:
         warn(
@@ -53,13 +45,10 @@ def parse_numbers(
                 f"{errors[0]}, which count as missing."
             )
         )
-    texts = [
-        "" if is_missing_word(t) or t.casefold() in words or t in errors else _tidied(t)
-        for t in distinct
-    ]
+    texts = ["" if is_missing_word(text) or text in errors else _tidied(text) for text in texts]
     if table.is_rdb:
         texts = ["0" if text.casefold() == _RDB_ZERO_FLOW else text for text in texts]
-    decimal = decimal or _decimal_mark(texts, table, decimal_in_doubt)
+    decimal = (are_values and table.options.decimal) or _decimal_mark(texts, table)
     group = "," if decimal == "." else "."
     grouped = re.compile(_GROUPED.format(re.escape(group)) + rf"(?:{re.escape(decimal)}\d*)?")
     numbers = np.full(len(texts), np.nan)
@@ -76,19 +65,16 @@ def parse_numbers(
                 f"it, or pass missing=[{distinct[k]!r}], decimal=, drop= or skip_lines="
             )
             raise ValueError(f"{table.where(table.cells.index[row], columns[column])}: {fault}.")
-    values = numbers[positions].reshape(cells.shape)
+    values = numbers[positions]
     values[typed] = cells[typed].astype(float)
-    return without_codes(values, missing)
+    return without_codes(values, missing).reshape(len(table.cells), len(columns))
 
 
 def holds_numbers(cells: pd.Series) -> bool:
     """Whether most of a column's cells that are not missing are numbers."""
-    sample = [
-        text for text in cells.iloc[:: max(len(cells) // 500, 1)] if not is_missing_word(text)
-    ]
-    return 2 * sum(
-        bool(re.fullmatch(r"[-+\d.,eE]*\d[.,]?", _tidied(text[:40]))) for text in sample
-    ) > len(sample)
+    sample = [t for t in cells.iloc[:: max(len(cells) // 500, 1)] if not is_missing_word(t)]
+    numbers = [t for t in sample if re.fullmatch(r"[-+\d.,eE]*\d[.,]?", _tidied(t[:40]))]
+    return 2 * len(numbers) > len(sample)
 
 
 def _tidied(text: str) -> str:
@@ -96,7 +82,7 @@ def _tidied(text: str) -> str:
     return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").removesuffix("°")
 
 
-def _decimal_mark(texts: list[str], table: Table, in_doubt: str | None) -> str:
+def _decimal_mark(texts: list[str], table: Table) -> str:
     """The mark that some number cannot be using to group thousands."""
     evidence: dict[str, str] = {}
     doubtful: dict[str, str] = {}
@@ -110,10 +96,8 @@ def _decimal_mark(texts: list[str], table: Table, in_doubt: str | None) -> str:
             f"{table.name} mixes decimal points and decimal commas, as in "
             f"{listing(evidence.values())}. Use one of them."
         )
-    if evidence:
-        return next(iter(evidence))
-    if in_doubt:
-        return in_doubt
+    if settled := next(iter(evidence), table.options.decimal):
+        return settled
     # Where a semicolon is the separator, a comma is the decimal mark.
     if table.separator == ";" and "," in doubtful:
         return ","

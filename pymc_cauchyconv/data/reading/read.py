@@ -3,33 +3,19 @@
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any
 
 from pymc_cauchyconv._checks import listing, one_of
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.names import name_key
-from pymc_cauchyconv.data.reading import values as layouts
-from pymc_cauchyconv.data.reading.cells.table import Table, read_table
-from pymc_cauchyconv.data.reading.codes import MissingCodes, check_for_codes, without_codes
-from pymc_cauchyconv.data.reading.netcdf import Choices, is_netcdf, read_netcdf
-from pymc_cauchyconv.data.reading.station_list import coordinate_names, join, station_list
-from pymc_cauchyconv.data.reading.times import (
-    labels_of,
-    parse_times,
-    time_columns,
-    with_skipped_times,
-)
+from pymc_cauchyconv.data.reading.cells.options import MissingCodes, Options
+from pymc_cauchyconv.data.reading.cells.table import read_table
+from pymc_cauchyconv.data.reading.codes import check_for_codes
+from pymc_cauchyconv.data.reading.netcdf import is_netcdf, read_netcdf
+from pymc_cauchyconv.data.reading.records import Contents, spread
+from pymc_cauchyconv.data.reading.station_list import coordinate_columns, join, station_list
+from pymc_cauchyconv.data.reading.values import table_records
 from pymc_cauchyconv.data.stations import StationData
-
-
-class _Style(NamedTuple):
-    layout: str | None
-    dayfirst: bool | None
-    date_format: str | None
-    decimal: str | None
-    codes: MissingCodes
 
 
 def read_stations(
@@ -121,50 +107,28 @@ def read_stations(
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise ValueError(f"sep must be one character, got {sep!r}.")
     missing = [missing] if isinstance(missing, str | int | float) else missing
-    codes = [] if missing is None else list(missing)
-    dropped = set(map(name_key, [drop] if isinstance(drop, str) else drop))
-    further = [covariates] if isinstance(covariates, str) else list(covariates)
-    path, listed, stations = Path(values_path), None, None
-    if stations_path is not None:
-        listed = read_table(Path(stations_path), sep, encoding, stations_sheet, (), max_bytes)
-    guessed = listed is not None and listed.guessed_encoding
+    drop = set(map(name_key, [drop] if isinstance(drop, str) else drop))
+    covariates = [covariates] if isinstance(covariates, str) else list(covariates)
+    missing, where = None if missing is None else list(missing), where or {}
+    options = Options(**{key: given for key, given in locals().items() if key in Options._fields})
 
-    choices = Choices(
-        time,
-        station,
-        value,
-        None if listed else coords,
-        lonlat,
-        () if listed else further,
-        dict(where or {}),
-    )
-    if is_netcdf(path):
-        values, stations, degrees = read_netcdf(path, choices, max_bytes)
-        values = pd.DataFrame(without_codes(values.to_numpy(), codes), values.index, values.columns)
-    else:
-        table = read_table(path, sep, encoding, sheet, skip_lines, max_bytes).matching(
-            choices.where
+    listed, known = None, None
+    if stations_path is not None:
+        listed = read_table(
+            Path(stations_path), options._replace(sheet=stations_sheet, skip_lines=())
         )
-        guessed |= table.guessed_encoding
-        style = _Style(layout, dayfirst, date_format, decimal, codes)
-        values, station = _table_values(table, choices, style, _known(listed, coords), dropped)
-        if (
-            station is not None
-            and listed is None
-            and coordinate_names(table.cells.columns, coords, lonlat, table.name)[0]
-        ):
-            stations, degrees = station_list(table, (), station, coords, lonlat, decimal, further)
-    values = values.loc[:, [name_key(name) not in dropped for name in values.columns]]
-    if values.shape[1] == 0:
-        raise ValueError(f"{path.name} has no column of values. Check its separator, or pass sep=.")
+        cells = listed.cells.drop(columns=coordinate_columns(listed)[0])
+        known = set(map(name_key, set(cells.to_numpy().ravel()))) - {""}
+        options = options._replace(coords=None, covariates=())
+    source, records, places, guessed = _read_file(Path(values_path), options, known)
+    values = spread(records, drop, source)
     if listed is not None:
-        stations, degrees = station_list(
-            listed, values.columns, station_id, coords, lonlat, decimal, further
-        )
-    if stations is None:
-        raise ValueError(f"{path.name} holds no coordinates. Pass stations_path, a table of them.")
-    stations = stations[[name_key(name) not in dropped for name in stations.index]]
-    accented = [name for name in (*values.columns, *stations.index) if not name.isascii()]
+        places = station_list(listed, values.columns, station_id)
+        guessed |= listed.guessed_encoding
+    if places is None:
+        raise ValueError(f"{source} holds no coordinates. Pass stations_path, a table of them.")
+    places = places._replace(table=places.table[~places.table.index.map(name_key).isin(drop)])
+    accented = [name for name in (*values.columns, *places.table.index) if not name.isascii()]
     if guessed and accented:
         warn(
             Note(
@@ -172,55 +136,18 @@ def read_stations(
                 f"{listing(accented, 3)} looks wrong, pass encoding=."
             )
         )
-    check_for_codes(values.to_numpy(), path.name, missing)
-    data = join(
-        with_skipped_times(values),
-        stations,
-        degrees,
-        listed.name if listed else path.name,
-        len(further),
-    )
+    check_for_codes(values.to_numpy(), source, missing)
+    data = join(values, places, listed.name if listed else source, len(covariates))
     data.sites._warn_if_too_wide()
     return data
 
 
-def _known(listed: Table | None, coords: Sequence[str] | None) -> set[str]:
-    """Every cell of the station list that could be a name."""
-    if listed is None:
-        return set()
-    located = coordinate_names(listed.cells.columns, coords, None, listed.name)[0]
-    return set(listed.cells.drop(columns=located).to_numpy().ravel()) - {""}
-
-
-def _table_values(
-    table: Table, choices: Choices, style: _Style, known: set[str], dropped: set[str]
-) -> tuple[pd.DataFrame, str | None]:
-    """The values in whatever layout, and the column that names the stations, if one does."""
-    layout, dayfirst, date_format, decimal, codes = style
-    station = None if choices.station is None else table.column(choices.station)
-    headers = (
-        layouts.time_headers(table, known)
-        if layout in (None, "transposed") and choices.time is None
-        else []
-    )
-    if headers or layout == "transposed":
-        if station is None:
-            station = layouts.station_column(table, headers, known) or table.cells.columns[0]
-        headers = headers or [column for column in table.cells.columns if column != station]
-        times = labels_of(headers, table.name, dayfirst, date_format)
-        return layouts.transposed_values(table, times, headers, station, decimal, codes), station
-    parts, spare = time_columns(table, choices.time)
-    times, taken = parse_times(table, parts, dayfirst, date_format), [*parts, *spare]
-    if station is None and layout != "wide":
-        station = layouts.station_column(table, taken, known)
-    if station is None and layout == "long":
-        raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
-    chosen = [str(table.column(name)) for name in (*choices.where, *choices.covariates)]
-    if station is None:
-        columns = layouts.wide_columns(table, [*taken, *chosen], dropped)
-        return layouts.wide_values(table, times, columns, taken, decimal, codes), None
-    located = coordinate_names(table.cells.columns, choices.coords, choices.lonlat, table.name)[0]
-    value = layouts.value_column(table, choices.value, [*taken, station, *located, *chosen])
-    return layouts.long_values(
-        table, times, station, value, [*taken, *located], decimal, codes
-    ), station
+def _read_file(path: Path, options: Options, known: set[str] | None) -> Contents:
+    """``known`` has the keys of all that could be a name in the station list, if there is one."""
+    if is_netcdf(path):
+        return read_netcdf(path, options)
+    table = read_table(path, options).matching()
+    records, station = table_records(table, known or set())
+    located = station is not None and known is None and coordinate_columns(table)[0]
+    places = station_list(table, (), station) if located else None
+    return Contents(table.name, records, places, table.guessed_encoding)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,14 @@ from pymc_cauchyconv.data.stations import StationData
 _SMALL_MOVE = 0.1
 # A station at (0, 0) is suspect if it is this many times lonelier than any other.
 _FAR_FROM_REST = 10.0
+_UNKNOWN = (-999, -999.9, -9999)
+
+
+class Places(NamedTuple):
+    """Coordinates and then covariates, indexed by name, and whether the former are degrees."""
+
+    table: pd.DataFrame
+    lonlat: bool
 
 
 def coordinate_names(
@@ -34,11 +43,8 @@ def coordinate_names(
         named_so = bool(degrees) or _says_degrees(chosen)
         return degrees or chosen, named_so if lonlat is None else lonlat
     degrees = names.degree_names(columns, source)
-    plane = [
-        name
-        for usual in (names.EASTING, names.NORTHING)
-        if (name := find_name(columns, None, usual, source))
-    ]
+    usual = (names.EASTING, names.NORTHING)
+    plane = [name for each in usual if (name := find_name(columns, None, each, source))]
     if degrees and not (lonlat is False and len(plane) == 2):
         return degrees, lonlat is not False
     if len(plane) != 2:
@@ -50,17 +56,15 @@ def _says_degrees(titles: list[str]) -> bool:
     return len(titles) == 2 and all(re.search("deg|°", title, re.IGNORECASE) for title in titles)
 
 
-def station_list(
-    table: Table,
-    wanted: Collection[str],
-    id_column: str | None,
-    coords: Sequence[str] | None,
-    lonlat: bool | None,
-    decimal: str | None,
-    covariates: Sequence[str] = (),
-) -> tuple[pd.DataFrame, bool]:
-    """Coordinates and then covariates, indexed by name, and whether the former are degrees."""
-    columns, lonlat = coordinate_names(table.cells.columns, coords, lonlat, table.name)
+def coordinate_columns(table: Table) -> tuple[list[str], bool]:
+    """`coordinate_names` of a table."""
+    options = table.options
+    return coordinate_names(table.cells.columns, options.coords, options.lonlat, table.name)
+
+
+def station_list(table: Table, wanted: Collection[str], id_column: str | None) -> Places:
+    """The stations of a table. Without ``id_column``, that with most ``wanted`` names is used."""
+    (columns, lonlat), covariates = coordinate_columns(table), table.options.covariates
     if not columns:
         raise ValueError(
             f"{table.name} has no lon and lat, or x and y, among "
@@ -69,85 +73,60 @@ def station_list(
         )
     if id_column is None:
         keys = set(map(name_key, wanted))
-        usual = [table.column(None, [name]) for name in names.STATION]
-        candidates = [
-            c for c in (*usual, *table.cells.columns) if c is not None and c not in columns
-        ]
-        if not candidates:
+        usual = [c for name in names.STATION if (c := table.column(None, [name]))]
+        matches = {
+            c: len(keys.intersection(map(name_key, set(table.cells[c]))))
+            for c in (*usual, *table.cells.columns)
+            if c not in columns
+        }
+        if not matches:
             raise ValueError(
                 f"{table.name} needs a column of station names to match the values by."
             )
-        id_column = max(
-            candidates, key=lambda c: len(keys & set(map(name_key, set(table.cells[c]))))
-        )
-    ids = table.cells[table.column(id_column)]
-    if (ids == "").any():
-        raise ValueError(
-            f"{table.where(ids.index[ids == ''][0], str(ids.name))} is empty. Name the station."
-        )
-    further = [str(table.column(name)) for name in covariates]
+        id_column = max(matches, key=matches.__getitem__)
+    label = table.names_in(str(table.column(id_column))).name
+    numeric = [*columns, *(str(table.column(name)) for name in covariates)]
     # A long table repeats each station's row many times.
-    cells = (
-        table.cells[list(dict.fromkeys([str(ids.name), *columns, *further]))]
-        .drop_duplicates(keep="last")
-        .copy()
-    )
+    cells = table.cells[list(dict.fromkeys([label, *numeric]))].drop_duplicates(keep="last").copy()
     for axis, column in enumerate(columns[:2] if lonlat else []):
         for line, text in list(cells[column].items()):
             try:
                 cells.at[line, column] = decimal_degrees(text, axis)
             except ValueError as error:
                 raise ValueError(f"{table.where(line, column)}: {error}.") from None
-    numbers = parse_numbers(
-        replace(table, cells=cells), [*columns, *further], None, [-999, -999.9, -9999], decimal
-    )
-    return pd.DataFrame(
-        numbers, pd.Index(cells[ids.name].tolist()), [*columns, *covariates]
-    ), lonlat
+    numbers = parse_numbers(replace(table, cells=cells), numeric, _UNKNOWN, are_values=False)
+    return Places(pd.DataFrame(numbers, cells[label].tolist(), [*columns, *covariates]), lonlat)
 
 
 def _one_place_each(stations: pd.DataFrame, split: int, lonlat: bool, source: str) -> pd.DataFrame:
     """The last row of each station, unless it has moved far."""
     stations = stations[np.isfinite(stations.iloc[:, :split]).all(axis=1)]
-    last = stations[~stations.index.duplicated(keep="last")]
-    if len(last) == len(stations):
+    coords, is_last = stations.iloc[:, :split], ~stations.index.duplicated(keep="last")
+    if is_last.all():
         return stations
-    every = _sites(stations.iloc[:, :split], lonlat)._cartesian()
-    latest = every[~stations.index.duplicated(keep="last")]
-    room = KDTree(latest).query(latest, [2])[0][:, 0]
-    owner = last.index.get_indexer(stations.index)
+    distinct = [f"{name} ({k})" for k, name in enumerate(coords.index)]
+    every = _sites(coords.set_axis(distinct), lonlat)._cartesian()
+    latest, owner = every[is_last], stations.index[is_last].get_indexer(stations.index)
+    room = np.minimum(KDTree(latest).query(latest, [2])[0][owner, 0], 1e300)
     moves = np.linalg.norm(every - latest[owner], axis=1)
-    for share in (_SMALL_MOVE, 0.0):
-        if (moved := moves > share * np.minimum(room[owner], 1e300)).any():
-            name = stations.index[moved][0]
-            places = listing(
-                map(tuple, stations.iloc[:, :split].loc[[name]].to_numpy().tolist()), 3
-            )
-            fact = (
-                f"Station {listing(stations.index[moved].unique())} has moved: {source} gives it "
-                f"the coordinates {places}."
-            )
-            if share:
-                raise ValueError(
-                    f"{fact} Keep one position, give each its own name, or pass drop=."
-                )
-            warn(
-                Note(f"{fact} That is little against the way to the next one, so the last is used.")
-            )
-    return last.loc[stations.index.unique()]
+    far = moves > _SMALL_MOVE * room
+    if len(moved := stations.index[far if far.any() else moves > 0].unique()):
+        places = listing(map(tuple, coords.loc[moved[:1]].to_numpy().tolist()), 3)
+        fact = f"Station {listing(moved)} has moved: {source} gives it the coordinates {places}."
+        if far.any():
+            raise ValueError(f"{fact} Keep one position, give each its own name, or pass drop=.")
+        warn(Note(f"{fact} That is little against the way to the next one, so the last is used."))
+    return stations[is_last].loc[stations.index.unique()]
 
 
 def _sites(table: pd.DataFrame, lonlat: bool, covariates: pd.DataFrame | None = None) -> Sites:
-    labels = (
-        table.index
-        if table.index.is_unique
-        else [f"{name} ({k})" for k, name in enumerate(table.index)]
-    )
-    if lonlat and table.shape[1] != 2:
+    if not lonlat:
+        return Sites(table.to_numpy(), table.index, covariates)
+    if table.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")
-    if lonlat:
-        return Sites.from_lonlat(table.to_numpy()[:, 0], table.to_numpy()[:, 1], labels, covariates)
-    return Sites(table.to_numpy(), labels, covariates)
+    return Sites.from_lonlat(
+        table.to_numpy()[:, 0], table.to_numpy()[:, 1], table.index, covariates
+    )
 
 
 def _refuse_placeholders(sites: Sites, source: str) -> None:
@@ -162,16 +141,12 @@ def _refuse_placeholders(sites: Sites, source: str) -> None:
             )
 
 
-def join(
-    values: pd.DataFrame, stations: pd.DataFrame, lonlat: bool, source: str, covariates: int = 0
-) -> StationData:
+def join(values: pd.DataFrame, places: Places, source: str, covariates: int) -> StationData:
     """Match the values' columns to the stations by name, in the stations' order."""
-    split = stations.shape[1] - covariates
-    listed = stations.index.unique()
-    keys = set(map(name_key, values.columns))
-    stations = _one_place_each(
-        stations[[name_key(name) in keys for name in stations.index]], split, lonlat, source
-    )
+    stations, lonlat = places
+    split, listed = stations.shape[1] - covariates, stations.index.unique()
+    wanted = stations.index.map(name_key).isin(values.columns.map(name_key))
+    stations = _one_place_each(stations[wanted], split, lonlat, source)
     by_key = pd.Series(stations.index, stations.index.map(name_key))
     by_key = by_key[~by_key.index.duplicated(keep=False)]
     labels = pd.Index(
@@ -185,14 +160,10 @@ def join(
     if len(unplaced):
         stripped = {name.lstrip("0") for name in listed}
         zeros = any(name.lstrip("0") in stripped and name not in listed for name in unplaced)
+        hint = "The names differ in their leading zeros, which a spreadsheet may have cut. " * zeros
         raise ValueError(
-            f"Station {listing(unplaced)} has values but no coordinates in {source}. "
-            + (
-                "The names differ in their leading zeros, which a spreadsheet may have cut. "
-                if zeros
-                else ""
-            )
-            + "Add them, or leave it out with drop=[...]."
+            f"Station {listing(unplaced)} has values but no coordinates in {source}. {hint}"
+            "Add them, or leave it out with drop=[...]."
         )
     idle = listed.difference(labels, sort=False)
     if len(idle):

@@ -1,7 +1,6 @@
 """Cells to times."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,42 +14,24 @@ from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_date
 _HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 
 
-def time_columns(table: Table, given: str | Sequence[str] | None) -> tuple[list[str], list[str]]:
+def time_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns that make a time, such as a date and an hour, and others that only repeat it."""
-    if given is not None:
-        return [
-            str(table.column(name)) for name in ([given] if isinstance(given, str) else given)
-        ], []
-    cells, clock = table.cells, table.column(None, names.CLOCK)
-    usual = (names.YEAR, names.MONTH, names.DAY, names.DAY_OF_YEAR, names.MINUTE)
-    year, month, day, ordinal, minute = (table.column(None, each) for each in usual)
-    named = [
-        c for c in (table.column(None, names.DATE), table.column(None, names.TIME)) if c is not None
-    ]
-    dated = next(
-        (
-            c
-            for c in (*named, *cells.columns[:20])
-            if is_dated(cells[c])
-            and (c in named or not cells[c].iloc[0].isdigit() or c == cells.columns[0])
-        ),
-        None,
-    )
-    hours = [
-        c for c in (clock, minute if clock else None) if c is not None and not is_dated(cells[c])
-    ]
-    if (
-        year is not None
-        and (month or ordinal or day)
-        and not (dated and ":" in cells[dated].iloc[0] and not hours)
-    ):
-        parts = [year, month, day] if month and day else [year, ordinal or month or day]
-        chosen = [str(part) for part in parts] + (
-            hours if len(parts) == 3 or not month or ordinal else []
-        )
+    if (given := table.options.time) is not None:
+        return [str(table.column(c)) for c in ([given] if isinstance(given, str) else given)], []
+    cells, first = table.cells, table.cells.iloc[0]
+    usual = (names.YEAR, names.MONTH, names.DAY, names.DAY_OF_YEAR, names.CLOCK, names.MINUTE)
+    year, month, day, ordinal, clock, minute = (table.column(None, each) for each in usual)
+    named = [c for each in (names.DATE, names.TIME) if (c := table.column(None, each))]
+    # Further in, a run of digits is more likely a station's number.
+    unnamed = [c for k, c in enumerate(cells.columns[:20]) if k == 0 or not first[c].isdigit()]
+    dated = next((c for c in (*named, *unnamed) if is_dated(cells[c])), None)
+    hours = [c for c in (clock, clock and minute) if c and not is_dated(cells[c])]
+    if year and (month or ordinal or day) and not (dated and ":" in first[dated] and not hours):
+        parts = [year, month, day] if month and day else [year, str(ordinal or month or day)]
+        chosen = parts + (hours if day or ordinal else [])
     else:
-        first = dated or next(iter(named), year or cells.columns[0])
-        chosen = [first, *(hours if first == dated else [])]
+        main = dated or next(iter(named), year or cells.columns[0])
+        chosen = [main, *(hours if main == dated else [])]
     spare = [dated, *([year, month, day, ordinal] if year else [])]
     return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
 
@@ -60,19 +41,17 @@ def is_dated(cells: pd.Series) -> bool:
     return 2 * sum(map(looks_dated, sample := cells.iloc[:20])) > len(sample)
 
 
-def parse_times(
-    table: Table, columns: list[str], dayfirst: bool | None, date_format: str | None
-) -> pd.Index:
+def parse_times(table: Table, columns: list[str]) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
-    keys = table.cells[columns[0]]
+    keys, date_format = table.cells[columns[0]], table.options.date_format
     for column in columns[1:]:
         keys = keys + "\t" + table.cells[column]
     positions, distinct = pd.factorize(keys.to_numpy())
     if date_format is None and len(columns) > 1:
-        texts = _assembled(table, columns, [key.split("\t") for key in distinct])
+        texts = _assembled(columns, [key.split("\t") for key in distinct])
     else:
         texts = [key.replace("\t", " ") for key in distinct]
-    index = labels_of(texts, table.name, dayfirst, date_format)
+    index = labels_of(texts, table.name, table.options.dayfirst, date_format)
     if index.hasnans:
         k = int(index.isna().argmax())
         raise ValueError(
@@ -104,7 +83,7 @@ def labels_of(
     return numbers
 
 
-def _assembled(table: Table, columns: list[str], rows: list[list[str]]) -> list[str]:
+def _assembled(columns: list[str], rows: list[list[str]]) -> list[str]:
     """One text from a date and a clock; or a year, its day or its month and day, and a clock."""
     rows = [[cell.removesuffix(".0") for cell in row[: len(columns)]] for row in rows]
     if not any(re.fullmatch(r"\d{4}", row[0]) for row in rows):
@@ -124,18 +103,12 @@ def _assembled(table: Table, columns: list[str], rows: list[list[str]]) -> list[
     if used == len(columns):
         return dates
     # A clock of four digits has its minutes in it.
-    packed = len(columns) == used + 1 and any(
-        row[used].isdecimal() and len(row[used]) > 2 for row in rows
-    )
+    packed = len(columns) == used + 1 and any(re.fullmatch(r"\d{3,}", row[used]) for row in rows)
 
     def clock(hour: str, minute: str = "0", *_: str) -> str:
         if not hour.isdecimal():
             return hour or "?"
-        return (
-            "{0[0]}{0[1]}:{0[2]}{0[3]}".format(hour.zfill(4))
-            if packed
-            else f"{hour:0>2}:{minute:0>2}"
-        )
+        return f"{hour[:-2]:0>2}:{hour[-2:]:0>2}" if packed else f"{hour:0>2}:{minute:0>2}"
 
     return [date and f"{date} {clock(*row[used:])}" for date, row in zip(dates, rows, strict=True)]
 
@@ -160,23 +133,3 @@ def _on_whole_days(times: np.ndarray, source: str) -> np.ndarray:
         )
     )
     return days
-
-
-def with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """Sorted, with an empty row for each time that a regular series skips.
-
-    A record that is mostly gaps, such as summers only, keeps just its own rows.
-    """
-    frame = frame.sort_index()
-    if len(frame) < 3 or not (
-        isinstance(frame.index, pd.DatetimeIndex) or frame.index.dtype.kind == "i"
-    ):
-        return frame
-    times = frame.index.to_numpy()
-    gaps = np.diff(times)
-    step = gaps.min()
-    # Months and years are not of one length, so steps of more than a week are left alone.
-    is_long = times.dtype.kind == "M" and step > np.timedelta64(7, "D")
-    if is_long or (gaps % step).any() or (times[-1] - times[0]) // step >= 2 * len(times):
-        return frame
-    return frame.reindex(np.arange(times[0], times[-1] + step, step))

@@ -11,10 +11,9 @@ from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.reading.codes import MissingCodes
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
-from pymc_cauchyconv.data.reading.times import is_dated
-from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.data.reading.station_list import coordinate_columns
+from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times, time_columns
 
 _MESONET_COLUMNS = ("year", "month", "day", "stid")
 _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
@@ -22,167 +21,124 @@ _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
 _MOST_KINDS = 6
 
 
-def is_mesonet(table: Table) -> bool:
-    """Whether this is a daily export of the Oklahoma Mesonet."""
-    return all(table.column(None, [name]) for name in _MESONET_COLUMNS)
+def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]:
+    """The values by time and station, and the column that names the stations, if one does.
 
-
-def station_column(table: Table, others: Collection[str], known: Collection[str]) -> str | None:
-    """The column that names a station in each row, if the table is long.
-
-    ``known`` holds the names in the station list, which a wide table has as its titles instead.
+    ``known`` holds the keys of the names in the station list.
     """
-    keys = set(map(name_key, known))
+    options, layout = table.options, table.options.layout
+    station = None if options.station is None else table.column(options.station)
+    may_be_in_rows = layout in (None, "transposed") and options.time is None
+    headers = _time_headers(table, known) if may_be_in_rows else []
+    if headers or layout == "transposed":
+        if station is None:
+            station = _station_column(table, headers, known) or table.cells.columns[0]
+        headers = headers or list(table.cells.columns.drop(station))
+        return _transposed(table, headers, station), station
+    parts, spare = time_columns(table)
+    times, taken = parse_times(table, parts), [*parts, *spare]
+    if station is None and layout != "wide":
+        station = _station_column(table, taken, known)
+    if station is None and layout == "long":
+        raise ValueError(f"Which column of {table.name} names the station? Pass station=.")
+    chosen = [table.column(name) for name in (*options.where, *options.covariates)]
+    if station is not None:
+        taken += [station, *coordinate_columns(table)[0]]
+    free = [column for column in table.cells.columns if column not in (*taken, *chosen)]
+    if station is None:
+        return _wide(table, times, free, taken), None
+    return _long(table, times, station, free, taken), station
+
+
+def _station_column(table: Table, others: Collection[str], known: set[str]) -> str | None:
+    """The column that names a station in each row. A wide table has those as its titles instead."""
     columns = [column for column in table.cells.columns if column not in others]
     named = [c for name in names.STATION if (c := table.column(None, [name])) in columns]
-    if not named and any(name_key(column) in keys for column in columns):
+    if not named and any(name_key(column) in known for column in columns):
         return None
     # Most and not all, so that a station that the list lacks gets the message that says so.
     shares = {
-        c: pd.Series(table.cells[c].iloc[:5000].unique()).map(name_key).isin(keys).mean()
+        c: np.mean([name_key(cell) in known for cell in table.cells[c].iloc[:5000].unique()])
         for c in (*named, *columns[:30])
-        if keys
     }
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best is not None and shares[best] > 0.5 else next(iter(named), None)
 
 
-def time_headers(table: Table, known: Collection[str]) -> list[str]:
+def _time_headers(table: Table, known: set[str]) -> list[str]:
     """The columns that are named after times, if the table has a row for each station."""
-    cells, keys = table.cells, set(map(name_key, known))
+    cells = table.cells
     dated = [c for c in cells.columns if looks_dated(c) or re.fullmatch(r"X?(1[6-9]|2[01])\d\d", c)]
     others = cells.columns.difference(dated, sort=False)
-    has_times = table.column(None, (*names.TIME, *names.YEAR)) is not None or any(
-        is_dated(cells[c]) for c in others[:5]
-    )
-    # A date among the titles settles it, unless the titles are the stations' numbers.
-    if any(not column.isdigit() for column in dated) or (dated and not has_times):
-        return (
-            [] if len(dated) < 2 or len(others) == 0 or keys & set(map(name_key, dated)) else dated
-        )
-    return []
+    if len(dated) < 2 or len(others) == 0 or known.intersection(map(name_key, dated)):
+        return []
+    # A date among the titles settles it, but digits may be the stations' numbers.
+    named = table.column(None, (*names.TIME, *names.YEAR))
+    has_times = named or any(is_dated(cells[c]) for c in others[:5])
+    return [] if has_times and all(map(str.isdigit, dated)) else dated
 
 
-def transposed_values(
-    table: Table,
-    times: pd.Index,
-    columns: list[str],
-    station: str,
-    decimal: str | None,
-    missing: MissingCodes,
-) -> pd.DataFrame:
+def _transposed(table: Table, columns: list[str], station: str) -> pd.Series:
     """One row per station."""
-    if times.hasnans or times.has_duplicates:
-        column = columns[int((times.isna() | times.duplicated()).argmax())]
+    times = labels_of(columns, table.name, table.options.dayfirst, table.options.date_format)
+    if (bad := times.isna() | times.duplicated()).any():
         raise ValueError(
-            f"{table.name} has a column {column!r}, which is no date or repeats one. Correct it."
+            f"{table.name} has a column {columns[bad.argmax()]!r}, which is no date or repeats "
+            "one. Correct it."
         )
     _refuse_duplicates(table, table.cells[station], [station, *columns])
-    return pd.DataFrame(
-        parse_numbers(table, columns, decimal, missing).T, times, table.cells[station].tolist()
+    numbers = parse_numbers(table, columns, table.options.missing or ())
+    return pd.Series(
+        numbers.T.ravel(), pd.MultiIndex.from_product([times, table.cells[station].tolist()])
     )
 
 
-def wide_columns(table: Table, others: Collection[str], dropped: Collection[str]) -> list[str]:
-    """The stations of a wide table, which a nameless column of row numbers is not."""
-    columns = [c for c in table.cells.columns if c not in others and name_key(c) not in dropped]
-    if "" in columns and table.cells[""].str.fullmatch(r"\d+").all() and table.cells[""].is_unique:
+def _wide(table: Table, times: pd.Index, free: list[str], taken: list[str]) -> pd.Series:
+    """One column per station, which a nameless column of row numbers is not."""
+    cells = table.cells
+    columns = [column for column in free if name_key(column) not in table.options.drop]
+    if "" in columns and cells[""].str.fullmatch(r"\d+").all() and cells[""].is_unique:
         columns.remove("")
-    return columns
-
-
-def wide_values(
-    table: Table,
-    times: pd.Index,
-    columns: list[str],
-    taken: list[str],
-    decimal: str | None,
-    missing: MissingCodes,
-) -> pd.DataFrame:
-    """One column per station."""
     if times.has_duplicates:
         measured = [
-            column
-            for column in columns
-            if holds_numbers(table.cells[column]) and table.cells[column].nunique() > _MOST_KINDS
+            c for c in columns if holds_numbers(cells[c]) and cells[c].nunique() > _MOST_KINDS
         ]
-        _refuse_duplicates(
-            table, pd.Series(times.astype(str), table.cells.index), [*taken, *measured]
-        )
-    return pd.DataFrame(parse_numbers(table, columns, decimal, missing), times, columns)
+        _refuse_duplicates(table, pd.Series(times.astype(str), cells.index), [*taken, *measured])
+    numbers = parse_numbers(table, columns, table.options.missing or ())
+    return pd.Series(numbers.ravel(), pd.MultiIndex.from_product([times, columns]))
 
 
-def value_column(table: Table, given: str | None, others: Collection[str]) -> str:
-    """The column of a long table that holds the values."""
-    column = table.column(given, [*names.VALUE, *["tavg"] * is_mesonet(table)])
-    rest = [name for name in table.cells.columns if name not in others and name]
-    if column is None and len(rest) > 1:
-        numeric = [name for name in rest if holds_numbers(table.cells[name])]
-        rest = [name for name in numeric if not names.is_flag(name)] or numeric or rest
-    if column is None and len(rest) != 1:
-        raise ValueError(
-            f"Which column of {table.name} holds the values? Pass value=, one of "
-            f"{listing(rest, 12)}."
-        )
-    return column or rest[0]
-
-
-def long_values(
-    table: Table,
-    times: pd.Index,
-    station: str,
-    value: str,
-    taken: list[str],
-    decimal: str | None,
-    missing: MissingCodes,
-) -> pd.DataFrame:
+def _long(
+    table: Table, times: pd.Index, station: str, free: list[str], taken: list[str]
+) -> pd.Series:
     """One row per time and station. Names that differ only in case are one station."""
-    spelled = table.cells[station]
-    if (spelled == "").any():
-        raise ValueError(
-            f"{table.where(spelled.index[spelled == ''][0], station)} is empty. Name the station."
-        )
+    is_mesonet = all(table.column(None, [name]) for name in _MESONET_COLUMNS)
+    value = table.column(table.options.value, [*names.VALUE, *["tavg"] * is_mesonet])
+    value, spelled = value or _value_column(table, free), table.names_in(station)
     first: dict[str, str] = {}
     labels = spelled.map(
         {name: first.setdefault(name_key(name), name) for name in spelled.unique()}
     )
-    (rows, index), (columns, stations) = pd.factorize(times), pd.factorize(labels)
-    if (element := table.column(None, names.ELEMENT)) not in (None, station, value) and table.cells[
-        element
-    ].nunique() > 1:
+    element = table.column(None, names.ELEMENT)
+    if element not in (None, station, value) and table.cells[element].nunique() > 1:
         raise _mixed_rows(table, str(element))
-    if pd.Index(rows * len(stations) + columns).has_duplicates:
-        _refuse_duplicates(
-            table, labels + " at " + times.astype(str).to_numpy(), [*taken, station, value]
-        )
-    codes = [*missing, *(_MESONET_CODES if is_mesonet(table) else ())]
-    return spread(
-        parse_numbers(table, [value], decimal, codes)[:, 0],
-        rows,
-        columns,
-        index,
-        list(stations),
-        table.name,
-    )
+    if (index := pd.MultiIndex.from_arrays([times, labels])).has_duplicates:
+        _refuse_duplicates(table, labels + " at " + times.astype(str).to_numpy(), [*taken, value])
+    codes = [*(table.options.missing or ()), *_MESONET_CODES * is_mesonet]
+    return pd.Series(parse_numbers(table, [value], codes).ravel(), index)
 
 
-def spread(
-    numbers: Array,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    times: pd.Index,
-    stations: list[str],
-    source: str,
-) -> pd.DataFrame:
-    """A table of times by stations, from each number's position in it."""
-    if len(times) * len(stations) > max(50 * len(rows), 1e7):
+def _value_column(table: Table, free: list[str]) -> str:
+    """The one column of a long table that can hold the values."""
+    named = [name for name in free if name]
+    numeric = [name for name in named if holds_numbers(table.cells[name])]
+    rest = [name for name in numeric if not names.is_flag(name)] or numeric or named
+    if len(rest) != 1:
         raise ValueError(
-            f"The {len(stations)} stations of {source} hardly share any of its {len(times)} times. "
-            "Round the times to a common step."
+            f"Which column of {table.name} holds the values? Pass value=, one of "
+            f"{listing(rest, 12)}."
         )
-    values = np.full((len(times), len(stations)), np.nan)
-    values[rows, columns] = numbers
-    return pd.DataFrame(values, times, stations)
+    return rest[0]
 
 
 def _mixed_rows(table: Table, column: str) -> ValueError:

@@ -1,9 +1,8 @@
 """A text or Excel file as a table of strings. Nothing is given a type here."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
 from pymc_cauchyconv.data.reading.cells.header import under_header
+from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.rows import check_size
 from pymc_cauchyconv.data.reading.cells.text import decode, text_rows
 
@@ -22,6 +22,7 @@ class Table:
 
     cells: pd.DataFrame
     name: str
+    options: Options
     # None for a workbook.
     separator: str | None
     # Set when the text was not Unicode and no encoding was given.
@@ -36,10 +37,16 @@ class Table:
         """A cell's place, for a message."""
         return f"{self.name}, line {line}, column {column!r}"
 
-    def matching(self, wanted: Mapping[str, Any]) -> "Table":
-        """The rows whose cells have these values, or one of these lists of them."""
+    def names_in(self, column: str) -> pd.Series:
+        """A column of station names, of which none may be empty."""
+        if (empty := self.cells[column] == "").any():
+            raise ValueError(f"{self.where(empty.idxmax(), column)} is empty. Name the station.")
+        return self.cells[column]
+
+    def matching(self) -> "Table":
+        """The rows whose cells have the values in ``where``, or one of its lists of them."""
         cells = self.cells
-        for given, values in wanted.items():
+        for given, values in self.options.where.items():
             column = cells[self.column(given)]
             choices = list(values) if np.ndim(values) else [values]
             keys = {name_key(str(value)) for value in choices}
@@ -57,23 +64,16 @@ class Table:
         return replace(self, cells=cells)
 
 
-def read_table(
-    path: Path,
-    sep: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    skip_lines: Collection[int],
-    max_bytes: float,
-) -> Table:
+def read_table(path: Path, options: Options) -> Table:
     """Read a file, skipping empty rows and any title above the header."""
-    check_size(path.stat().st_size, path.name, max_bytes)
+    name, max_bytes = path.name, options.max_bytes
+    check_size(path.stat().st_size, name, max_bytes)
     content, guessed = path.read_bytes(), False
     if is_workbook(content):
-        rows, sep = excel_rows(content, path.name, sheet, max_bytes), None
+        rows, sep = excel_rows(content, name, options.sheet, max_bytes), None
     else:
-        text, guessed = decode(content, path.name, encoding)
-        rows, sep = text_rows(text, path.name, sep)
-    cells, is_rdb = under_header(
-        [row for row in rows if row.line not in skip_lines], path.name, max_bytes
-    )
-    return Table(cells, path.name, sep, guessed, is_rdb)
+        text, guessed = decode(content, name, options.encoding)
+        rows, sep = text_rows(text, name, options.sep)
+    rows = [row for row in rows if row.line not in options.skip_lines]
+    cells, is_rdb = under_header(rows, name, max_bytes)
+    return Table(cells, name, options, sep, guessed, is_rdb)
