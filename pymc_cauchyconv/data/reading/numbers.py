@@ -18,6 +18,10 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _ERROR = re.compile(r"#[^\W\d]+(/[0A])?[!?]|#N/A")
 _RDB_WORDS = "ice eqp ssn bkw dis rat mnt fld pr tst dry ***".split()
 _RDB_ZERO_FLOW = "zfl"
+# Rain too little to measure: T, 0.00T, <0.1, and the German, French and Spanish words.
+_TRACE = re.compile(
+    r"(0[.,]?0* ?)?(t|tr|trc|tra[cz][ea]s?|spur(en)?|ip)\.?|< ?0?[.,][012]\d*", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
 
@@ -46,6 +50,11 @@ def parse_numbers(
             )
         )
     texts = ["" if is_missing_word(text) or text in errors else _tidied(text) for text in texts]
+    if traces := [text for text in texts if are_values and _TRACE.fullmatch(text)]:
+        warn(
+            Note(f"In {table.name}, {listing(traces)} was read as a trace of rain, which is zero.")
+        )
+        texts = ["0" if text in traces else text for text in texts]
     if table.is_rdb:
         texts = ["0" if text.casefold() == _RDB_ZERO_FLOW else text for text in texts]
     decimal = (are_values and table.options.decimal) or _decimal_mark(texts, table)
@@ -74,7 +83,7 @@ def holds_numbers(cells: pd.Series) -> bool:
     """Whether most of a column's cells that are not missing are numbers."""
     sample = [t for t in cells.iloc[:: max(len(cells) // 500, 1)] if not is_missing_word(t)]
     numbers = [t for t in sample if re.fullmatch(r"[-+\d.,eE]*\d[.,]?", _tidied(t[:40]))]
-    return 2 * len(numbers) > len(sample)
+    return 2 * len(numbers) > sum(not _TRACE.fullmatch(text) for text in sample)
 
 
 def _tidied(text: str) -> str:
