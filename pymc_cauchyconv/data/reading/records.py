@@ -6,8 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.station_list import Places
+
+_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+# Gauges are daily if this share of their gaps is whole days, give or take an observer's delay.
+_MOSTLY, _DELAY = 0.75, 3 * _HOUR
 
 
 class Contents(NamedTuple):
@@ -27,6 +32,11 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
         raise ValueError(f"{source} has no column of values. Check its separator, or pass sep=.")
     seen = records.notna().to_numpy() & kept[columns]
     rows, columns = rows[seen], columns[seen]
+    if isinstance(times, pd.DatetimeIndex):
+        merged, times = _shared_days(
+            times, rows, pd.Categorical.from_codes(columns, stations), source
+        ).factorize()
+        rows = merged[rows]
     if len(times) * len(stations) > max(50 * len(records), 1e7):
         raise ValueError(
             f"The {len(stations)} stations of {source} hardly share any of its {len(times)} times. "
@@ -35,6 +45,47 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
     values = np.full((len(times), len(stations)), np.nan)
     values[rows, columns] = records.to_numpy()[seen]
     return _with_skipped_times(pd.DataFrame(values, times, stations).loc[:, kept].sort_index())
+
+
+def _shared_days(
+    times: pd.Index, rows: np.ndarray, stations: pd.Categorical, source: str
+) -> pd.Index:
+    """The times without their hours, if they are those of daily readings at several hours."""
+    used = times[np.unique(rows)].sort_values()
+    if len(hours := (used - used.normalize()).unique().sort_values()) < 2:
+        return times
+    readings = pd.DataFrame({"station": stations, "time": times[rows]}).sort_values("time")
+    gaps = readings.groupby("station", observed=True)["time"].diff().dropna()
+    if (
+        gaps.empty
+        or ((gaps > _DELAY) & ((gaps - gaps.dt.round("D")).abs() <= _DELAY)).mean() < _MOSTLY
+    ):
+        return times
+    # Local midnights that were written in UTC jump by an hour in summer, all together.
+    jumps = len(hours) == 2 and hours[1] - hours[0] in (_HOUR, 23 * _HOUR)
+    if jumps and used.diff().min() >= _DAY - _HOUR:
+        warn(
+            Note(
+                f"The daily times in {source} shift by an hour with summer time, so each was moved "
+                "to its nearest midnight."
+            )
+        )
+        return (
+            (times + (_DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR))
+            .normalize()
+            .as_unit("us")
+        )
+    if (twice := readings.assign(time=readings["time"].dt.normalize()).duplicated()).any():
+        station, time = readings[twice].iloc[0]
+        warn(
+            Note(
+                f"Station {station!r} has two values on {time:%Y-%m-%d}, so the daily gauges of "
+                f"{source} keep their own hours and rows. Keep one value a day, or pass drop=."
+            )
+        )
+        return times
+    warn(Note(f"The daily values in {source} differ in their hour, so each went to its date."))
+    return times.normalize()
 
 
 def _with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:

@@ -11,8 +11,6 @@ from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates
 
-_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
-
 
 def time_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns that make a time, such as a date and an hour, and others that only repeat it."""
@@ -68,9 +66,7 @@ def labels_of(
     """Whole numbers if all are, and no dates in disguise; else dates, or NaT."""
     whole = [re.fullmatch(r"X?(-?\d{1,7})(\.0)?", text) for text in texts]
     if date_format is not None or not all(whole) or packed_dates(texts) is not None:
-        return pd.DatetimeIndex(
-            _on_whole_days(read_dates(texts, source, dayfirst, date_format), source)
-        )
+        return pd.DatetimeIndex(read_dates(texts, source, dayfirst, date_format))
     numbers = pd.Index([int(match[1]) for match in whole if match])
     if numbers.min() > 10_000:
         warn(
@@ -111,25 +107,3 @@ def _assembled(columns: list[str], rows: list[list[str]]) -> list[str]:
         return f"{hour[:-2]:0>2}:{hour[-2:]:0>2}" if packed else f"{hour:0>2}:{minute:0>2}"
 
     return [date and f"{date} {clock(*row[used:])}" for date, row in zip(dates, rows, strict=True)]
-
-
-def _on_whole_days(times: np.ndarray, source: str) -> np.ndarray:
-    """Daily rows that were written in UTC jump by an hour in summer. They go to the nearest day."""
-    if len(times) < 3 or np.isnat(times).any():
-        return times
-    hours = np.unique(times - times.astype("datetime64[D]"))
-    if (
-        len(hours) != 2
-        or hours[1] - hours[0] not in (_HOUR, 23 * _HOUR)
-        or np.diff(np.unique(times)).min() < _DAY - _HOUR
-    ):
-        return times
-    shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
-    days = (times + shift).astype("datetime64[D]").astype(times.dtype)
-    warn(
-        Note(
-            f"The daily times in {source} shift by an hour with summer time, so each was moved to "
-            "its nearest midnight."
-        )
-    )
-    return days
