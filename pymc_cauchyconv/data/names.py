@@ -31,6 +31,10 @@ EASTING = "x easting east xkm xm xcoord utmx rechtswert".split()
 NORTHING = "y northing north ykm ym ycoord utmy hochwert".split()
 _LONGITUDE = re.compile(r"lons?|long|lng|elon|lone|.*longitud.*|(geo)?lae?nge|lengte(graad)?")
 _LATITUDE = re.compile(r"lats?|nlat|latn|.*latitud.*|(geo)?breite|breedte(graad)?")
+_WATER_YEAR = re.compile(
+    r"(d(ay)?(of?)?)?(wy|(w|wat|water|hydr?o?|hydrolog[a-z]*|abfluss)(year|yr|jahr))(d(ay|oy)?)?"
+    r"|(year|yr|annee|ann?o)(water|h?[iy]dro|oct).*"
+)
 _FLAG = re.compile(r"qn.*|q|cd|eor|flags?|[mqs]flag|quality|qc|attributes|code|status")
 
 
@@ -93,6 +97,11 @@ def degree_names(names: Collection[str], source: str) -> list[str]:
 def is_degree_name(name: str) -> bool:
     """Whether a name says longitude or latitude, and nothing else."""
     return any(pattern.fullmatch(simplified(name)) for pattern in (_LONGITUDE, _LATITUDE))
+
+
+def is_water_year(name: str) -> bool:
+    """Whether a column is named like a water year, or like a day of one."""
+    return any(_WATER_YEAR.fullmatch(simplified(n)) for n in (name, re.sub(r"[(\[]", " ", name)))
 
 
 def is_flag(name: str) -> bool:

@@ -1,6 +1,7 @@
 """Cells to times."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,14 +25,33 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     unnamed = [c for k, c in enumerate(cells.columns[:20]) if k == 0 or not first[c].isdigit()]
     dated = next((c for c in (*named, *unnamed) if is_dated(cells[c])), None)
     hours = [c for c in (clock, clock and minute) if c and not is_dated(cells[c])]
-    if year and (month or ordinal or day) and not (dated and ":" in first[dated] and not hours):
-        parts = [year, month, day] if month and day else [year, str(ordinal or month or day)]
+    water = [c for c in cells.columns if names.is_water_year(c) and re.search(r"\d", first[c])]
+    year = year or next((c for c in water if re.match(r"\D*\d{4}(?![.,]\d)", first[c])), None)
+    # A date says more than its parts if it has a clock, or if their year is not the calendar's.
+    is_better = dated and (
+        (":" in first[dated] and not hours) or _in_water_years(table, [year, month])
+    )
+    if year and (month or ordinal or day or len(water) > 1) and not is_better:
+        parts = (
+            [year, month, day]
+            if month and day
+            else [year, str(ordinal or month or day or water[-1])]
+        )
         chosen = parts + (hours if day or ordinal else [])
     else:
         main = dated or next(iter(named), year or cells.columns[0])
         chosen = [main, *(hours if main == dated else [])]
-    spare = [dated, *([year, month, day, ordinal] if year else [])]
+    spare = [dated, *([year, month, day, ordinal, *water] if year else [])]
     return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
+
+
+def _in_water_years(table: Table, columns: Sequence[str | None]) -> bool:
+    """Whether a year and its parts are named so, or the year turns elsewhere than in January."""
+    present = [column for column in columns[:2] if column]
+    if len(present) < 2 or any(map(names.is_water_year, present)):
+        return any(map(names.is_water_year, present))
+    years, months = (pd.to_numeric(table.cells[c], errors="coerce").diff() for c in present)
+    return set(months[years == 1]) == {1} and ((years == 0) & (months == -11)).any()
 
 
 def is_dated(cells: pd.Series) -> bool:
@@ -41,6 +61,16 @@ def is_dated(cells: pd.Series) -> bool:
 
 def parse_times(table: Table, columns: list[str]) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
+    if (
+        len(columns) > 1
+        and not is_dated(table.cells[columns[0]])
+        and _in_water_years(table, columns)
+    ):
+        raise ValueError(
+            f"{table.name} counts in water years under {columns[0]!r}, and agencies differ in how "
+            "they begin and number those. Add a column of dates: in the US, October to December "
+            "of water year 2001 are in 2000."
+        )
     keys, date_format = table.cells[columns[0]], table.options.date_format
     for column in columns[1:]:
         keys = keys + "\t" + table.cells[column]
