@@ -35,7 +35,6 @@ _WATER_YEAR = re.compile(
     r"(d(ay)?(of?)?)?(wy|(w|wat|water|hydr?o?|hydrolog[a-z]*|abfluss)(year|yr|jahr))(d(ay|oy)?)?"
     r"|(year|yr|annee|ann?o)(water|h?[iy]dro|oct).*"
 )
-_FLAG = re.compile(r"qn.*|q|cd|eor|flags?|[mqs]flag|quality|qc|attributes|code|status")
 
 
 def name_key(name: str) -> str:
@@ -45,7 +44,7 @@ def name_key(name: str) -> str:
     return key[:-2] if key.endswith(".0") and key[:-2].isdecimal() else key
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
     """The lower-case words of a name, without accents or anything in brackets."""
     bare = re.sub(r"[(\[].*?[)\]]", " ", str(name)[:200])
     letters = "".join(
@@ -57,7 +56,7 @@ def _words(name: str) -> list[str]:
 @lru_cache(maxsize=100_000)
 def simplified(name: str) -> str:
     """A name whatever its case, accents, punctuation or unit in brackets."""
-    return "".join(_words(name))
+    return "".join(words(name))
 
 
 def find_name(
@@ -83,9 +82,9 @@ def degree_names(names: Collection[str], source: str) -> list[str]:
     """The longitude and the latitude, if some names have those words in them."""
     found = []
     for pattern in (_LONGITUDE, _LATITUDE):
-        matches = [name for name in names if any(map(pattern.fullmatch, _words(name)))]
+        matches = [name for name in names if any(map(pattern.fullmatch, words(name)))]
         decimal = [name for name in matches if re.search("dec|dd", name, re.IGNORECASE)]
-        plain = [name for name in matches if len(_words(name)) == 1]
+        plain = [name for name in matches if len(words(name)) == 1]
         found.append(decimal or plain or matches)
     if not all(found):
         return []
@@ -102,9 +101,3 @@ def is_degree_name(name: str) -> bool:
 def is_water_year(name: str) -> bool:
     """Whether a column is named like a water year, or like a day of one."""
     return any(_WATER_YEAR.fullmatch(simplified(n)) for n in (name, re.sub(r"[(\[]", " ", name)))
-
-
-def is_flag(name: str) -> bool:
-    """Whether a column is named like one of quality flags."""
-    words = _words(name)
-    return bool(words and (_FLAG.fullmatch(words[0]) or _FLAG.fullmatch(words[-1])))

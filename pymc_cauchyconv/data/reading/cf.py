@@ -28,7 +28,11 @@ class Variable:
         self._raw, self._path, self._max_bytes, self.name = raw, path, max_bytes, str(raw.name)
         self.attrs = {key: raw.getncattr(key) for key in raw.ncattrs()}
         self.is_numeric = raw.dtype is not str and raw.dtype.kind in "iuf"
-        self._spelt = raw.dtype is not str and raw.dtype.kind == "S" and raw.ndim > 0
+        # Letters spell a word along their last dimension, unless numbers lie along that too.
+        axes = {
+            dim for v in raw.group().variables.values() if v.dtype != "S1" for dim in v.dimensions
+        }
+        self._spelt = raw.dtype == "S1" and not axes.issuperset(raw.dimensions[-1:])
         self.sizes = dict(zip(raw.dimensions[: raw.ndim - self._spelt], raw.shape, strict=False))
         units = self.attribute("units").lower()
         self.is_time = self.is_numeric and bool(re.search(r"\w since |^day as ", units))
@@ -94,6 +98,20 @@ class Variable:
         positions, distinct = pd.factorize(stored.ravel(), use_na_sentinel=False)
         return np.array(list(map(_text, distinct)), dtype=object)[positions]
 
+    def meanings(self) -> np.ndarray:
+        """Flattened flags, in the words of ``flag_meanings`` where it has them."""
+        if not self.is_numeric:
+            return self.texts()
+        positions, flags = pd.factorize(self.numbers().ravel())
+        words, masks = self.named("flag_meanings"), self.attrs.get("flag_masks")
+        keys = _listed(self.attrs.get("flag_values", masks))
+        bits = [-1] * len(keys) if masks is None else _listed(masks)
+        rules = list(zip(words, keys, bits, strict=False))
+        said = [
+            " ".join(w for w, key, bit in rules if int(x) & bit == key) or _text(x) for x in flags
+        ]
+        return np.array([*said, ""], dtype=object)[positions]
+
     def times(self) -> tuple[np.ndarray, pd.Index]:
         """Each element's position among the distinct times, or -1 if it has none, and those."""
         if not self.is_time:
@@ -108,6 +126,11 @@ class Variable:
                 f"The times in {self._path.name}, in {units!r} on the {calendar} calendar, cannot "
                 f"be read ({error}). Correct those attributes of {self.name!r}."
             ) from None
+
+
+def _listed(attribute: Any) -> list[int]:
+    """Whole numbers, which some files write as text."""
+    return [int(x) for x in re.findall(r"(-?\d+)(?:\.\d*)?", str(attribute))]
 
 
 def _text(item: Any) -> str:

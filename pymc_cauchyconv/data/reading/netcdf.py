@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from pymc_cauchyconv.data.names import find_name
 from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cf import Variable
 from pymc_cauchyconv.data.reading.codes import without_codes
+from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
 from pymc_cauchyconv.data.reading.records import Contents
 from pymc_cauchyconv.data.reading.station_list import Places, coordinate_names
 
@@ -65,6 +66,7 @@ class _File:
     def read(self) -> Contents:
         values = self._over(self._dims, self._value.numbers(), self._value.sizes)
         values = without_codes(values, self._options.missing or ())
+        values = screened(values[:, None], self._flags(), self._source).ravel()
         along, rows, times = self._times()
         site_dims, owner_dims, owners = self._ragged(along) or self._rectangular(along)
         stations, lonlat = self._stations(site_dims)
@@ -109,6 +111,19 @@ class _File:
             for k, v in self._all.items()
             if v.sizes.keys() <= set(dims) and v is not self._value
         }
+
+    def _flags(self) -> Iterator[tuple[str, np.ndarray, list[int]]]:
+        """The flags that the values name as theirs, or that no variable names."""
+        own = self._value.named("ancillary_variables")
+        measured = [
+            k for k in self._all if not is_flag(k) and self._all[k].sizes == self._value.sizes
+        ]
+        for name, v in self._within(self._value.sizes).items():
+            is_free = name not in self._named and v.sizes == self._value.sizes
+            is_own = name in own or (is_free and self._value.name in described_by(name, measured))
+            wanted = is_own and names.name_key(name) not in self._options.drop
+            if wanted and (is_flag(name) or {"flag_values", "flag_masks"} & v.attrs.keys()):
+                yield name, self._over(self._dims, v.meanings(), v.sizes), [0]
 
     def _find_value(self) -> Variable:
         timed = {dim for v in self._all.values() if v.is_time for dim in v.sizes}

@@ -10,15 +10,20 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
+from pymc_cauchyconv.data.reading.cells.options import MissingCodes
 from pymc_cauchyconv.data.reading.cells.table import Table
+from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns
 from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times, time_columns
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _MESONET_COLUMNS = ("year", "month", "day", "stid")
 _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
 # A column of numbers with no more distinct ones than this may name instruments or levels.
 _MOST_KINDS = 6
+# And one with more than this holds no flags, whatever its name.
+_MOST_FLAGS = 40
 
 
 def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]:
@@ -46,7 +51,7 @@ def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]
         taken += [station, *coordinate_columns(table)[0]]
     free = [column for column in table.cells.columns if column not in (*taken, *chosen)]
     if station is None:
-        return _wide(table, times, free, taken), None
+        return _wide(table, times, free, taken, known), None
     return _long(table, times, station, free, taken), station
 
 
@@ -93,7 +98,9 @@ def _transposed(table: Table, columns: list[str], station: str) -> pd.Series:
     )
 
 
-def _wide(table: Table, times: pd.Index, free: list[str], taken: list[str]) -> pd.Series:
+def _wide(
+    table: Table, times: pd.Index, free: list[str], taken: list[str], known: set[str]
+) -> pd.Series:
     """One column per station, which a nameless column of row numbers is not."""
     cells = table.cells
     columns = [column for column in free if name_key(column) not in table.options.drop]
@@ -104,7 +111,9 @@ def _wide(table: Table, times: pd.Index, free: list[str], taken: list[str]) -> p
             c for c in columns if holds_numbers(cells[c]) and cells[c].nunique() > _MOST_KINDS
         ]
         _refuse_duplicates(table, pd.Series(times.astype(str), cells.index), [*taken, *measured])
-    numbers = parse_numbers(table, columns, table.options.missing or ())
+    flags = _flag_columns(table, [column for column in columns if name_key(column) not in known])
+    columns = [column for column in columns if column not in flags]
+    numbers = _screened(table, columns, free, flags, table.options.missing or ())
     return pd.Series(numbers.ravel(), pd.MultiIndex.from_product([times, columns]))
 
 
@@ -125,14 +134,33 @@ def _long(
     if (index := pd.MultiIndex.from_arrays([times, labels])).has_duplicates:
         _refuse_duplicates(table, labels + " at " + times.astype(str).to_numpy(), [*taken, value])
     codes = [*(table.options.missing or ()), *_MESONET_CODES * is_mesonet]
-    return pd.Series(parse_numbers(table, [value], codes).ravel(), index)
+    flags = _flag_columns(table, [column for column in free if column != value])
+    return pd.Series(_screened(table, [value], free, flags, codes).ravel(), index)
+
+
+def _flag_columns(table: Table, columns: list[str]) -> list[str]:
+    named = (table.cells[c] for c in columns if is_flag(c))
+    return [c.name for c in named if c.nunique() <= _MOST_FLAGS or not holds_numbers(c)]
+
+
+def _screened(
+    table: Table, columns: list[str], free: list[str], flags: list[str], codes: MissingCodes
+) -> Array:
+    """The numbers of ``columns``, less those that their flags condemn."""
+    measured = [column for column in dict.fromkeys([*columns, *free]) if column not in flags]
+    owners = {f: described_by(f, measured) for f in flags if name_key(f) not in table.options.drop}
+    marks = (
+        (flag, table.cells[flag].to_numpy(), [k for k, c in enumerate(columns) if c in own])
+        for flag, own in owners.items()
+    )
+    return screened(parse_numbers(table, columns, codes), marks, table.name)
 
 
 def _value_column(table: Table, free: list[str]) -> str:
     """The one column of a long table that can hold the values."""
     named = [name for name in free if name]
     numeric = [name for name in named if holds_numbers(table.cells[name])]
-    rest = [name for name in numeric if not names.is_flag(name)] or numeric or named
+    rest = [name for name in numeric if not is_flag(name)] or numeric or named
     if len(rest) != 1:
         raise ValueError(
             f"Which column of {table.name} holds the values? Pass value=, one of "
@@ -162,9 +190,7 @@ def _refuse_duplicates(table: Table, labels: pd.Series, used: list[str]) -> None
         for c in others
         if table.cells[c].nunique() < len(labels) > 2
     }
-    best = min(
-        left, key=lambda c: (left[c], names.is_flag(c), table.cells[c].nunique()), default=None
-    )
+    best = min(left, key=lambda c: (left[c], is_flag(c), table.cells[c].nunique()), default=None)
     if (
         best is not None
         and left[best] <= len(repeated) / 2
