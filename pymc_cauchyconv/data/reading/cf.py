@@ -2,7 +2,9 @@
 
 import datetime
 import re
+import warnings
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _COMPASS = dict.fromkeys(["east", "e", "longitude"], "east")
 _COMPASS |= dict.fromkeys(["north", "n", "latitude"], "north")
+_COMPASS |= {"projection_x_coordinate": "x", "projection_y_coordinate": "y"}
 _PACKING = {"scale_factor": 1, "add_offset": 0}
 _MONTHS_IN = {"month": 1, "year": 12}
 
@@ -36,7 +39,7 @@ class Variable:
         self.sizes = dict(zip(raw.dimensions[: raw.ndim - self._spelt], raw.shape, strict=False))
         units = self.attribute("units").lower()
         self.is_time = self.is_numeric and bool(re.search(r"\w since |^day as ", units))
-        # Which way it points, if its attributes say that it is a longitude or a latitude.
+        # Which way it points, if its attributes say that it is a coordinate.
         way = re.sub(r"^degrees?[_ ]?", "", units) if units.startswith("degree") else ""
         self.compass = _COMPASS.get(way) or _COMPASS.get(self.attribute("standard_name"))
 
@@ -74,8 +77,14 @@ class Variable:
         codes = pd.to_numeric(pd.Series(fills, dtype=object), errors="coerce").to_numpy()
         unsigned = self.attribute("_Unsigned").lower() == "true"
         packed = stored.astype(f"u{stored.dtype.itemsize}") if unsigned else stored
-        scale, offset = (float(str(attrs.get(key, x))) for key, x in _PACKING.items())
-        values = packed * scale + np.float64(offset)
+        scale, offset = (_meant(attrs.get(key, usual)) for key, usual in _PACKING.items())
+        values = _as_decimals(packed) * float(scale) + float(offset)
+        # Three times 0.1 is above 0.3, so a threshold would count the wrong days.
+        if (
+            not is_float
+            and (places := -min(int(x.as_tuple().exponent) for x in (scale, offset))) < 10
+        ):
+            values = values.round(max(places, 0))
         ends = np.ravel(attrs.get("valid_range", []))
         ends = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
         with np.errstate(all="ignore"):
@@ -120,12 +129,30 @@ class Variable:
         positions, numbers = pd.factorize(self.numbers().ravel(), sort=True)
         units, calendar = self.attribute("units"), self.attribute("calendar").lower() or "standard"
         try:
-            return positions, _dates(numbers, units, calendar)
+            with warnings.catch_warnings(action="ignore"):
+                return positions, _dates(numbers, units, calendar)
         except (ValueError, OverflowError, TypeError) as error:
             raise ValueError(
                 f"The times in {self._path.name}, in {units!r} on the {calendar} calendar, cannot "
                 f"be read ({error}). Correct those attributes of {self.name!r}."
             ) from None
+
+
+def _meant(number: Any) -> Decimal:
+    """The shortest decimal of a number, which may have passed through single precision."""
+    number = float(np.ravel(number)[0])
+    return Decimal(str(np.float32(number) if float(np.float32(number)) == number else number))
+
+
+def _as_decimals(stored: np.ndarray) -> Array:
+    """Double precision, in which a single that six digits spell is the number that they spell."""
+    values = stored.astype(float)
+    if stored.dtype.kind != "f" or stored.dtype.itemsize != 4:
+        return values
+    with np.errstate(all="ignore"):
+        scale = 10 ** (5 - np.floor(np.log10(np.abs(values))))
+        short = np.rint(values * scale) / scale
+        return np.where(short.astype(np.float32) == stored, short, values)
 
 
 def _listed(attribute: Any) -> list[int]:

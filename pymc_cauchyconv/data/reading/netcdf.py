@@ -15,6 +15,7 @@ from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import find_name
 from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cf import Variable
+from pymc_cauchyconv.data.reading.classic import is_cut_short
 from pymc_cauchyconv.data.reading.codes import without_codes
 from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
 from pymc_cauchyconv.data.reading.records import Contents
@@ -34,23 +35,21 @@ def is_netcdf(path: Path) -> bool:
 
 def read_netcdf(path: Path, options: Options) -> Contents:
     """The values, and any coordinates and covariates."""
+    with warnings.catch_warnings(action="ignore"):
+        import netCDF4
     try:
+        if is_cut_short(path):
+            raise OSError("it ends before its last value")
         with warnings.catch_warnings(action="ignore"):
-            import netCDF4
-
-            with netCDF4.Dataset(path.resolve()) as dataset:
-                raws = dataset.variables
-                # The library would read the lost end of a classic file as zeros.
-                if (
-                    dataset.disk_format == "NETCDF3"
-                    and sum(v.size * v.dtype.itemsize for v in raws.values()) > path.stat().st_size
-                ):
-                    raise OSError("it is cut short")
-                variables = {k: Variable(raw, path, options.max_bytes) for k, raw in raws.items()}
-                return _File(variables, path.name, options).read()
+            dataset = netCDF4.Dataset(path.resolve())
+        with dataset:
+            raws = dataset.variables.items()
+            variables = {name: Variable(raw, path, options.max_bytes) for name, raw in raws}
+            return _File(variables, path.name, options).read()
     except (OSError, RuntimeError, UnicodeDecodeError, AttributeError) as error:
         raise ValueError(
-            f"{path.name} cannot be read as NetCDF ({error}). Export it again."
+            f"{path.name} cannot be read as NetCDF ({error}), so it is cut short or damaged. "
+            "Download or export it again."
         ) from None
 
 
@@ -156,6 +155,7 @@ class _File:
         ranks = {
             name: (
                 math.prod(v.sizes.values()) > 1,
+                name in dims or name in self._value.named("coordinates"),
                 v.attribute("standard_name") == "time" or v.attribute("axis") == "T",
                 names.simplified(name) in names.TIME,
             )
@@ -236,13 +236,21 @@ class _File:
             )
 
     def _coordinates(self, dims: list[str]) -> tuple[list[str], bool]:
-        coords, lonlat = self._options.coords, self._options.lonlat
+        """Those that the values' ``coordinates`` attribute lists come before any others."""
         usable = [k for k, v in self._within(dims).items() if v.is_numeric and not v.is_time]
+        own = self._coordinates_among([k for k in usable if k in self._value.named("coordinates")])
+        is_wanted = own[0] and self._options.lonlat in (None, own[1])
+        return own if is_wanted else self._coordinates_among(usable)
+
+    def _coordinates_among(self, usable: list[str]) -> tuple[list[str], bool]:
+        coords, lonlat = self._options.coords, self._options.lonlat
         chosen = [str(find_name(self._all, k, (), self._source)) for k in coords or usable]
-        marked = [[k for k in chosen if self._all[k].compass == way] for way in ("east", "north")]
-        if all(marked) and (lonlat is not False or coords):
-            return [marked[0][0], marked[1][0]], lonlat is not False
+        pointing = {self._all[name].compass: name for name in reversed(chosen)}
+        if {"east", "north"} <= pointing.keys() and (lonlat is not False or coords):
+            return [pointing["east"], pointing["north"]], lonlat is not False
         found, degrees = coordinate_names(chosen, coords, lonlat, self._source)
+        if not found and {"x", "y"} <= pointing.keys():
+            return [pointing["x"], pointing["y"]], bool(lonlat)
         units = [self._all[name].attribute("units").lower()[:3] for name in found]
         return found, degrees or (units == ["deg", "deg"] and lonlat is None)
 
@@ -256,7 +264,8 @@ class _File:
         given = self._options.station
         tagged = [k for k in labels if own[k].attribute("cf_role") == "timeseries_id" and not given]
         usual = find_name(labels, given, names.STATION, self._source)
-        if label := next((k for k in (*tagged, usual, *dims) if k in labels), None):
+        texts = [k for k in self._value.named("coordinates") if k in own and not own[k].is_numeric]
+        if label := next((k for k in (*tagged, usual, *dims, *texts) if k in labels), None):
             ids = self._over(dims, own[label].texts(), own[label].sizes).tolist()
         elif len(dims) == 2:
             ids = [",".join(f"{x:.7g}" for x in place) for place in zip(*numbers[:2], strict=True)]
