@@ -69,7 +69,7 @@ def station_list(table: Table, wanted: Collection[str], id_column: str | None) -
         raise ValueError(
             f"{table.name} has no lon and lat, or x and y, among "
             f"{listing(table.cells.columns, 12)}. "
-            'Name them with coords=("east", "north") and lonlat=True or False.'
+            'Name them in a header, or with coords=("east", "north") and lonlat=True or False.'
         )
     if id_column is None:
         keys = set(map(name_key, wanted))

@@ -1,8 +1,7 @@
 """Rows to a table: which one is the header, and which are not data."""
 
 import re
-from bisect import bisect
-from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ _DATED = re.compile(
     r"|\d{1,2}[-./ ]*[^\W\d]{3,}[-./ ]*\d\d|[^\W\d]{3,}\.? \d{1,2},? \d{4}"
     r"|X?(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])([0-3]\d(\d\d){0,3})?$"
 )
+_FRACTION = re.compile(r"-?\d+[.,]\d*[1-9]\d*")
 # The row of column widths and types that follows a header in the USGS's RDB format.
 _RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)
 # A cell this many columns past the last name is a stray, if few rows have one.
@@ -35,43 +35,41 @@ def under_header(rows: list[Row], name: str, max_bytes: float) -> tuple[pd.DataF
     if len(rows) < 2:
         raise ValueError(f"{name} needs a header and at least one row of data.")
     start = _header_position(rows, name)
-    if start + 1 < len(rows) and _is_rdb_format(rows[start + 1]):
-        return _rdb_table(rows[start:], name, max_bytes), True
-    return _table(rows[start], rows[start + 1 :], name, max_bytes), False
+    is_rdb = start + 1 < len(rows) and _is_rdb_format(rows[start + 1])
+    return (_rdb_table if is_rdb else _table)(
+        rows[start], rows[start + 1 :], name, max_bytes
+    ), is_rdb
 
 
 def _header_position(rows: list[Row], name: str) -> int:
     """The first row that is as full as most; or, if that one is data, the row that names it."""
-    plain = [k for k, row in enumerate(rows) if not row.cells[0].startswith("#")][
-        :_SAMPLE_LINES
-    ] or [0]
-    counts = [sum(map(bool, rows[k].cells)) for k in plain]
-    usual = max(sorted(counts)[len(counts) * 3 // 4], 2)
-    full = next(
-        (
-            k
-            for k, count in zip(plain, counts, strict=True)
-            if count + (count > 1 and not rows[k].cells[0]) >= usual
-        ),
-        plain[0],
-    )
-    if not (rows[full].cells[0] and _is_like(rows[full], rows[full + 1 : full + 4])):
+    plain = [k for k, row in enumerate(rows) if not row.cells[0].startswith("#")] or [0]
+    counts = {k: sum(map(bool, rows[k].cells)) for k in plain[:_SAMPLE_LINES]}
+    usual = max(sorted(counts.values())[len(counts) * 3 // 4], 2)
+    filled = (k for k, n in counts.items() if n + (n > 1 and not rows[k].cells[0]) >= usual)
+    top = rows[full := next(filled, plain[0])]
+    if not (top.cells[0] and _is_like(top, rows[full + 1 : full + 4])):
         return full
     # Rows with many gaps can lie between the header and the first full one.
-    width = len(rows[full].cells)
-    for k in range(full - 1, max(full - _SAMPLE_LINES, 0) - 1, -1):
-        if (
-            len(rows[k].cells) >= width - 1
-            and len(rows[k].cells) > 1
-            and not _is_like(rows[k], [rows[full]])
-        ):
+    for k in reversed(range(full)[-_SAMPLE_LINES:]):
+        cells, lacks = rows[k].cells, len(top.cells) - len(rows[k].cells)
+        if lacks <= 1 < len(cells) and not _is_like(rows[k], [top]):
             return k
-        if k in plain and len(rows[k].cells) == width - 1 > 0 and not looks_dated(rows[k].cells[0]):
+        if k in counts and lacks == 1 and not looks_dated(cells[0]):
             return k
-    if above := [rows[k].line for k in plain if k < full and len(rows[k].cells) > 2]:
+    if above := [
+        k for k in counts if k < full and len(rows[k].cells) > 2 and not _is_like(rows[k], [top])
+    ]:
         raise ValueError(
-            f"{name}, line {above[0]} has fewer names than the rows below it have cells. Name "
-            "every column; if the numbers have decimal commas, separate them by semicolons."
+            f"{name}, line {rows[above[0]].line} has fewer names than the rows below it have cells. "
+            "Name every column; if the numbers have decimal commas, separate them by semicolons."
+        )
+    # Years and the numbers of stations can be titles, but not above dates, and no fraction can.
+    is_data = 2 in _kinds(top) or any(map(_FRACTION.fullmatch, top.cells))
+    if (is_data or re.search(r"^\d|\d{4}", top.cells[0])) and top.length >= rows[-1].length:
+        raise ValueError(
+            f"{name} has no header: line {top.line} is like the data below it. Add a first line "
+            "that names the columns, such as station,date,value."
         )
     return full
 
@@ -85,117 +83,79 @@ def _is_like(row: Row, others: list[Row]) -> bool:
     own = _kinds(row)
     for other in others:
         pairs = zip(own, _kinds(other), row.cells, other.cells, strict=False)
-        gaps = [
-            a != b and bool(x) and bool(y) and not (is_missing_word(x) or is_missing_word(y))
-            for a, b, x, y in pairs
-        ]
-        if any(own) and not any(gaps):
+        differing = [(x, y) for a, b, x, y in pairs if a != b]
+        if any(own) and all(is_missing_word(x) or is_missing_word(y) for x, y in differing):
             return True
-    return any(own) and not others and 2 in own
+    return not others and 2 in own
 
 
 def _is_rdb_format(row: Row) -> bool:
     return len(row.cells) > 1 and all(map(_RDB_FORMAT.fullmatch, row.cells))
 
 
-def _rdb_table(rows: list[Row], name: str, max_bytes: float) -> pd.DataFrame:
+def _rdb_table(top: Row, rows: list[Row], name: str, max_bytes: float) -> pd.DataFrame:
     """Each site may have a header of its own, whose columns begin with the number of its series."""
-    rows = [rows[0], *(row for row in rows[1:] if not row.cells[0].startswith("#"))]
-    starts = [k - 1 for k, row in enumerate(rows) if k and _is_rdb_format(row)]
+    rows = [top, *(row for row in rows if not row.cells[0].startswith("#"))]
+    starts = [k for k, row in enumerate(rows[1:]) if _is_rdb_format(row)]
     titles: dict[str, str] = {}
     blocks = []
-    for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
-        if body := [row._replace(length=len(rows[start].cells)) for row in rows[start + 2 : stop]]:
+    for start, stop in pairwise([*starts, len(rows)]):
+        body = [row._replace(length=len(rows[start].cells)) for row in rows[start + 2 : stop]]
+        if body:
             block = _table(rows[start], body, name, max_bytes)
-            keys = block.columns.map(lambda title: re.sub(r"^\d+_(?=\d{5})", "", title))
+            keys = block.columns.str.replace(r"^\d+_(?=\d{5})", "", regex=True)
             keys = keys.where(~keys.duplicated(keep=False), block.columns)
-            blocks.append(
-                block.set_axis(
-                    [titles.setdefault(*pair) for pair in zip(keys, block, strict=True)], axis=1
-                )
-            )
-    if not blocks:
-        raise ValueError(f"{name} has a header but no data.")
+            blocks.append(block.set_axis(list(map(titles.setdefault, keys, block)), axis=1))
     check_size(len(rows) * len(titles), f"The table in {name}", max_bytes)
-    return pd.concat(blocks).fillna("")
+    return pd.concat(blocks).fillna("") if blocks else _table(top, [], name, max_bytes)
 
 
 def _table(top: Row, rows: list[Row], name: str, max_bytes: float) -> pd.DataFrame:
-    header = [top.cells[0].lstrip("# "), *top.cells[1:]]
-    body = list(_data_rows(top, rows, name))
+    header, body = [top.cells[0].lstrip("# "), *top.cells[1:]], _data_rows(top, rows, name)
     if not body:
         raise ValueError(f"{name} has a header but no data.")
-    if _has_row_names(header, body):
-        header = ["", *header]
+    header = ["", *header] if _has_row_names(header, body) else header
     body = _without_strays(len(header), body, name)
-    if short := [row.line for row in body if row.length < len(header)]:
-        warn(
-            Note(
-                f"{name}, line {listing(short)} has too few cells; the absent ones count as "
-                "missing."
-            )
-        )
-    unnamed = [k for k, title in enumerate(header) if k and not title]
-    for line, cells, _ in body:
-        filled = [k for k in unnamed[: bisect(unnamed, len(cells) - 1)] if cells[k]]
-        if filled or len(cells) > len(header):
-            raise ValueError(
-                f"{name}, line {line} has a value in column {min([*filled, len(cells) - 1]) + 1}, "
-                "which has no name. Name the column, or pass sep= or skip_lines=."
-            )
-    used = [
-        k
-        for k, title in enumerate(header)
-        if title or (k == 0 and any(row.cells[0] for row in body))
-    ]
-    check_size(len(body) * len(used), f"The table in {name}", max_bytes)
-    table = np.full((len(body), len(used)), "", dtype=object)
-    for target, (_, cells, _) in zip(table, body, strict=True):
-        kept = cells if len(used) == len(header) else [cells[k] for k in used if k < len(cells)]
-        target[: len(kept)] = kept
-    frame = pd.DataFrame(
-        table,
-        [row.line for row in body],
-        pd.Index([str(header[k]) for k in used], dtype=object),
-        dtype=object,
-    )
-    if frame.columns.has_duplicates:
-        repeated = listing(frame.columns[frame.columns.duplicated()])
+    if short := listing(row.line for row in body if row.length < len(header)):
+        warn(Note(f"{name}, line {short} has too few cells; the absent ones count as missing."))
+    has_first = any(row.cells[0] for row in body)
+    used = [k for k, title in enumerate(header) if title or (k == 0 and has_first)]
+    titles = pd.Index([str(header[k]) for k in used], dtype=object)
+    if repeated := listing(titles[titles.duplicated()]):
         raise ValueError(f"{name} has a duplicate column {repeated}. Keep one.")
-    return frame
+    check_size(len(body) * len(used), f"The table in {name}", max_bytes)
+    table, named = np.full((len(body), len(used)), "", dtype=object), set(used)
+    for target, (line, cells, _) in zip(table, body, strict=True):
+        if not len(cells) <= len(used) == len(header):
+            if nameless := [k for k, cell in enumerate(cells) if cell and k not in named]:
+                raise ValueError(
+                    f"{name}, line {line} has a value in column {nameless[0] + 1}, which has no "
+                    "name. Name the column, or pass sep= or skip_lines=."
+                )
+            cells = [cells[k] for k in used if k < len(cells)]
+        target[: len(cells)] = cells
+    return pd.DataFrame(table, [row.line for row in body], titles, dtype=object)
 
 
-def _data_rows(top: Row, rows: list[Row], name: str) -> Iterator[Row]:
+def _data_rows(top: Row, rows: list[Row], name: str) -> list[Row]:
     """Without comments, a row of units, copies of the header and closing remarks."""
-    stop = len(rows)
-    while stop and _is_remark(rows[stop - 1].cells):
-        stop -= 1
-        warn(
-            Note(
-                f"{name}, line {rows[stop].line} was skipped as a closing remark: "
-                f"{rows[stop].cells[0]!r}."
-            )
-        )
-    has_units = (
-        stop > 1
-        and not any(_kinds(rows[0]))
-        and 2 in _kinds(rows[1])
-        and sum(map(bool, rows[0].cells)) > 1
-    )
-    for row in rows[has_units:stop]:
-        is_comment = row.cells[0].startswith("#") and (
-            len(row.cells) == 1 or row.cells[0][1:2] in ("", " ", "#")
-        )
-        if not is_comment and row.cells != top.cells:
-            yield row
+    rows = rows.copy()
+    while rows and _is_remark(rows[-1].cells):
+        line, (remark,), _ = rows.pop()
+        warn(Note(f"{name}, line {line} was skipped as a closing remark: {remark!r}."))
+    above_dates = len(rows) > 1 and 2 in _kinds(rows[1])
+    has_units = above_dates and not any(_kinds(rows[0])) and sum(map(bool, rows[0].cells)) > 1
+    return [r for r in rows[has_units:] if not _is_comment(r.cells) and r.cells != top.cells]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and (len(cells) == 1 or cells[0][1:2] in ("", " ", "#"))
 
 
 def _is_remark(cells: list[str]) -> bool:
     """A sentence alone on its line, which no date or station name looks like."""
     is_sentence = cells[0][:1].isalpha() and (len(cells[0].split()) > 3 or ": " in cells[0])
-    return (
-        len(cells) == 1 and (is_sentence or cells[0].startswith("#")) and not looks_dated(cells[0])
-    )
+    return len(cells) == 1 and (is_sentence or _is_comment(cells)) and not looks_dated(cells[0])
 
 
 def _has_row_names(header: list[str], body: list[Row]) -> bool:
@@ -203,26 +163,21 @@ def _has_row_names(header: list[str], body: list[Row]) -> bool:
     first, widest = body[0].cells, max(len(row.cells) for row in body)
     if widest != len(header) + 1 or not header[0] or any(row.length < widest for row in body):
         return False
-    names_time = names.simplified(header[0]) in (*names.TIME, *names.DATE, *names.YEAR)
+    is_usual = names.simplified(header[0]) in (
+        *names.TIME,
+        *names.DATE,
+        *names.YEAR,
+        *names.STATION,
+    )
     counts_rows = first[0] == "1" or (len(first) > 1 and looks_dated(first[1]))
-    names_station = names.simplified(header[0]) in names.STATION
-    unique = len({row.cells[0] for row in body}) == len(body)
-    return unique and (counts_rows or not (names_time or names_station))
+    return len({row.cells[0] for row in body}) == len(body) and (counts_rows or not is_usual)
 
 
 def _without_strays(width: int, body: list[Row], name: str) -> list[Row]:
-    lines = [
-        row.line
-        for row in body
-        if len(row.cells) > width and not any(row.cells[width : width + _STRAY_GAP])
-    ]
+    long = (row for row in body if len(row.cells) > width)
+    lines = [row.line for row in long if not any(row.cells[width : width + _STRAY_GAP])]
     if not 0 < len(lines) <= _MOST_STRAYS:
         return body
-    warn(
-        Note(
-            f"{name}, line {listing(lines)} has a stray cell far to the right of the table, which "
-            "was left out."
-        )
-    )
+    warn(Note(f"{name}, line {listing(lines)} has a stray cell far to the right; it was left out."))
     cut = (row._replace(cells=row.cells[:width]) if row.line in lines else row for row in body)
     return [row for row in cut if any(row.cells)]

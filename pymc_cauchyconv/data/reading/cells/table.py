@@ -13,7 +13,12 @@ from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
 from pymc_cauchyconv.data.reading.cells.header import under_header
 from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.rows import check_size
-from pymc_cauchyconv.data.reading.cells.text import decode, text_rows
+from pymc_cauchyconv.data.reading.cells.text import (
+    decode,
+    is_padded,
+    refuse_blank_fields,
+    text_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -75,5 +80,16 @@ def read_table(path: Path, options: Options) -> Table:
         text, guessed = decode(content, name, options.encoding)
         rows, sep = text_rows(text, name, options.sep)
     rows = [row for row in rows if row.line not in options.skip_lines]
-    cells, is_rdb = under_header(rows, name, max_bytes)
+    is_fixed = sep == " " and is_padded(text)
+    try:
+        cells, is_rdb = under_header(rows, name, max_bytes)
+        if is_fixed and options.sep is None:
+            refuse_blank_fields(text, cells.index, name)
+    except ValueError as error:
+        if not is_fixed:
+            raise
+        raise ValueError(
+            f"{name} looks like a fixed-width file, which does not say where its fields end. Get it "
+            f"as CSV, or convert it with pandas.read_fwf. Split at its spaces, {error}"
+        ) from None
     return Table(cells, name, options, sep, guessed, is_rdb)

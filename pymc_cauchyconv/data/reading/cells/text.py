@@ -1,27 +1,22 @@
 """Bytes to rows of text."""
 
-import codecs
 import csv
 import re
-from collections.abc import Iterator
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from pymc_cauchyconv.data.reading.cells.rows import BLANKS, Row
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SAMPLE_LINES = 200
+_MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}
+_SAMPLE = 200
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page was guessed."""
     head = content[:2000]
     if encoding is None:
-        encoding = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+        encoding = next((codec for codec, mark in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -67,12 +62,28 @@ def text_rows(text: str, name: str, sep: str | None) -> tuple[list[Row], str]:
     return rows, mark
 
 
+def is_padded(text: str) -> bool:
+    """Whether most lines have runs of spaces, or all have one length, as fixed fields do."""
+    lines = [line for line in text[:100_000].splitlines()[:-1] if not line.startswith("#")]
+    return 2 * sum("  " in line for line in lines) > len(lines) or len(set(map(len, lines))) == 1
+
+
+def refuse_blank_fields(text: str, numbers: Iterable[int], name: str) -> None:
+    """Splitting at spaces would move the values after a blank field to other columns."""
+    lines = re.split(r"\r\n?|\n", text)
+    counts = {number: len(lines[number - 1].split()) for number in numbers}
+    ends = [
+        cell.end() for cell in re.finditer(r"\S+", lines[max(counts, key=counts.__getitem__) - 1])
+    ]
+    for number, count in counts.items():
+        if count < len(ends) and lines[number - 1].rstrip().rfind(" ") >= ends[count - 1]:
+            raise ValueError(f"{name}, line {number} has a blank field.")
+
+
 def _separator(lines: list[str]) -> str:
     """The first candidate that most lines have. A comma comes late, since it may be decimal."""
-    used = islice(
-        (line for line in lines if line.strip() and not line.startswith("#")), _SAMPLE_LINES
-    )
-    sample = [re.sub(r'"[^"]*"', "q", line[:2000]).strip(" ") for line in used]
+    used = (line for line in lines if line.strip() and not line.startswith("#"))
+    sample = [re.sub(r'"[^"]*"', "q", line[:2000]).strip(" ") for line in islice(used, _SAMPLE)]
     shares = {sep: sum(sep in line.rstrip(sep) for line in sample) for sep in "\t;|,"}
     most = max(shares.values())
     return next(sep for sep, share in shares.items() if share >= 0.7 * most) if most else " "
