@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
@@ -18,6 +19,7 @@ from pymc_cauchyconv.data.reading.station_list import coordinate_columns
 from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times, time_columns
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+_REMARKS = re.compile("remar|comment|not[ea]|bemerk|anmerk|opmerk|observa", re.IGNORECASE)
 _MESONET_COLUMNS = ("year", "month", "day", "stid")
 _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
 # A column of numbers with no more distinct ones than this may name instruments or levels.
@@ -111,8 +113,14 @@ def _wide(
             c for c in columns if holds_numbers(cells[c]) and cells[c].nunique() > _MOST_KINDS
         ]
         _refuse_duplicates(table, pd.Series(times.astype(str), cells.index), [*taken, *measured])
-    flags = _flag_columns(table, [column for column in columns if name_key(column) not in known])
-    columns = [column for column in columns if column not in flags]
+    unlisted = [column for column in columns if name_key(column) not in known]
+    flags = _flag_columns(table, unlisted)
+    remarks = [
+        c for c in unlisted if c not in flags and not holds_numbers(cells[c].drop_duplicates())
+    ]
+    if written := listing(c for c in remarks if cells[c].any() and not _REMARKS.match(c)):
+        warn(Note(f"Column {written} of {table.name} has no numbers, and was left out as remarks."))
+    columns = [column for column in columns if column not in flags + remarks]
     numbers = _screened(table, columns, free, flags, table.options.missing or ())
     return pd.Series(numbers.ravel(), pd.MultiIndex.from_product([times, columns]))
 
