@@ -1,6 +1,7 @@
 """From a user's files to `StationData`."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,14 @@ from pymc_cauchyconv.data.reading.cells.table import read_table
 from pymc_cauchyconv.data.reading.codes import check_for_codes
 from pymc_cauchyconv.data.reading.netcdf import is_netcdf, read_netcdf
 from pymc_cauchyconv.data.reading.records import Contents, spread
+from pymc_cauchyconv.data.reading.several import Paths, read_all
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns, join, station_list
 from pymc_cauchyconv.data.reading.values import table_records
 from pymc_cauchyconv.data.stations import StationData
 
 
 def read_stations(
-    values_path: str | PathLike[str],
+    values_path: Paths,
     stations_path: str | PathLike[str] | None = None,
     *,
     layout: str | None = None,
@@ -43,16 +45,17 @@ def read_stations(
     skip_lines: Collection[int] = (),
     max_bytes: float = 2e8,
 ) -> StationData:
-    """Read station series from CSV, TSV, Excel or NetCDF files.
+    """Read station series from CSV, TSV, Excel, Parquet or NetCDF files.
 
     Every keyword overrides a guess, and none is needed for an ordinary file. Where a file is
     ambiguous, the error names the keyword that settles it.
 
     Parameters
     ----------
-    values_path : path
+    values_path : path or list of paths
         A wide table (a time column, then one column per station), a long one (time, station,
-        value), one with a row for each station, or NetCDF.
+        value), one with a row for each station, or NetCDF. A table may be compressed. The files
+        of a list, such as one for each station or year, must agree where they overlap.
     stations_path : path, optional
         A table of station names and coordinates. Not needed if a long table or a NetCDF file
         holds the coordinates itself.
@@ -77,7 +80,7 @@ def read_stations(
     missing : number, str or a list of them, optional
         Missing codes besides blanks and the usual words. ``[]`` says that every number is real.
     drop : collection of str, optional
-        Stations, or other columns of a wide table, to leave out.
+        Stations, other columns of a wide table, or quality flags to leave out.
     dayfirst : bool, optional
         Whether 03/04/2025 is in April.
     date_format : str, optional
@@ -92,7 +95,7 @@ def read_stations(
     skip_lines : collection of int, optional
         Lines of the values file to ignore, counting from 1.
     max_bytes : float, default 2e8
-        Larger input is refused.
+        Input that is larger, once unpacked, is refused.
 
     Returns
     -------
@@ -120,7 +123,8 @@ def read_stations(
         cells = listed.cells.drop(columns=coordinate_columns(listed)[0])
         known = set(map(name_key, set(cells.to_numpy().ravel()))) - {""}
         options = options._replace(coords=None, covariates=())
-    source, records, places, guessed = _read_file(Path(values_path), options, known)
+    read = partial(_read_file, options=options, known=known)
+    source, records, places, guessed = read_all(values_path, read, max_bytes)
     values = spread(records, drop, source)
     if listed is not None:
         places = station_list(listed, values.columns, station_id)
@@ -145,7 +149,8 @@ def read_stations(
 def _read_file(path: Path, options: Options, known: set[str] | None) -> Contents:
     """``known`` has the keys of all that could be a name in the station list, if there is one."""
     if is_netcdf(path):
-        return read_netcdf(path, options)
+        found = read_netcdf(path, options)
+        return found if known is None else found._replace(places=None)
     table = read_table(path, options).matching()
     records, station = table_records(table, known or set())
     located = station is not None and known is None and coordinate_columns(table)[0]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from pymc_cauchyconv.data.reading.cells.options import MissingCodes
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
+from pymc_cauchyconv.data.reading.several import station_in_name
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns
 from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times, time_columns
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -52,6 +54,10 @@ def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]
     if station is not None:
         taken += [station, *coordinate_columns(table)[0]]
     free = [column for column in table.cells.columns if column not in (*taken, *chosen)]
+    is_wide = layout == "wide" or known.intersection(map(name_key, free))
+    if station is None and not is_wide and (own := station_in_name(table.name, known)):
+        table = replace(table, cells=table.cells.assign(**{table.name: own}))
+        return _long(table, times, table.name, free, [*taken, table.name]), None
     if station is None:
         return _wide(table, times, free, taken, known), None
     return _long(table, times, station, free, taken), station

@@ -5,7 +5,6 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -50,23 +49,15 @@ def excel_rows(content: bytes, name: str, sheet: str | int | None, max_bytes: fl
 
 def _sheets(content: bytes, name: str, max_bytes: float) -> dict[str, tuple[bool, Any]]:
     """By title: whether a sheet is visible, and a function that gives its lines and their cells."""
-    with (
-        zipfile.ZipFile(io.BytesIO(content))
-        if content.startswith(_XLSX)
-        else nullcontext() as archive
-    ):
-        members = archive.infolist() if archive else []
+    file = io.BytesIO(content)
+    members = zipfile.ZipFile(file).infolist() if content.startswith(_XLSX) else []
     check_size(sum(item.file_size for item in members), f"{name}, unpacked,", max_bytes)
     if not any(item.filename.endswith("workbook.xml") for item in members):
-        frames = pd.read_excel(
-            io.BytesIO(content), None, header=None, dtype=object, na_filter=False
-        )
+        frames = pd.read_excel(file, None, header=None, dtype=object, na_filter=False)
         return {title: (True, partial(_frame_lines, frame)) for title, frame in frames.items()}
     from openpyxl import load_workbook
 
-    stored, written = (
-        load_workbook(io.BytesIO(content), read_only=True, data_only=only) for only in (True, False)
-    )
+    stored, written = (load_workbook(file, True, data_only=only) for only in (True, False))
     return {
         s.title: (s.sheet_state == "visible", partial(_lines, s, written[s.title]))
         for s in stored.worksheets
@@ -105,7 +96,7 @@ def _lines(stored: Any, written: Any) -> Iterator[tuple[int, dict[int, str]]]:
                     reached, formula_row = reached + 1, next(formulas, ())
                 if any(formula_row[cell.column - 1 : cell.column]):
                     cells[cell.column - 1] = UNCALCULATED
-            elif text := _text(cell.value):
+            elif text := cell_text(cell.value):
                 cells[cell.column - 1] = text
         if cells:
             yield line, cells
@@ -113,11 +104,12 @@ def _lines(stored: Any, written: Any) -> Iterator[tuple[int, dict[int, str]]]:
 
 def _frame_lines(frame: pd.DataFrame) -> Iterator[tuple[int, dict[int, str]]]:
     for line, row in enumerate(frame.to_numpy(), start=1):
-        if cells := {k: text for k, value in enumerate(row) if (text := _text(value))}:
+        if cells := {k: text for k, value in enumerate(row) if (text := cell_text(value))}:
             yield line, cells
 
 
-def _text(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A typed cell as text."""
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if isinstance(value, datetime.timedelta):

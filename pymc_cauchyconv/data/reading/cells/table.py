@@ -1,4 +1,4 @@
-"""A text or Excel file as a table of strings. Nothing is given a type here."""
+"""A text, Excel or Parquet file as a table of strings. Nothing is given a type here."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
 from pymc_cauchyconv.data.reading.cells.header import under_header
 from pymc_cauchyconv.data.reading.cells.options import Options
+from pymc_cauchyconv.data.reading.cells.packed import is_parquet, parquet_cells, unpacked
 from pymc_cauchyconv.data.reading.cells.rows import check_size
 from pymc_cauchyconv.data.reading.cells.text import (
     decode,
@@ -28,7 +29,7 @@ class Table:
     cells: pd.DataFrame
     name: str
     options: Options
-    # None for a workbook.
+    # None unless the file is text.
     separator: str | None
     # Set when the text was not Unicode and no encoding was given.
     guessed_encoding: bool
@@ -73,7 +74,9 @@ def read_table(path: Path, options: Options) -> Table:
     """Read a file, skipping empty rows and any title above the header."""
     name, max_bytes = path.name, options.max_bytes
     check_size(path.stat().st_size, name, max_bytes)
-    content, guessed = path.read_bytes(), False
+    content, guessed = unpacked(path.read_bytes(), name, max_bytes), False
+    if is_parquet(content):
+        return Table(parquet_cells(content, name, max_bytes), name, options, None, False)
     if is_workbook(content):
         rows, sep = excel_rows(content, name, options.sheet, max_bytes), None
     else:

@@ -27,7 +27,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
         text, guessed = content.decode("cp1252", errors="replace"), True
     if "\0" in text.rstrip("\0"):
         raise ValueError(
-            f"{name} is not CSV, TSV, Excel or NetCDF. If it is compressed, unpack it."
+            f"{name} is no table. If it is an archive or compressed NetCDF, unpack it."
         )
     return text.rstrip("\0").lstrip("\ufeff"), guessed
 
