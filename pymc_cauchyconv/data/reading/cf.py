@@ -4,7 +4,6 @@ import datetime
 import re
 import warnings
 from contextlib import suppress
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,6 @@ _REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _COMPASS = dict.fromkeys(["east", "e", "longitude"], "east")
 _COMPASS |= dict.fromkeys(["north", "n", "latitude"], "north")
 _COMPASS |= {"projection_x_coordinate": "x", "projection_y_coordinate": "y"}
-_PACKING = {"scale_factor": 1, "add_offset": 0}
 _MONTHS_IN = {"month": 1, "year": 12}
 
 
@@ -32,9 +30,7 @@ class Variable:
         self.attrs = {key: raw.getncattr(key) for key in raw.ncattrs()}
         self.is_numeric = raw.dtype is not str and raw.dtype.kind in "iuf"
         # Letters spell a word along their last dimension, unless numbers lie along that too.
-        axes = {
-            dim for v in raw.group().variables.values() if v.dtype != "S1" for dim in v.dimensions
-        }
+        axes = {d for v in raw.group().variables.values() if v.dtype != "S1" for d in v.dimensions}
         self._spelt = raw.dtype == "S1" and not axes.issuperset(raw.dimensions[-1:])
         self.sizes = dict(zip(raw.dimensions[: raw.ndim - self._spelt], raw.shape, strict=False))
         units = self.attribute("units").lower()
@@ -77,26 +73,22 @@ class Variable:
         codes = pd.to_numeric(pd.Series(fills, dtype=object), errors="coerce").to_numpy()
         unsigned = self.attribute("_Unsigned").lower() == "true"
         packed = stored.astype(f"u{stored.dtype.itemsize}") if unsigned else stored
-        scale, offset = (_meant(attrs.get(key, usual)) for key, usual in _PACKING.items())
-        values = _as_decimals(packed) * float(scale) + float(offset)
+        scale, offset = _meant(attrs.get("scale_factor", 1)), _meant(attrs.get("add_offset", 0))
+        values = _as_decimals(packed) * scale + offset
         # Three times 0.1 is above 0.3, so a threshold would count the wrong days.
-        if (
-            not is_float
-            and (places := -min(int(x.as_tuple().exponent) for x in (scale, offset))) < 10
-        ):
-            values = values.round(max(places, 0))
-        ends = np.ravel(attrs.get("valid_range", []))
-        ends = ends if len(ends) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
+        if (scale, offset) != (1, 0) and (round(scale, 9), round(offset, 9)) == (scale, offset):
+            values = np.where(packed == packed.round(), values.round(9), values)
+        both = tuple(np.ravel(attrs.get("valid_range", [])))
+        ends = both if len(both) == 2 else (attrs.get("valid_min"), attrs.get("valid_max"))
         with np.errstate(all="ignore"):
             missing = np.isin(stored, codes.astype(stored.dtype) if is_float else codes)
             for end, outside in zip(ends, (np.less, np.greater), strict=True):
                 if isinstance(end, np.integer):
-                    missing |= outside(
-                        packed, end.astype(packed.dtype) if unsigned and end < 0 else end
-                    )
+                    limit = end.astype(packed.dtype) if unsigned and end < 0 else end
+                    missing |= outside(packed, limit)
                 elif isinstance(end, np.floating):
                     # A packed variable's range should be packed too, but is often given as a float.
-                    missing |= outside(stored, float(end)) if is_float else outside(values, end)
+                    missing |= outside(stored if is_float else values, _meant(end))
         return np.where(missing, np.nan, values)
 
     def texts(self) -> np.ndarray:
@@ -111,15 +103,14 @@ class Variable:
         """Flattened flags, in the words of ``flag_meanings`` where it has them."""
         if not self.is_numeric:
             return self.texts()
-        positions, flags = pd.factorize(self.numbers().ravel())
+        numbers = self.numbers().ravel()
+        positions, flags = pd.factorize(np.where(np.modf(numbers)[0] == 0, numbers, np.nan))
         words, masks = self.named("flag_meanings"), self.attrs.get("flag_masks")
         keys = _listed(self.attrs.get("flag_values", masks))
         bits = [-1] * len(keys) if masks is None else _listed(masks)
         rules = list(zip(words, keys, bits, strict=False))
-        said = [
-            " ".join(w for w, key, bit in rules if int(x) & bit == key) or _text(x) for x in flags
-        ]
-        return np.array([*said, ""], dtype=object)[positions]
+        said = [[w for w, key, bit in rules if int(x) & bit == key] or [_text(x)] for x in flags]
+        return np.array([*map(", ".join, said), ""], dtype=object)[positions]
 
     def times(self) -> tuple[np.ndarray, pd.Index]:
         """Each element's position among the distinct times, or -1 if it has none, and those."""
@@ -138,16 +129,16 @@ class Variable:
             ) from None
 
 
-def _meant(number: Any) -> Decimal:
+def _meant(number: Any) -> float:
     """The shortest decimal of a number, which may have passed through single precision."""
     number = float(np.ravel(number)[0])
-    return Decimal(str(np.float32(number) if float(np.float32(number)) == number else number))
+    return float(str(np.float32(number))) if float(np.float32(number)) == number else number
 
 
 def _as_decimals(stored: np.ndarray) -> Array:
     """Double precision, in which a single that six digits spell is the number that they spell."""
     values = stored.astype(float)
-    if stored.dtype.kind != "f" or stored.dtype.itemsize != 4:
+    if stored.dtype.str[1:] != "f4":
         return values
     with np.errstate(all="ignore"):
         scale = 10 ** (5 - np.floor(np.log10(np.abs(values))))
@@ -181,11 +172,9 @@ def _dates(numbers: Array, units: str, calendar: str) -> pd.Index:
     calendar = "standard" if calendar == "none" else calendar
     if months := _MONTHS_IN.get(step.strip().lower().removesuffix("s")):
         start = cftime.num2date(0, f"days since {epoch}", calendar)
-        counts = start.month - 1 + np.floor(months * numbers + 1e-6).astype(int)
-        day = min(start.day, 28)
-        dates = [
-            start.replace(year=start.year + k // 12, month=k % 12 + 1, day=day) for k in counts
-        ]
+        counts = 12 * start.year + start.month - 1 + np.floor(months * numbers + 1e-6).astype(int)
+        start = start.replace(day=min(start.day, 28))
+        dates = [start.replace(year=k // 12, month=k % 12 + 1) for k in counts.tolist()]
     else:
         exact = cftime.num2date(numbers, f"{step.lower()} since {epoch}", calendar)
         # Half a second more, less the fraction, removes the rounding of a float.

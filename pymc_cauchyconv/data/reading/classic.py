@@ -31,7 +31,9 @@ def _promised_length(file: BinaryIO) -> int:
 
     def named_items() -> Iterator[None]:
         number(4)
-        return (skip() for _ in range(number()))
+        for _ in range(number()):
+            skip()
+            yield
 
     def skip_attributes() -> None:
         for _ in named_items():

@@ -11,18 +11,12 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.names import words
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-# The patterns of names are matched with their lower-case words.
-_SPAN = r"(period|accum|cover|span|duration|measured)"
-_DAYS = (
-    rf"da(pr|tx|tn|sf)|(n|num|no of|number of)? ?days|ob day cnt|.*({_SPAN}.*days|days.*{_SPAN}).*"
-)
+# Names are matched as their lower-case words. These count the days that a total covers.
+_SPAN = "(period|accum|cover|span|duration|measured)"
+_DAYS = rf"da(pr|tx|tn|sf)|(n|num\w*|no)? ?(of )?days|ob day cnt|(?=.*{_SPAN}).*days.*"
 # These say where a value came from, and not whether it is right.
-_SILENT = (
-    r"qn.*|eor|(agency|tz) cd|.*\b([ms] ?flag|(measurement|source) flag)|(?!.*\bq)(.* )?code( .*)?"
-)
-_OTHER = (
-    r"(q|code)( .*)?|.*\b(q|cd|q?flags?|qc|qa|[ck][uv]alit.*|quali.*|attributes|status|symbol)\b.*"
-)
+_SILENT = r"qn.*|eor|(agency|tz) cd|.*\b([ms] ?|measurement |source )flag|(?!.*\bq).*\bcode\b.*"
+_OTHER = r".*\b(q|cd|q?flags?|qc|qa|(kv|c|qu)ali[dtf]\w*|attributes|status|symbol)\b.*"
 # An agency's name for a column, its flags of a sound value, and those of an unsound one.
 _GHCN = "[DGIKLMNORSTWXZ]"
 _CONVENTIONS = (
@@ -34,12 +28,10 @@ _CONVENTIONS = (
     (_DAYS, r"([01]|-?9999)?(\.0)?", r"\d+(\.0)?"),
 )
 _SOUND = (
-    r"|0(\.0)?|[et]|na|nan|none|-|(not |un)(checked|evaluated)|no qc.*|(probably |quality )?(good|ok"
-    r"|valid|verified|pass|checked|approved|accepted|provisional|prelim|final|estimated|trace).*"
+    r"|0(\.0)?|[et]|na|nan|none|-|(not |un)(checked|evaluated)|no qc.*|(probably |quality )?(good"
+    r"|ok|valid|verified|pass|checked|approved|accepted|provisional|prelim|final|estim|trace)[^,]*"
 )
-_UNSOUND = (
-    r"(?!no|.*\bnot? ).*\b(suspect|bad|fail|erroneous|invalid|reject|wrong|doubt|question|accum)"
-)
+_UNSOUND = r"(?!.*\bnot? ).*\b(suspect|bad|fail|erroneous|invalid|reject|wrong|doubt|questi|accum)"
 # The element that each of GHCN's counts of days belongs to.
 _COUNTED = {"dapr": "prcp", "mdpr": "prcp", "datx": "tmax", "datn": "tmin", "dasf": "snow"}
 
@@ -68,7 +60,8 @@ def screened(
 
     Each item of ``flags`` is a name, a text for each row, and the columns that they describe.
     """
-    failed, honoured, unknown = np.zeros(values.shape, bool), [], {}
+    failed, honoured = np.zeros(values.shape, bool), []
+    unknown: dict[str, list[str]] = {}
     for name, texts, columns in flags:
         if not columns or re.fullmatch(_SILENT, _spelt(name)):
             continue
@@ -80,11 +73,11 @@ def screened(
         honoured += [name] * bool(unsound)
         unknown |= {name: unclear} if unclear else {}
     if honoured:
+        count = np.isfinite(values[failed]).sum()
         warn(
             Note(
-                f"{source} marks {np.isfinite(values[failed]).sum()} value(s) as unsound or as totals "
-                f"of several days, under {listing(honoured)}. They count as missing. To keep them, "
-                f"pass drop={honoured[:5]}."
+                f"{source} marks {count} value(s) as unsound or as totals of several days, under "
+                f"{listing(honoured)}. They count as missing, unless you pass drop={honoured[:5]}."
             )
         )
     if unknown:

@@ -35,12 +35,12 @@ def is_netcdf(path: Path) -> bool:
 
 def read_netcdf(path: Path, options: Options) -> Contents:
     """The values, and any coordinates and covariates."""
-    with warnings.catch_warnings(action="ignore"):
-        import netCDF4
     try:
         if is_cut_short(path):
             raise OSError("it ends before its last value")
         with warnings.catch_warnings(action="ignore"):
+            import netCDF4
+
             dataset = netCDF4.Dataset(path.resolve())
         with dataset:
             raws = dataset.variables.items()
@@ -69,20 +69,16 @@ class _File:
         along, rows, times = self._times()
         site_dims, owner_dims, owners = self._ragged(along) or self._rectangular(along)
         stations, lonlat = self._stations(site_dims)
-        rows, owners = (
-            self._over(self._dims, rows, along),
-            self._over(self._dims, owners, owner_dims),
-        )
+        rows = self._over(self._dims, rows, along)
+        owners = self._over(self._dims, owners, owner_dims)
         if len(site_dims) == 2:
             has_data = np.bincount(owners, np.isfinite(values), len(stations)) > 0
-            stations, owners = (
-                stations[has_data],
-                np.where(has_data, has_data.cumsum() - 1, -1)[owners],
-            )
+            owners = np.where(has_data, has_data.cumsum() - 1, -1)[owners]
+            stations = stations[has_data]
         kept = (rows >= 0) & (owners >= 0)
         if times.hasnans or not kept.any():
             raise ValueError(
-                f"{self._source} has times that are not dates, or no values. Pass time=."
+                f"{self._source} has a time that is no date, or no values. Pass time=."
             )
         # Unlike factorize, unique keeps a model's calendar.
         levels = [times.unique(), stations.index.unique()]
@@ -93,9 +89,8 @@ class _File:
             raise ValueError(
                 f"{self._source} has a duplicate time, {time}, at station {station!r}. Keep one."
             )
-        return Contents(
-            self._source, records, Places(stations, lonlat) if stations.shape[1] else None
-        )
+        places = Places(stations, lonlat) if stations.shape[1] else None
+        return Contents(self._source, records, places)
 
     def _over(self, dims: list[str], flat: np.ndarray, own: Collection[str]) -> np.ndarray:
         """A flattened array at the chosen levels, repeated over the ``dims`` that it lacks."""
@@ -105,23 +100,18 @@ class _File:
 
     def _within(self, dims: Collection[str]) -> dict[str, Variable]:
         """The variables besides the values that have no other dimensions than these."""
-        return {
-            k: v
-            for k, v in self._all.items()
-            if v.sizes.keys() <= set(dims) and v is not self._value
-        }
+        others = (v for v in self._all.values() if v is not self._value)
+        return {v.name: v for v in others if v.sizes.keys() <= set(dims)}
 
     def _flags(self) -> Iterator[tuple[str, np.ndarray, list[int]]]:
         """The flags that the values name as theirs, or that no variable names."""
         own = self._value.named("ancillary_variables")
-        measured = [
-            k for k in self._all if not is_flag(k) and self._all[k].sizes == self._value.sizes
-        ]
+        peers = [name for name, v in self._all.items() if v.sizes == self._value.sizes]
+        measured, free = [k for k in peers if not is_flag(k)], set(peers) - self._named
+        own += [name for name in free if self._value.name in described_by(name, measured)]
         for name, v in self._within(self._value.sizes).items():
-            is_free = name not in self._named and v.sizes == self._value.sizes
-            is_own = name in own or (is_free and self._value.name in described_by(name, measured))
-            wanted = is_own and names.name_key(name) not in self._options.drop
-            if wanted and (is_flag(name) or {"flag_values", "flag_masks"} & v.attrs.keys()):
+            has_flags = is_flag(name) or {"flag_values", "flag_masks"} & v.attrs.keys()
+            if name in own and has_flags and names.name_key(name) not in self._options.drop:
                 yield name, self._over(self._dims, v.meanings(), v.sizes), [0]
 
     def _find_value(self) -> Variable:
@@ -143,14 +133,12 @@ class _File:
         name = name or (tables[0] if len(tables) == 1 else None)
         if name is None or not self._all[name].is_numeric:
             has = f"{listing(tables)}. Choose with value=" if tables else "none outside its groups"
-            raise ValueError(
-                f"{self._source} needs one variable of numbers over time, but has {has}."
-            )
+            raise ValueError(f"{self._source} needs one numeric variable over time, but has {has}.")
         return self._all[name]
 
     def _times(self) -> tuple[list[str], np.ndarray, pd.Index]:
         """The time's dimensions, each of its elements' position among the times, and those."""
-        dims, given = self._value.sizes, self._options.time
+        dims, given = self._value.sizes, str(self._options.time) if self._options.time else None
         fitting = self._within(dims)
         ranks = {
             name: (
@@ -163,7 +151,7 @@ class _File:
             if v.is_time and given is None
         }
         name = max(ranks, key=ranks.__getitem__, default=None)
-        name = name or find_name({*fitting, *dims}, given and str(given), names.TIME, self._source)
+        name = name or find_name({*fitting, *dims}, given, names.TIME, self._source)
         if name is None:
             raise ValueError(f"Which of {listing(dims)} in {self._source} is time? Pass time=.")
         if name not in fitting:
@@ -179,20 +167,14 @@ class _File:
     def _position(self, given: str, wanted: str | float) -> tuple[str, int]:
         """The dimension and the position of a level or a member that ``where`` names."""
         sizes = self._value.sizes
-        name = str(find_name({*self._all, *sizes}, given, (), self._source))
-        dims = list(self._all[name].sizes) if name in self._all else [name]
-        if len(dims) != 1 or dims[0] not in sizes:
-            raise ValueError(
-                f"{given!r} is no axis of {self._value.name!r} in {self._source}; it has "
-                f"{listing(sizes)}."
-            )
+        axes = {k: list(v.sizes) for k, v in self._within(sizes).items() if len(v.sizes) == 1}
+        axes |= {dim: [dim] for dim in sizes}
+        name = str(find_name(axes, given, (), f"{self._value.name!r} in {self._source}"))
         labels, key = self._labels(name), wanted if isinstance(wanted, str) else f"{wanted:.12g}"
         if key not in labels:
-            raise ValueError(
-                f"{self._source} has no {wanted!r} along {given!r}; there are "
-                f"{listing(labels, 12)}."
-            )
-        return dims[0], labels.index(key)
+            has = listing(labels, 12)
+            raise ValueError(f"{self._source} has no {wanted!r} along {given!r}; there are {has}.")
+        return axes[name][0], labels.index(key)
 
     def _ragged(self, along: list[str]) -> tuple[list[str], list[str], np.ndarray] | None:
         """The stations' dimension, that of the observations, and each one's station or -1."""
@@ -238,12 +220,13 @@ class _File:
     def _coordinates(self, dims: list[str]) -> tuple[list[str], bool]:
         """Those that the values' ``coordinates`` attribute lists come before any others."""
         usable = [k for k, v in self._within(dims).items() if v.is_numeric and not v.is_time]
-        own = self._coordinates_among([k for k in usable if k in self._value.named("coordinates")])
-        is_wanted = own[0] and self._options.lonlat in (None, own[1])
-        return own if is_wanted else self._coordinates_among(usable)
+        listed, lonlat = self._value.named("coordinates"), self._options.lonlat
+        own, degrees = self._coordinates_among([name for name in usable if name in listed], None)
+        is_wanted = own and lonlat in (None, degrees)
+        return (own, degrees) if is_wanted else self._coordinates_among(usable, lonlat)
 
-    def _coordinates_among(self, usable: list[str]) -> tuple[list[str], bool]:
-        coords, lonlat = self._options.coords, self._options.lonlat
+    def _coordinates_among(self, usable: list[str], lonlat: bool | None) -> tuple[list[str], bool]:
+        coords = self._options.coords
         chosen = [str(find_name(self._all, k, (), self._source)) for k in coords or usable]
         pointing = {self._all[name].compass: name for name in reversed(chosen)}
         if {"east", "north"} <= pointing.keys() and (lonlat is not False or coords):

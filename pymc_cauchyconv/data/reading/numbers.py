@@ -39,21 +39,14 @@ def parse_numbers(
     words = {code.strip().casefold() for code in missing if isinstance(code, str)}
     words.update(_RDB_WORDS * table.is_rdb)
     texts = ["" if text.casefold() in words else text for text in distinct]
-    errors = [
-        t for t in filter(_ERROR.fullmatch, texts) if not (table.separator and is_missing_word(t))
-    ]
-    if errors:
-        warn(
-            Note(
-                f"{table.name} has {np.isin(cells, errors).sum()} error cell(s), such as "
-                f"{errors[0]}, which count as missing."
-            )
-        )
+    # In a text file, #N/A is just a word for a missing value.
+    unusual = (text for text in texts if not (table.separator and is_missing_word(text)))
+    if errors := list(filter(_ERROR.fullmatch, unusual)):
+        count, example = np.isin(cells, errors).sum(), errors[0]
+        warn(Note(f"{table.name} has {count} error cell(s) such as {example}, taken as missing."))
     texts = ["" if is_missing_word(text) or text in errors else _tidied(text) for text in texts]
     if traces := [text for text in texts if are_values and _TRACE.fullmatch(text)]:
-        warn(
-            Note(f"In {table.name}, {listing(traces)} was read as a trace of rain, which is zero.")
-        )
+        warn(Note(f"In {table.name}, {listing(traces)} is read as a trace of rain, which is 0."))
         texts = ["0" if text in traces else text for text in texts]
     if table.is_rdb:
         texts = ["0" if text.casefold() == _RDB_ZERO_FLOW else text for text in texts]

@@ -33,9 +33,8 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
     seen = records.notna().to_numpy() & kept[columns]
     rows, columns = rows[seen], columns[seen]
     if isinstance(times, pd.DatetimeIndex):
-        merged, times = _shared_days(
-            times, rows, pd.Categorical.from_codes(columns, stations), source
-        ).factorize()
+        readings = pd.DataFrame({"station": stations[columns], "time": times[rows]})
+        merged, times = _shared_days(times, readings, source).factorize()
         rows = merged[rows]
     if len(times) * len(stations) > max(50 * len(records), 1e7):
         raise ValueError(
@@ -47,34 +46,23 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
     return _with_skipped_times(pd.DataFrame(values, times, stations).loc[:, kept].sort_index())
 
 
-def _shared_days(
-    times: pd.Index, rows: np.ndarray, stations: pd.Categorical, source: str
-) -> pd.Index:
+def _shared_days(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Index:
     """The times without their hours, if they are those of daily readings at several hours."""
-    used = times[np.unique(rows)].sort_values()
+    used = pd.Index(readings["time"].unique()).sort_values()
     if len(hours := (used - used.normalize()).unique().sort_values()) < 2:
         return times
-    readings = pd.DataFrame({"station": stations, "time": times[rows]}).sort_values("time")
-    gaps = readings.groupby("station", observed=True)["time"].diff().dropna()
-    if (
-        gaps.empty
-        or ((gaps > _DELAY) & ((gaps - gaps.dt.round("D")).abs() <= _DELAY)).mean() < _MOSTLY
-    ):
+    gaps = readings.sort_values("time").groupby("station")["time"].diff().dropna()
+    daily = (gaps > _DELAY) & ((gaps - gaps.dt.round("D")).abs() <= _DELAY)
+    if daily.sum() <= _MOSTLY * len(daily):
         return times
-    # Local midnights that were written in UTC jump by an hour in summer, all together.
+    # Local midnights that were written in UTC jump by an hour in spring and autumn, all together.
     jumps = len(hours) == 2 and hours[1] - hours[0] in (_HOUR, 23 * _HOUR)
-    if jumps and used.diff().min() >= _DAY - _HOUR:
-        warn(
-            Note(
-                f"The daily times in {source} shift by an hour with summer time, so each was moved "
-                "to its nearest midnight."
-            )
-        )
-        return (
-            (times + (_DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR))
-            .normalize()
-            .as_unit("us")
-        )
+    steps = used.diff()
+    in_season = used[abs(steps - _DAY) == _HOUR].month.isin([2, 3, 4, 9, 10, 11]).all()
+    if jumps and in_season and steps.min() >= _DAY - _HOUR:
+        warn(Note(f"Each day of {source} was moved to its nearest midnight: its hour shifts."))
+        shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
+        return (times + shift).normalize().as_unit("us")
     if (twice := readings.assign(time=readings["time"].dt.normalize()).duplicated()).any():
         station, time = readings[twice].iloc[0]
         warn(

@@ -80,9 +80,7 @@ def station_list(table: Table, wanted: Collection[str], id_column: str | None) -
             if c not in columns
         }
         if not matches:
-            raise ValueError(
-                f"{table.name} needs a column of station names to match the values by."
-            )
+            raise ValueError(f"{table.name} needs a column of station names to match values by.")
         id_column = max(matches, key=matches.__getitem__)
     label = table.names_in(str(table.column(id_column))).name
     numeric = [*columns, *(str(table.column(name)) for name in covariates)]
@@ -124,9 +122,8 @@ def _sites(table: pd.DataFrame, lonlat: bool, covariates: pd.DataFrame | None = 
         return Sites(table.to_numpy(), table.index, covariates)
     if table.shape[1] != 2:
         raise ValueError("Degrees need two coordinates: longitude, then latitude.")
-    return Sites.from_lonlat(
-        table.to_numpy()[:, 0], table.to_numpy()[:, 1], table.index, covariates
-    )
+    lon, lat = table.to_numpy().T
+    return Sites.from_lonlat(lon, lat, table.index, covariates)
 
 
 def _refuse_placeholders(sites: Sites, source: str) -> None:
@@ -149,15 +146,12 @@ def join(values: pd.DataFrame, places: Places, source: str, covariates: int) -> 
     stations = _one_place_each(stations[wanted], split, lonlat, source)
     by_key = pd.Series(stations.index, stations.index.map(name_key))
     by_key = by_key[~by_key.index.duplicated(keep=False)]
-    labels = pd.Index(
-        [c if c in stations.index else by_key.get(name_key(c), c) for c in values.columns]
-    )
+    labels = values.columns.map(lambda name: by_key.get(name_key(name), name))
     if labels.has_duplicates:
         raise ValueError(
             f"The values have duplicate columns for station {listing(labels[labels.duplicated()])}."
         )
-    unplaced = labels.difference(stations.index, sort=False)
-    if len(unplaced):
+    if len(unplaced := labels.difference(stations.index, sort=False)):
         stripped = {name.lstrip("0") for name in listed}
         zeros = any(name.lstrip("0") in stripped and name not in listed for name in unplaced)
         hint = "The names differ in their leading zeros, which a spreadsheet may have cut. " * zeros
@@ -165,8 +159,7 @@ def join(values: pd.DataFrame, places: Places, source: str, covariates: int) -> 
             f"Station {listing(unplaced)} has values but no coordinates in {source}. {hint}"
             "Add them, or leave it out with drop=[...]."
         )
-    idle = listed.difference(labels, sort=False)
-    if len(idle):
+    if len(idle := listed.difference(labels, sort=False)):
         warn(Note(f"Station {listing(idle)} is in {source} but has no values, and was left out."))
     kept = stations[stations.index.isin(labels)]
     sites = _sites(kept.iloc[:, :split], lonlat, kept.iloc[:, split:] if covariates else None)

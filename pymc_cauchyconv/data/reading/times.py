@@ -1,9 +1,7 @@
 """Cells to times."""
 
 import re
-from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
@@ -11,6 +9,8 @@ from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates
+
+_WHOLE = re.compile(r"\D*\d+([-/]\d+|\.0)?")
 
 
 def time_columns(table: Table) -> tuple[list[str], list[str]]:
@@ -25,18 +25,14 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     unnamed = [c for k, c in enumerate(cells.columns[:20]) if k == 0 or not first[c].isdigit()]
     dated = next((c for c in (*named, *unnamed) if is_dated(cells[c])), None)
     hours = [c for c in (clock, clock and minute) if c and not is_dated(cells[c])]
-    water = [c for c in cells.columns if names.is_water_year(c) and re.search(r"\d", first[c])]
-    year = year or next((c for c in water if re.match(r"\D*\d{4}(?![.,]\d)", first[c])), None)
+    water = [c for c in cells.columns if names.is_water_year(c) and _WHOLE.fullmatch(first[c])]
+    year = year or next((c for c in water if re.search(r"\d{4}", first[c])), None)
+    within = [month, day] if month and day else [ordinal or month or day]
+    parts = [column for column in (year, *within) if column]
+    parts += [c for c in water if c != year and len(parts) == 1 and len(first[c]) < 4]
     # A date says more than its parts if it has a clock, or if their year is not the calendar's.
-    is_better = dated and (
-        (":" in first[dated] and not hours) or _in_water_years(table, [year, month])
-    )
-    if year and (month or ordinal or day or len(water) > 1) and not is_better:
-        parts = (
-            [year, month, day]
-            if month and day
-            else [year, str(ordinal or month or day or water[-1])]
-        )
+    is_better = dated and ((":" in first[dated] and not hours) or _in_water_years(table, parts))
+    if year and len(parts) > 1 and not is_better:
         chosen = parts + (hours if day or ordinal else [])
     else:
         main = dated or next(iter(named), year or cells.columns[0])
@@ -45,12 +41,11 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
 
 
-def _in_water_years(table: Table, columns: Sequence[str | None]) -> bool:
+def _in_water_years(table: Table, parts: list[str]) -> bool:
     """Whether a year and its parts are named so, or the year turns elsewhere than in January."""
-    present = [column for column in columns[:2] if column]
-    if len(present) < 2 or any(map(names.is_water_year, present)):
-        return any(map(names.is_water_year, present))
-    years, months = (pd.to_numeric(table.cells[c], errors="coerce").diff() for c in present)
+    if len(parts) < 2 or any(map(names.is_water_year, parts)):
+        return len(parts) > 1
+    years, months = (pd.to_numeric(table.cells[c], errors="coerce").diff() for c in parts[:2])
     return set(months[years == 1]) == {1} and ((years == 0) & (months == -11)).any()
 
 
@@ -61,31 +56,23 @@ def is_dated(cells: pd.Series) -> bool:
 
 def parse_times(table: Table, columns: list[str]) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
-    if (
-        len(columns) > 1
-        and not is_dated(table.cells[columns[0]])
-        and _in_water_years(table, columns)
-    ):
+    if _in_water_years(table, columns):
         raise ValueError(
             f"{table.name} counts in water years under {columns[0]!r}, and agencies differ in how "
             "they begin and number those. Add a column of dates: in the US, October to December "
-            "of water year 2001 are in 2000."
+            "of water year 2001 are in 2000. For one value a year, pass that column as time=."
         )
-    keys, date_format = table.cells[columns[0]], table.options.date_format
-    for column in columns[1:]:
-        keys = keys + "\t" + table.cells[column]
-    positions, distinct = pd.factorize(keys.to_numpy())
-    if date_format is None and len(columns) > 1:
-        texts = _assembled(columns, [key.split("\t") for key in distinct])
-    else:
-        texts = [key.replace("\t", " ") for key in distinct]
+    cells = table.cells[columns]
+    positions = cells.groupby(columns, sort=False).ngroup().to_numpy()
+    distinct = cells.drop_duplicates().to_numpy().tolist()
+    date_format, written = table.options.date_format, list(map(" ".join, distinct))
+    texts = _assembled(columns, distinct) if date_format is None and len(columns) > 1 else written
     index = labels_of(texts, table.name, table.options.dayfirst, date_format)
     if index.hasnans:
-        k = int(index.isna().argmax())
+        row = index.isna()[positions].argmax()
         raise ValueError(
-            f"{table.where(keys.index[np.argmax(positions == k)], columns[0])}: "
-            f"{distinct[k].replace(chr(9), ' ')!r} is not a date. Correct it, or pass time=, "
-            "date_format= or skip_lines=."
+            f"{table.where(table.cells.index[row], columns[0])}: {written[positions[row]]!r} is "
+            "not a date. Correct it, or pass time=, date_format= or skip_lines=."
         )
     return index[positions]
 
@@ -111,7 +98,7 @@ def labels_of(
 
 def _assembled(columns: list[str], rows: list[list[str]]) -> list[str]:
     """One text from a date and a clock; or a year, its day or its month and day, and a clock."""
-    rows = [[cell.removesuffix(".0") for cell in row[: len(columns)]] for row in rows]
+    rows = [[cell.removesuffix(".0") for cell in row] for row in rows]
     if not any(re.fullmatch(r"\d{4}", row[0]) for row in rows):
         dates, used = [re.sub(r"T00:00:00$", "", row[0]) for row in rows], 1
     elif names.simplified(columns[1]) in (*names.DAY_OF_YEAR, *names.DAY) or any(

@@ -101,9 +101,8 @@ def _transposed(table: Table, columns: list[str], station: str) -> pd.Series:
         )
     _refuse_duplicates(table, table.cells[station], [station, *columns])
     numbers = parse_numbers(table, columns, table.options.missing or ())
-    return pd.Series(
-        numbers.T.ravel(), pd.MultiIndex.from_product([times, table.cells[station].tolist()])
-    )
+    stations = table.cells[station].tolist()
+    return pd.Series(numbers.T.ravel(), pd.MultiIndex.from_product([times, stations]))
 
 
 def _wide(
@@ -115,15 +114,13 @@ def _wide(
     if "" in columns and cells[""].str.fullmatch(r"\d+").all() and cells[""].is_unique:
         columns.remove("")
     if times.has_duplicates:
-        measured = [
-            c for c in columns if holds_numbers(cells[c]) and cells[c].nunique() > _MOST_KINDS
-        ]
+        varied = (column for column in columns if cells[column].nunique() > _MOST_KINDS)
+        measured = [column for column in varied if holds_numbers(cells[column])]
         _refuse_duplicates(table, pd.Series(times.astype(str), cells.index), [*taken, *measured])
     unlisted = [column for column in columns if name_key(column) not in known]
     flags = _flag_columns(table, unlisted)
-    remarks = [
-        c for c in unlisted if c not in flags and not holds_numbers(cells[c].drop_duplicates())
-    ]
+    others = (column for column in unlisted if column not in flags)
+    remarks = [column for column in others if not holds_numbers(cells[column].drop_duplicates())]
     if written := listing(c for c in remarks if cells[c].any() and not _REMARKS.match(c)):
         warn(Note(f"Column {written} of {table.name} has no numbers, and was left out as remarks."))
     columns = [column for column in columns if column not in flags + remarks]
@@ -139,9 +136,8 @@ def _long(
     value = table.column(table.options.value, [*names.VALUE, *["tavg"] * is_mesonet])
     value, spelled = value or _value_column(table, free), table.names_in(station)
     first: dict[str, str] = {}
-    labels = spelled.map(
-        {name: first.setdefault(name_key(name), name) for name in spelled.unique()}
-    )
+    usual = {name: first.setdefault(name_key(name), name) for name in spelled.unique()}
+    labels = spelled.map(usual)
     element = table.column(None, names.ELEMENT)
     if element not in (None, station, value) and table.cells[element].nunique() > 1:
         raise _mixed_rows(table, str(element))
@@ -205,15 +201,11 @@ def _refuse_duplicates(table: Table, labels: pd.Series, used: list[str]) -> None
         if table.cells[c].nunique() < len(labels) > 2
     }
     best = min(left, key=lambda c: (left[c], is_flag(c), table.cells[c].nunique()), default=None)
-    if (
-        best is not None
-        and left[best] <= len(repeated) / 2
-        and (len(repeated) > 2 or not holds_numbers(others[best]))
-    ):
-        raise _mixed_rows(table, best)
-    summer = " The hour may repeat as summer time ends; if so, give the offsets." * bool(
-        re.search(r"-(03|04|09|10|11)-\d\d 0[0-3]:", repeated.iloc[0])
-    )
+    explains = best is not None and left[best] <= len(repeated) / 2
+    if explains and (len(repeated) > 2 or not holds_numbers(others[best])):
+        raise _mixed_rows(table, str(best))
+    in_night = re.search(r"-(03|04|09|10|11)-\d\d 0[0-3]:", repeated.iloc[0])
+    summer = " The hour may repeat as summer time ends; if so, give the offsets." * bool(in_night)
     raise ValueError(
         f"{table.name} has {len(repeated)} duplicate row(s): the first is {repeated.iloc[0]}, on "
         f"lines {listing(labels.index[labels == repeated.iloc[0]])}. Keep one of each; if this is "

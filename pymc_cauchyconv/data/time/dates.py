@@ -40,16 +40,10 @@ def read_dates(
         times = [t and t + pd.DateOffset(years=full[t.year % 100] - t.year) for t in times]
     # One offset is local time, and so are several if each row keeps the same hour. Summer time in
     # hourly rows would repeat an hour, so those need a common clock.
-    mixed = (
-        len({time.utcoffset() for time in known}) > 1 and len({time.time() for time in known}) > 1
-    )
-    local = (
-        t and (t.tz_convert(None) if mixed and t.tz else t.tz_localize(None)).as_unit("us").asm8
-        for t in times
-    )
-    return np.array(
-        [np.datetime64("NaT", "us") if t is None else t for t in local], "datetime64[us]"
-    )
+    if len({time.utcoffset() for time in known}) > 1 and len({time.time() for time in known}) > 1:
+        times = [t.tz_convert(None) if t and t.tz else t for t in times]
+    local = [t and t.tz_localize(None).as_unit("us").asm8 for t in times]
+    return np.array(local, "datetime64[us]")
 
 
 def _timestamp(text: str, date_format: str | None) -> pd.Timestamp | None:
@@ -69,10 +63,8 @@ def _timestamp(text: str, date_format: str | None) -> pd.Timestamp | None:
 
 def packed_dates(texts: Sequence[str]) -> np.ndarray | None:
     """The dates, if all the texts are runs of digits such as 199001 or 19900131."""
-    if spelled := _packed(texts):
-        dates = read_dates(spelled, "")
-        return None if np.isnat(dates).any() else dates
-    return None
+    dates = read_dates(_packed(texts), "")
+    return None if len(dates) == 0 or np.isnat(dates).any() else dates
 
 
 def _packed(texts: Sequence[str]) -> list[str]:
@@ -94,9 +86,7 @@ def _packed(texts: Sequence[str]) -> list[str]:
 
 def day_of_year(year: str, day: str) -> str:
     """The date, or an empty text if that year has no such day."""
-    if not (
-        re.fullmatch(r"[1-9]\d{3}", year, re.ASCII) and re.fullmatch(r"\d{1,3}", day, re.ASCII)
-    ):
+    if not re.fullmatch(r"[1-9]\d{3} \d{1,3}", f"{year} {day}", re.ASCII):
         return ""
     date = str(np.datetime64(year) + np.timedelta64(int(day) - 1, "D"))
     return date if date.startswith(year) else ""
@@ -106,12 +96,8 @@ def _year_first(texts: Sequence[str], dayfirst: bool | None, source: str) -> lis
     """Rewrite dates such as 03/04/25 or 3-Apr-25 as 2025-04-03."""
     numeric = [_YEAR_LAST.fullmatch(text) for text in texts]
     dayfirst = _day_comes_first([m for m in numeric if m], source) if dayfirst is None else dayfirst
-    parts = [
-        _named_parts(text)
-        if m is None
-        else (m[3], m[2 if dayfirst else 1], m[1 if dayfirst else 2], m[4])
-        for m, text in zip(numeric, texts, strict=True)
-    ]
+    order = (3, 2, 1, 4) if dayfirst else (3, 1, 2, 4)
+    parts = [m.group(*order) if m else _named_parts(t) for m, t in zip(numeric, texts, strict=True)]
     full = _centuries({int(part[0]) for part in parts if part and len(part[0]) == 2})
     if full:
         warn(
@@ -163,9 +149,6 @@ def _centuries(years: set[int]) -> dict[int, int]:
         return {}
     ordered, today = sorted(years), datetime.date.today().year
     gaps = np.diff(ordered, append=ordered[0] + 100)
-    ends = [
-        today - (today - year) % 100
-        for year, gap in zip(ordered, gaps, strict=True)
-        if gap == gaps.max()
-    ]
-    return {year: max(ends) - (max(ends) - year) % 100 for year in ordered}
+    last = np.array(ordered)[gaps == gaps.max()]
+    end = int((today - (today - last) % 100).max())
+    return {year: end - (end - year) % 100 for year in ordered}

@@ -30,11 +30,10 @@ def excel_rows(content: bytes, name: str, sheet: str | int | None, max_bytes: fl
     try:
         with warnings.catch_warnings(action="ignore"):
             sheets = _sheets(content, name, max_bytes)
-            title = _chosen(sheets, name, sheet)
             rows, size = [], 0
-            for line, cells in sheets[title][1]():
-                size += 8 * max(cells)
-                check_size(size / 4, f"{name}, with the gaps between its cells,", max_bytes)
+            for line, cells in sheets[_chosen(sheets, name, sheet)][1]():
+                size += 2 * max(cells)
+                check_size(size, f"{name}, with the gaps between its cells,", max_bytes)
                 texts = [cells.get(k, "") for k in range(max(cells) + 1)]
                 rows.append(Row(line, texts, _ANY_LENGTH))
             return rows

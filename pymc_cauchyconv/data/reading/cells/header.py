@@ -61,11 +61,11 @@ def _header_position(rows: list[Row], name: str) -> int:
         k for k in counts if k < full and len(rows[k].cells) > 2 and not _is_like(rows[k], [top])
     ]:
         raise ValueError(
-            f"{name}, line {rows[above[0]].line} has fewer names than the rows below it have cells. "
+            f"{name}, line {rows[above[0]].line} has fewer names than the rows below have cells. "
             "Name every column; if the numbers have decimal commas, separate them by semicolons."
         )
-    # Years and the numbers of stations can be titles, but not above dates, and no fraction can.
-    is_data = 2 in _kinds(top) or any(map(_FRACTION.fullmatch, top.cells))
+    # Years, stations' numbers and a run of dates can be titles, but a lone date or fraction cannot.
+    is_data = _kinds(top).count(2) == 1 or any(map(_FRACTION.fullmatch, top.cells))
     if (is_data or re.search(r"^\d|\d{4}", top.cells[0])) and top.length >= rows[-1].length:
         raise ValueError(
             f"{name} has no header: line {top.line} is like the data below it. Add a first line "

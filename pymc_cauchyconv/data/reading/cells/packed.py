@@ -85,11 +85,8 @@ def parquet_cells(content: bytes, name: str, max_bytes: float) -> pd.DataFrame:
             max(stored, 8 * about.num_rows * about.num_columns), f"{name}, unpacked,", max_bytes
         )
         # A text that repeats is then held once.
-        frame = (
-            parquet.ParquetFile(io.BytesIO(content), read_dictionary=about.schema.names)
-            .read()
-            .to_pandas()
-        )
+        paths = [column.path for column in about.schema]
+        frame = parquet.ParquetFile(io.BytesIO(content), read_dictionary=paths).read().to_pandas()
     except (OSError, pyarrow.ArrowException) as error:
         raise ValueError(
             f"{name} cannot be read as Parquet ({error}), so it is cut short or damaged. Export it "
@@ -112,6 +109,7 @@ def _is_plain(column: pd.Series) -> bool:
 def _texts(column: pd.Series) -> np.ndarray:
     positions, distinct = pd.factorize(column)
     # By way of their text, singles keep the decimals that they were given.
-    items = distinct.astype(str).astype(float) if distinct.dtype.kind == "f" else distinct
+    is_float = distinct.dtype.kind == "f"
+    items = distinct.to_numpy().astype(str).astype(float) if is_float else distinct
     texts = [cell_text(x.decode(errors="replace") if isinstance(x, bytes) else x) for x in items]
     return np.array([*texts, ""], dtype=object)[positions]

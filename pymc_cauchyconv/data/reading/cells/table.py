@@ -14,12 +14,7 @@ from pymc_cauchyconv.data.reading.cells.header import under_header
 from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.packed import is_parquet, parquet_cells, unpacked
 from pymc_cauchyconv.data.reading.cells.rows import check_size
-from pymc_cauchyconv.data.reading.cells.text import (
-    decode,
-    is_padded,
-    refuse_blank_fields,
-    text_rows,
-)
+from pymc_cauchyconv.data.reading.cells.text import decode, is_padded, refuse_gaps, text_rows
 
 
 @dataclass(frozen=True)
@@ -56,11 +51,9 @@ class Table:
             column = cells[self.column(given)]
             choices = list(values) if np.ndim(values) else [values]
             keys = {name_key(str(value)) for value in choices}
-            numbers = pd.to_numeric(distinct := pd.Series(column.unique()), errors="coerce")
-            found = distinct[
-                distinct.map(name_key).isin(keys)
-                | numbers.isin([v for v in choices if not isinstance(v, str)])
-            ]
+            distinct = pd.Series(column.unique())
+            equal = pd.to_numeric(distinct, errors="coerce").isin(choices)
+            found = distinct[equal | distinct.map(name_key).isin(keys)]
             if found.empty:
                 raise ValueError(
                     f"No row of {self.name} has {values!r} under {given!r}; there are "
@@ -87,12 +80,12 @@ def read_table(path: Path, options: Options) -> Table:
     try:
         cells, is_rdb = under_header(rows, name, max_bytes)
         if is_fixed and options.sep is None:
-            refuse_blank_fields(text, cells.index, name)
+            refuse_gaps(text, cells.index, name)
     except ValueError as error:
         if not is_fixed:
             raise
         raise ValueError(
-            f"{name} looks like a fixed-width file, which does not say where its fields end. Get it "
-            f"as CSV, or convert it with pandas.read_fwf. Split at its spaces, {error}"
+            f"{name} looks like a fixed-width file, which does not say where its fields end. Get "
+            f"it as CSV, or convert it with pandas.read_fwf. Split at its spaces, {error}"
         ) from None
     return Table(cells, name, options, sep, guessed, is_rdb)

@@ -68,7 +68,7 @@ def is_padded(text: str) -> bool:
     return 2 * sum("  " in line for line in lines) > len(lines) or len(set(map(len, lines))) == 1
 
 
-def refuse_blank_fields(text: str, numbers: Iterable[int], name: str) -> None:
+def refuse_gaps(text: str, numbers: Iterable[int], name: str) -> None:
     """Splitting at spaces would move the values after a blank field to other columns."""
     lines = re.split(r"\r\n?|\n", text)
     counts = {number: len(lines[number - 1].split()) for number in numbers}
