@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pymc_cauchyconv as cc
-from tests.data.files import CLEAN, INPUTS, check
+from tests.data.files import CLEAN, INPUTS, check, warns_once
 
 VALUES, (LON, LAT), DAYS = CLEAN.values.to_numpy(), CLEAN.sites.coords.T, np.arange(48.0)
 SINCE = {"units": "days since 1975-01-01"}
@@ -192,3 +192,118 @@ def test_faults(read, tmp_path):
     (tmp_path / "cut.nc").write_bytes((INPUTS / "grid.nc").read_bytes()[:1500])
     with pytest.raises(ValueError, match="cut short"):
         cc.read_stations(tmp_path / "cut.nc")
+
+
+@pytest.mark.parametrize("form", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
+@pytest.mark.parametrize("records", ["none", "values", "all"])
+@pytest.mark.parametrize("kind", ["f4", "i2"])
+def test_a_classic_file_that_lost_any_of_its_end(tmp_path, form, records, kind):
+    path, values = tmp_path / "a.nc", 1 + np.arange(90).reshape(30, 3)
+    with netCDF4.Dataset(path, "w", format=f"NETCDF3_{form}") as file:
+        file.history = "x" * 5001
+        file.createDimension("time", 30 if records == "none" else None)
+        file.createDimension("station", 3)
+        for name in "xy":
+            file.createVariable(name, "f8", ["station"])[:] = [1, 2, 3]
+        if records != "values":
+            file.createVariable("time", "i2", ["time"])[:] = np.arange(30)
+        file.createVariable("pr", kind, ["time", "station"])[:] = values
+        file["pr"].valid_range = np.array([0, 1000], kind)
+    whole = path.read_bytes()
+    end = whole.rindex(values[-1].astype(f">{kind}").tobytes()) + 3 * int(kind[1])
+    path.write_bytes(whole[:end])
+    np.testing.assert_array_equal(cc.read_stations(path).values, values)
+    for length in (end - 1, end - 100, 5100, 40, 6):
+        path.write_bytes(whole[:length])
+        with pytest.raises(ValueError, match="cut short"):
+            cc.read_stations(path)
+
+
+def test_so_is_a_file_of_the_newer_format(read, tmp_path):
+    read({})
+    (tmp_path / "a.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:-400])
+    with pytest.raises(ValueError, match="cut short"):
+        cc.read_stations(tmp_path / "a.nc")
+
+
+COUNTS = np.arange(192).reshape(48, 4)
+
+
+@pytest.mark.parametrize(
+    ("stored", "attrs", "meant"),
+    [
+        (COUNTS.astype("i2"), {"scale_factor": np.float32(0.1)}, COUNTS / 10),
+        (COUNTS.astype("i2"), {"scale_factor": 0.1}, COUNTS / 10),
+        (COUNTS.astype("i4"), {"scale_factor": float(np.float32(0.01))}, COUNTS / 100),
+        (COUNTS.astype("f4"), {"scale_factor": np.float32(0.1)}, COUNTS / 10),
+        (
+            COUNTS.astype("i2"),
+            {"scale_factor": np.float32(0.01), "add_offset": np.float32(273.15)},
+            (COUNTS + 27315) / 100,
+        ),
+        ((COUNTS / 10).astype("f4"), {}, COUNTS / 10),
+        (COUNTS.astype("i2"), {"scale_factor": 1e-12 / 3}, COUNTS * (1e-12 / 3)),
+    ],
+)
+def test_stored_decimals_equal_their_own_value(read, stored, attrs, meant):
+    np.testing.assert_array_equal(read({"tas": ("time station", stored, attrs)}).values, meant)
+
+
+def test_the_coordinates_attribute_chooses(read):
+    east, north = {"units": "degrees_east"}, {"units": "degrees_north"}
+    changes = {
+        "station": None,
+        "lon": ("station", 2 * LON + 90, east),
+        "lat": ("station", LAT / 2, north),
+        "time": None,
+        "issued": ("time", DAYS + 9, SINCE),
+        "valid": ("time", DAYS, SINCE),
+        "gauge_lon": ("station", LON, east),
+        "gauge_lat": ("station", LAT, north),
+        "label": ("station", np.array(list("abcd")), {}),
+        "tas": ("time station", VALUES, {"coordinates": "valid gauge_lat gauge_lon label"}),
+    }
+    check(data := read(changes))
+    assert data.sites.names == tuple("abcd")
+    plane = {
+        "e": ("station", 3 * LON, {"standard_name": "projection_x_coordinate"}),
+        "n": ("station", LAT, {"standard_name": "projection_y_coordinate"}),
+        "tas": ("time station", VALUES, {"coordinates": "n e"}),
+    }
+    np.testing.assert_array_equal(read(plane).sites.coords.T, [3 * LON, LAT])
+    check(read(plane, lonlat=True))
+
+
+def test_the_readers_own_warnings_are_heard(read):
+    with warns_once("look like a spreadsheet"):
+        read({"time": ("time", DAYS + 40_000, {})})
+
+
+FAILED = COUNTS == 9
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "attrs"),
+    [
+        ("check", 1 + FAILED, {"flag_values": [1, 2], "flag_meanings": "good suspect"}),
+        ("check", 1 + 4 * FAILED, {"flag_masks": [1, 4], "flag_meanings": "checked range_failed"}),
+        ("qflag", np.where(FAILED, b"X", b" "), {}),
+    ],
+)
+def test_ancillary_flags_are_honoured(read, name, flags, attrs):
+    changes = {
+        "tas": ("time station", VALUES, {"ancillary_variables": f"error {name}"}),
+        "error": ("time station", COUNTS, {}),
+        name: ("station time", flags.T, attrs),
+    }
+    with warns_once(f"marks 1 value.*'{name}'"):
+        np.testing.assert_array_equal(read(changes).values, np.where(FAILED, np.nan, VALUES))
+    check(read(changes, drop=name))
+
+
+def test_other_flags_are_named_if_they_may_be_the_values_own(read):
+    flags = ("time station", 3 * FAILED, {})
+    with warns_once("unknown meaning under 'tas_qc'"):
+        check(read({"tas_qc": flags}, value="tas"))
+    humidity = ("time station", COUNTS / 1000, {})
+    check(read({"pr": USUAL["tas"], "pr_qc": flags, "q": humidity}, value="tas"))
