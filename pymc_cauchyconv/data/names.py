@@ -33,7 +33,7 @@ _LONGITUDE = re.compile(r"lons?|long|lng|elon|lone|.*longitud.*|(geo)?lae?nge|le
 _LATITUDE = re.compile(r"lats?|nlat|latn|.*latitud.*|(geo)?breite|breedte(graad)?")
 _WATER_YEAR = re.compile(
     r"(d(ay)?(of?)?)?(wy|(w|wat|water|hydr?o?|hydrolog[a-z]*|abfluss)(year|yr|jahr))(d(ay|oy)?)?"
-    r"|(year|yr|annee|ann?o)(water|h?[iy]dro|oct).*"
+    r"|(year|yr|annee|ann?o)(water|h?[iy]dro|oct).*|waterday"
 )
 
 

@@ -67,6 +67,11 @@ def test_a_file_may_be_named_after_its_station(pattern):
     same(cc.read_stations(Path().glob(pattern.format("?")), "stations.csv", value="rain"), RAIN)
 
 
+def test_flags_that_look_like_stations_are_not_taken_for_them():
+    files = {f"{name}.csv": RAIN[name].to_frame("rain").assign(flag="A") for name in NAMES}
+    same(read(files), RAIN)
+
+
 def test_netcdf_files_of_one_nameless_station():
     files = {f"{name}.nc": dataset(RAIN).sel(station=name).drop_vars("station") for name in NAMES}
     same(read(files), RAIN)

@@ -91,7 +91,7 @@ def test_harmless_flags_pass_in_silence(read, column, usual, marks):
 
 @pytest.mark.parametrize(
     ("column", "usual", "mark"),
-    [("flag", "", "A"), ("QC", 1, 4), ("Q_FLAG", "G", "S"), ("Quality Code", 10, 140)],
+    [("flag", "", "A"), ("QVALUE", 1, 2), ("Q_FLAG", "G", "S"), ("Quality Code", 10, 140)],
 )
 def test_flags_of_unknown_meaning_are_named(read, column, usual, mark):
     table = marked(column, usual, mark)
@@ -114,10 +114,10 @@ def test_flags_belong_to_their_own_column(read):
 
 
 def test_the_flag_of_a_missing_code_settles_it(read):
-    table = marked("Q_RR", 0, 9, value="RR")
-    table.loc[100, "RR"] = -9999
+    table = marked("Q_RR", 0, value="RR")
+    table.loc[100:1399, ["RR", "Q_RR"]] = -9999, 9
     with warns_once("Q_RR"):
-        same(read(table), without(100))
+        same(read(table), without(*range(100, 1400)))
 
 
 WATER_YEAR = DAYS.year + (DAYS.month > 9)
@@ -132,7 +132,7 @@ def test_a_water_year_is_no_calendar_year(read, title):
     same(read(table), RAIN)
 
 
-@pytest.mark.parametrize("title", ["day of water year", "DOWY", "doy"])
+@pytest.mark.parametrize("title", ["day of water year", "DOWY", "doy", "water_day"])
 def test_nor_is_its_day_that_of_a_calendar_year(read, title):
     days = (DAYS - pd.to_datetime([f"{year - 1}-09-30" for year in WATER_YEAR])).days
     table = RAIN.assign(WY=WATER_YEAR, **{title: days})
@@ -202,6 +202,9 @@ def test_a_column_of_remarks(read):
     for table in (RAIN.assign(Remarks="checked"), RAIN.assign(Comment=sparse, Notes="")):
         same(read(table), RAIN)
     same(read(long(RAIN).rename(columns={"value": "mm"}).assign(Remarks="checked")), RAIN)
+    for table in (RAIN, long(RAIN)):
+        with warns_once("remarks that doubt some values, under 'Notes'"):
+            same(read(table.assign(Notes="3-day total")), RAIN)
     with warns_once("'Huomio' of values has no numbers"):
         same(read(RAIN.assign(Huomio=sparse)), RAIN)
     with pytest.raises(ValueError, match="column 'D': 'broken' is not a number"):

@@ -81,12 +81,12 @@ def screened(
             )
         )
     if unknown:
-        name, marks = next(iter(unknown.items()))
+        marks = [flag for each in unknown.values() for flag in each]
         warn(
             Note(
                 f"{source} has flags of unknown meaning under {listing(unknown)}, such as "
                 f"{listing(marks)}, and their values were kept. Look them up, and remove the "
-                f"unsound values, as where= does for a long table; or pass drop={[name]}."
+                f"unsound values, as where= does for a long table; or pass drop={[*unknown][:5]}."
             )
         )
     return np.where(failed, np.nan, values)
@@ -100,8 +100,8 @@ def _judged(name: str, counts: pd.Series) -> tuple[list[str], list[str]]:
     conventions = [rule[1:] for rule in _CONVENTIONS if re.fullmatch(rule[0], name)]
     for good, bad in conventions:
         sound = [flag for flag in rest if re.fullmatch(good, flag)]
-        # Where most values would fail, the letters must mean something else.
-        if 2 * counts[sound].sum() >= counts[rest].sum():
+        # Where most values would fail, the flags must mean something else. A 9 is only a gap.
+        if 2 * counts[sound].sum() >= counts[rest].sum() - counts.get("9", 0):
             unsound += [flag for flag in rest if flag not in sound and re.fullmatch(bad, flag)]
             rest = [flag for flag in rest if flag not in (*sound, *unsound)]
             break

@@ -22,6 +22,7 @@ from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times,
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _REMARKS = re.compile("remar|comment|not[ea]|bemerk|anmerk|opmerk|observa", re.IGNORECASE)
+_DOUBT = re.compile(r"accum|total|\d[- ]days?|suspect|doubt|wrong|erro|fault", re.IGNORECASE)
 _MESONET_COLUMNS = ("year", "month", "day", "stid")
 _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
 # A column of numbers with no more distinct ones than this may name instruments or levels.
@@ -73,6 +74,7 @@ def _station_column(table: Table, others: Collection[str], known: set[str]) -> s
     shares = {
         c: np.mean([name_key(cell) in known for cell in table.cells[c].iloc[:5000].unique()])
         for c in (*named, *columns[:30])
+        if not is_flag(c) or re.search("code|cd", c, re.IGNORECASE)
     }
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best is not None and shares[best] > 0.5 else next(iter(named), None)
@@ -145,6 +147,7 @@ def _long(
         _refuse_duplicates(table, labels + " at " + times.astype(str).to_numpy(), [*taken, value])
     codes = [*(table.options.missing or ()), *_MESONET_CODES * is_mesonet]
     flags = _flag_columns(table, [column for column in free if column != value])
+    flags += [column for column in free if column.casefold() == f"q{value.casefold()}"]
     return pd.Series(_screened(table, [value], free, flags, codes).ravel(), index)
 
 
@@ -157,6 +160,9 @@ def _screened(
     table: Table, columns: list[str], free: list[str], flags: list[str], codes: MissingCodes
 ) -> Array:
     """The numbers of ``columns``, less those that their flags condemn."""
+    for c in filter(_REMARKS.match, free):
+        if name_key(c) not in table.options.drop and any(map(_DOUBT.search, set(table.cells[c]))):
+            warn(Note(f"{table.name} has remarks that doubt some values, under {c!r}. Check them."))
     measured = [column for column in dict.fromkeys([*columns, *free]) if column not in flags]
     owners = {f: described_by(f, measured) for f in flags if name_key(f) not in table.options.drop}
     marks = (
