@@ -67,7 +67,7 @@ def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]
 def _station_column(table: Table, others: Collection[str], known: set[str]) -> str | None:
     """The column that names a station in each row. A wide table has those as its titles instead."""
     columns = [column for column in table.cells.columns if column not in others]
-    named = [c for name in names.STATION if (c := table.column(None, [name])) in columns]
+    named = [c for name in names.STATION if (c := table.column(None, [name])) and c in columns]
     if not named and any(name_key(column) in known for column in columns):
         return None
     # Most and not all, so that a station that the list lacks gets the message that says so.
