@@ -1,9 +1,7 @@
 """Cells to times."""
 
 import re
-from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
@@ -12,47 +10,43 @@ from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
 from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates
 
-_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_WHOLE = re.compile(r"\D*\d+([-/]\d+|\.0)?")
 
 
-def time_columns(table: Table, given: str | Sequence[str] | None) -> tuple[list[str], list[str]]:
+def time_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns that make a time, such as a date and an hour, and others that only repeat it."""
-    if given is not None:
-        return [
-            str(table.column(name)) for name in ([given] if isinstance(given, str) else given)
-        ], []
-    cells, clock = table.cells, table.column(None, names.CLOCK)
-    usual = (names.YEAR, names.MONTH, names.DAY, names.DAY_OF_YEAR, names.MINUTE)
-    year, month, day, ordinal, minute = (table.column(None, each) for each in usual)
-    named = [
-        c for c in (table.column(None, names.DATE), table.column(None, names.TIME)) if c is not None
-    ]
-    dated = next(
-        (
-            c
-            for c in (*named, *cells.columns[:20])
-            if is_dated(cells[c])
-            and (c in named or not cells[c].iloc[0].isdigit() or c == cells.columns[0])
-        ),
-        None,
-    )
-    hours = [
-        c for c in (clock, minute if clock else None) if c is not None and not is_dated(cells[c])
-    ]
-    if (
-        year is not None
-        and (month or ordinal or day)
-        and not (dated and ":" in cells[dated].iloc[0] and not hours)
-    ):
-        parts = [year, month, day] if month and day else [year, ordinal or month or day]
-        chosen = [str(part) for part in parts] + (
-            hours if len(parts) == 3 or not month or ordinal else []
-        )
+    if (given := table.options.time) is not None:
+        return [str(table.column(c)) for c in ([given] if isinstance(given, str) else given)], []
+    cells, first = table.cells, table.cells.iloc[0]
+    usual = (names.YEAR, names.MONTH, names.DAY, names.DAY_OF_YEAR, names.CLOCK, names.MINUTE)
+    year, month, day, ordinal, clock, minute = (table.column(None, each) for each in usual)
+    named = [c for each in (names.DATE, names.TIME) if (c := table.column(None, each))]
+    # Further in, a run of digits is more likely a station's number.
+    unnamed = [c for k, c in enumerate(cells.columns[:20]) if k == 0 or not first[c].isdigit()]
+    dated = next((c for c in (*named, *unnamed) if is_dated(cells[c])), None)
+    hours = [c for c in (clock, clock and minute) if c and not is_dated(cells[c])]
+    water = [c for c in cells.columns if names.is_water_year(c) and _WHOLE.fullmatch(first[c])]
+    year = year or next((c for c in water if re.search(r"\d{4}", first[c])), None)
+    within = [month, day] if month and day else [ordinal or month or day]
+    parts = [column for column in (year, *within) if column]
+    parts += [c for c in water if c != year and len(parts) == 1 and len(first[c]) < 4]
+    # A date says more than its parts if it has a clock, or if their year is not the calendar's.
+    is_better = dated and ((":" in first[dated] and not hours) or _in_water_years(table, parts))
+    if year and len(parts) > 1 and not is_better:
+        chosen = parts + (hours if day or ordinal else [])
     else:
-        first = dated or next(iter(named), year or cells.columns[0])
-        chosen = [first, *(hours if first == dated else [])]
-    spare = [dated, *([year, month, day, ordinal] if year else [])]
+        main = dated or next(iter(named), year or cells.columns[0])
+        chosen = [main, *(hours if main == dated else [])]
+    spare = [dated, *([year, month, day, ordinal, *water] if year else [])]
     return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
+
+
+def _in_water_years(table: Table, parts: list[str]) -> bool:
+    """Whether a year and its parts are named so, or the year turns elsewhere than in January."""
+    if len(parts) < 2 or any(map(names.is_water_year, parts)):
+        return len(parts) > 1
+    years, months = (pd.to_numeric(table.cells[c], errors="coerce").diff() for c in parts[:2])
+    return set(months[years == 1]) == {1} and ((years == 0) & (months == -11)).any()
 
 
 def is_dated(cells: pd.Series) -> bool:
@@ -60,25 +54,25 @@ def is_dated(cells: pd.Series) -> bool:
     return 2 * sum(map(looks_dated, sample := cells.iloc[:20])) > len(sample)
 
 
-def parse_times(
-    table: Table, columns: list[str], dayfirst: bool | None, date_format: str | None
-) -> pd.Index:
+def parse_times(table: Table, columns: list[str]) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
-    keys = table.cells[columns[0]]
-    for column in columns[1:]:
-        keys = keys + "\t" + table.cells[column]
-    positions, distinct = pd.factorize(keys.to_numpy())
-    if date_format is None and len(columns) > 1:
-        texts = _assembled(table, columns, [key.split("\t") for key in distinct])
-    else:
-        texts = [key.replace("\t", " ") for key in distinct]
-    index = labels_of(texts, table.name, dayfirst, date_format)
-    if index.hasnans:
-        k = int(index.isna().argmax())
+    if _in_water_years(table, columns):
         raise ValueError(
-            f"{table.where(keys.index[np.argmax(positions == k)], columns[0])}: "
-            f"{distinct[k].replace(chr(9), ' ')!r} is not a date. Correct it, or pass time=, "
-            "date_format= or skip_lines=."
+            f"{table.name} counts in water years under {columns[0]!r}, and agencies differ in how "
+            "they begin and number those. Add a column of dates: in the US, October to December "
+            "of water year 2001 are in 2000. For one value a year, pass that column as time=."
+        )
+    cells = table.cells[columns]
+    positions = cells.groupby(columns, sort=False).ngroup().to_numpy()
+    distinct = cells.drop_duplicates().to_numpy().tolist()
+    date_format, written = table.options.date_format, list(map(" ".join, distinct))
+    texts = _assembled(columns, distinct) if date_format is None and len(columns) > 1 else written
+    index = labels_of(texts, table.name, table.options.dayfirst, date_format)
+    if index.hasnans:
+        row = index.isna()[positions].argmax()
+        raise ValueError(
+            f"{table.where(table.cells.index[row], columns[0])}: {written[positions[row]]!r} is "
+            "not a date. Correct it, or pass time=, date_format= or skip_lines=."
         )
     return index[positions]
 
@@ -89,9 +83,7 @@ def labels_of(
     """Whole numbers if all are, and no dates in disguise; else dates, or NaT."""
     whole = [re.fullmatch(r"X?(-?\d{1,7})(\.0)?", text) for text in texts]
     if date_format is not None or not all(whole) or packed_dates(texts) is not None:
-        return pd.DatetimeIndex(
-            _on_whole_days(read_dates(texts, source, dayfirst, date_format), source)
-        )
+        return pd.DatetimeIndex(read_dates(texts, source, dayfirst, date_format))
     numbers = pd.Index([int(match[1]) for match in whole if match])
     if numbers.min() > 10_000:
         warn(
@@ -104,9 +96,9 @@ def labels_of(
     return numbers
 
 
-def _assembled(table: Table, columns: list[str], rows: list[list[str]]) -> list[str]:
+def _assembled(columns: list[str], rows: list[list[str]]) -> list[str]:
     """One text from a date and a clock; or a year, its day or its month and day, and a clock."""
-    rows = [[cell.removesuffix(".0") for cell in row[: len(columns)]] for row in rows]
+    rows = [[cell.removesuffix(".0") for cell in row] for row in rows]
     if not any(re.fullmatch(r"\d{4}", row[0]) for row in rows):
         dates, used = [re.sub(r"T00:00:00$", "", row[0]) for row in rows], 1
     elif names.simplified(columns[1]) in (*names.DAY_OF_YEAR, *names.DAY) or any(
@@ -124,59 +116,11 @@ def _assembled(table: Table, columns: list[str], rows: list[list[str]]) -> list[
     if used == len(columns):
         return dates
     # A clock of four digits has its minutes in it.
-    packed = len(columns) == used + 1 and any(
-        row[used].isdecimal() and len(row[used]) > 2 for row in rows
-    )
+    packed = len(columns) == used + 1 and any(re.fullmatch(r"\d{3,}", row[used]) for row in rows)
 
     def clock(hour: str, minute: str = "0", *_: str) -> str:
         if not hour.isdecimal():
             return hour or "?"
-        return (
-            "{0[0]}{0[1]}:{0[2]}{0[3]}".format(hour.zfill(4))
-            if packed
-            else f"{hour:0>2}:{minute:0>2}"
-        )
+        return f"{hour[:-2]:0>2}:{hour[-2:]:0>2}" if packed else f"{hour:0>2}:{minute:0>2}"
 
     return [date and f"{date} {clock(*row[used:])}" for date, row in zip(dates, rows, strict=True)]
-
-
-def _on_whole_days(times: np.ndarray, source: str) -> np.ndarray:
-    """Daily rows that were written in UTC jump by an hour in summer. They go to the nearest day."""
-    if len(times) < 3 or np.isnat(times).any():
-        return times
-    hours = np.unique(times - times.astype("datetime64[D]"))
-    if (
-        len(hours) != 2
-        or hours[1] - hours[0] not in (_HOUR, 23 * _HOUR)
-        or np.diff(np.unique(times)).min() < _DAY - _HOUR
-    ):
-        return times
-    shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
-    days = (times + shift).astype("datetime64[D]").astype(times.dtype)
-    warn(
-        Note(
-            f"The daily times in {source} shift by an hour with summer time, so each was moved to "
-            "its nearest midnight."
-        )
-    )
-    return days
-
-
-def with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """Sorted, with an empty row for each time that a regular series skips.
-
-    A record that is mostly gaps, such as summers only, keeps just its own rows.
-    """
-    frame = frame.sort_index()
-    if len(frame) < 3 or not (
-        isinstance(frame.index, pd.DatetimeIndex) or frame.index.dtype.kind == "i"
-    ):
-        return frame
-    times = frame.index.to_numpy()
-    gaps = np.diff(times)
-    step = gaps.min()
-    # Months and years are not of one length, so steps of more than a week are left alone.
-    is_long = times.dtype.kind == "M" and step > np.timedelta64(7, "D")
-    if is_long or (gaps % step).any() or (times[-1] - times[0]) // step >= 2 * len(times):
-        return frame
-    return frame.reindex(np.arange(times[0], times[-1] + step, step))

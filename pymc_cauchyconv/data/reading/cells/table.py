@@ -1,9 +1,8 @@
-"""A text or Excel file as a table of strings. Nothing is given a type here."""
+"""A text, Excel or Parquet file as a table of strings. Nothing is given a type here."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,10 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
 from pymc_cauchyconv.data.reading.cells.header import under_header
+from pymc_cauchyconv.data.reading.cells.options import Options
+from pymc_cauchyconv.data.reading.cells.packed import is_parquet, parquet_cells, unpacked
 from pymc_cauchyconv.data.reading.cells.rows import check_size
-from pymc_cauchyconv.data.reading.cells.text import decode, text_rows
+from pymc_cauchyconv.data.reading.cells.text import decode, is_padded, refuse_gaps, text_rows
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Table:
 
     cells: pd.DataFrame
     name: str
-    # None for a workbook.
+    options: Options
+    # None unless the file is text.
     separator: str | None
     # Set when the text was not Unicode and no encoding was given.
     guessed_encoding: bool
@@ -36,18 +38,22 @@ class Table:
         """A cell's place, for a message."""
         return f"{self.name}, line {line}, column {column!r}"
 
-    def matching(self, wanted: Mapping[str, Any]) -> "Table":
-        """The rows whose cells have these values, or one of these lists of them."""
+    def names_in(self, column: str) -> pd.Series:
+        """A column of station names, of which none may be empty."""
+        if (empty := self.cells[column] == "").any():
+            raise ValueError(f"{self.where(empty.idxmax(), column)} is empty. Name the station.")
+        return self.cells[column]
+
+    def matching(self) -> "Table":
+        """The rows whose cells have the values in ``where``, or one of its lists of them."""
         cells = self.cells
-        for given, values in wanted.items():
+        for given, values in self.options.where.items():
             column = cells[self.column(given)]
             choices = list(values) if np.ndim(values) else [values]
             keys = {name_key(str(value)) for value in choices}
-            numbers = pd.to_numeric(distinct := pd.Series(column.unique()), errors="coerce")
-            found = distinct[
-                distinct.map(name_key).isin(keys)
-                | numbers.isin([v for v in choices if not isinstance(v, str)])
-            ]
+            distinct = pd.Series(column.unique())
+            equal = pd.to_numeric(distinct, errors="coerce").isin(choices)
+            found = distinct[equal | distinct.map(name_key).isin(keys)]
             if found.empty:
                 raise ValueError(
                     f"No row of {self.name} has {values!r} under {given!r}; there are "
@@ -57,23 +63,29 @@ class Table:
         return replace(self, cells=cells)
 
 
-def read_table(
-    path: Path,
-    sep: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    skip_lines: Collection[int],
-    max_bytes: float,
-) -> Table:
+def read_table(path: Path, options: Options) -> Table:
     """Read a file, skipping empty rows and any title above the header."""
-    check_size(path.stat().st_size, path.name, max_bytes)
-    content, guessed = path.read_bytes(), False
+    name, max_bytes = path.name, options.max_bytes
+    check_size(path.stat().st_size, name, max_bytes)
+    content, guessed = unpacked(path.read_bytes(), name, max_bytes), False
+    if is_parquet(content):
+        return Table(parquet_cells(content, name, max_bytes), name, options, None, False)
     if is_workbook(content):
-        rows, sep = excel_rows(content, path.name, sheet, max_bytes), None
+        rows, sep = excel_rows(content, name, options.sheet, max_bytes), None
     else:
-        text, guessed = decode(content, path.name, encoding)
-        rows, sep = text_rows(text, path.name, sep)
-    cells, is_rdb = under_header(
-        [row for row in rows if row.line not in skip_lines], path.name, max_bytes
-    )
-    return Table(cells, path.name, sep, guessed, is_rdb)
+        text, guessed = decode(content, name, options.encoding)
+        rows, sep = text_rows(text, name, options.sep)
+    rows = [row for row in rows if row.line not in options.skip_lines]
+    is_fixed = sep == " " and is_padded(text)
+    try:
+        cells, is_rdb = under_header(rows, name, max_bytes)
+        if is_fixed and options.sep is None:
+            refuse_gaps(text, cells.index, name)
+    except ValueError as error:
+        if not is_fixed:
+            raise
+        raise ValueError(
+            f"{name} looks like a fixed-width file, which does not say where its fields end. Get "
+            f"it as CSV, or convert it with pandas.read_fwf. Split at its spaces, {error}"
+        ) from None
+    return Table(cells, name, options, sep, guessed, is_rdb)

@@ -1,0 +1,93 @@
+"""Values by time and station, as every kind of file gives them, to one table."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.names import name_key
+from pymc_cauchyconv.data.reading.station_list import Places
+
+_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+# Gauges are daily if this share of their gaps is whole days, give or take an observer's delay.
+_MOSTLY, _DELAY = 0.75, 3 * _HOUR
+
+
+class Contents(NamedTuple):
+    """What a file holds. The index of the records has two levels, the time and the station."""
+
+    source: str
+    records: pd.Series
+    places: Places | None
+    guessed_encoding: bool = False
+
+
+def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFrame:
+    """A table of times by stations, without those whose keys are in ``drop``."""
+    (times, stations), (rows, columns) = records.index.levels, records.index.codes
+    kept = ~stations.map(name_key).isin(drop)
+    if not kept.any():
+        raise ValueError(f"{source} has no column of values. Check its separator, or pass sep=.")
+    seen = records.notna().to_numpy() & kept[columns]
+    rows, columns = rows[seen], columns[seen]
+    if isinstance(times, pd.DatetimeIndex):
+        readings = pd.DataFrame({"station": stations[columns], "time": times[rows]})
+        merged, times = _shared_days(times, readings, source).factorize()
+        rows = merged[rows]
+    if len(times) * len(stations) > max(50 * len(records), 1e7):
+        raise ValueError(
+            f"The {len(stations)} stations of {source} hardly share any of its {len(times)} times. "
+            "Round the times to a common step."
+        )
+    values = np.full((len(times), len(stations)), np.nan)
+    values[rows, columns] = records.to_numpy()[seen]
+    return _with_skipped_times(pd.DataFrame(values, times, stations).loc[:, kept].sort_index())
+
+
+def _shared_days(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Index:
+    """The times without their hours, if they are those of daily readings at several hours."""
+    used = pd.Index(readings["time"].unique()).sort_values()
+    if len(hours := (used - used.normalize()).unique().sort_values()) < 2:
+        return times
+    gaps = readings.sort_values("time").groupby("station")["time"].diff().dropna()
+    daily = (gaps > _DELAY) & ((gaps - gaps.dt.round("D")).abs() <= _DELAY)
+    if daily.sum() <= _MOSTLY * len(daily):
+        return times
+    # Local midnights that were written in UTC jump by an hour in spring and autumn, all together.
+    jumps = len(hours) == 2 and hours[1] - hours[0] in (_HOUR, 23 * _HOUR)
+    steps = used.diff()
+    in_season = used[abs(steps - _DAY) == _HOUR].month.isin([2, 3, 4, 9, 10, 11]).all()
+    if jumps and in_season and steps.min() >= _DAY - _HOUR:
+        warn(Note(f"Each day of {source} was moved to its nearest midnight: its hour shifts."))
+        shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
+        return (times + shift).normalize().as_unit("us")
+    if (twice := readings.assign(time=readings["time"].dt.normalize()).duplicated()).any():
+        station, time = readings[twice].iloc[0]
+        warn(
+            Note(
+                f"Station {station!r} has two values on {time:%Y-%m-%d}, so the daily gauges of "
+                f"{source} keep their own hours and rows. Keep one value a day, or pass drop=."
+            )
+        )
+        return times
+    warn(Note(f"The daily values in {source} differ in their hour, so each went to its date."))
+    return times.normalize()
+
+
+def _with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:
+    """With an empty row for each time that a regular series skips.
+
+    A record that is mostly gaps, such as summers only, keeps just its own rows.
+    """
+    times = frame.index.to_numpy()
+    if len(times) < 3 or times.dtype.kind not in "Mi":
+        return frame
+    gaps = np.diff(times)
+    step = gaps.min()
+    # Months and years are not of one length, so steps of more than a week are left alone.
+    is_long = times.dtype.kind == "M" and step > np.timedelta64(7, "D")
+    if is_long or (gaps % step).any() or (times[-1] - times[0]) // step >= 2 * len(times):
+        return frame
+    return frame.reindex(np.arange(times[0], times[-1] + step, step))
