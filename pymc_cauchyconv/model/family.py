@@ -17,6 +17,7 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.parameters import parameter
+from pymc_cauchyconv.model.roles import Role
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, split
@@ -133,11 +134,6 @@ class Family(Component):
     _statistics: ClassVar[tuple[str, ...]]
     # The nodes beyond which a finer table of the pair density takes too long.
     _largest_table: ClassVar[int] = 45_000
-    # The points of the pair density that take as long as setting up a new distance does.
-    _cost_of_distance: ClassVar[int] = 0
-    # Whether the kernel and the correlation both make the bulk's dependence decay, so that either
-    # can stand in for the other, and an infinitely wide kernel is a model too.
-    _decays_add: ClassVar[bool] = False
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")
@@ -295,6 +291,14 @@ class Family(Component):
     def _has_closed_density(self) -> bool:
         """Whether the pair density is cheap enough to sum directly in a search."""
         return False
+
+    def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
+        """Which pairs stand for all in a direct sum that may take as long as ``budget`` points."""
+        return np.arange(count)
+
+    def _search_role(self, declared: Role) -> Role:
+        """How this family searches a parameter, which may be its kernel's or its correlation's."""
+        return declared
 
     def _rival_start(self, parameters: Sequence[Parameter], best: Array) -> Array | None:
         """Where another maximum often lies, given the best start in working coordinates."""

@@ -49,6 +49,9 @@ class Role:
     large: float = np.inf
     # The factor on a start when the user's bounds put the search on the parameter's own scale.
     bounded_factor: float = 1.0
+    # A further map of the coordinate, once its unit has been taken off, and its inverse.
+    warp: Callable[[Value], Value] = same
+    unwarp: Callable[[Value], Value] = same
 
     def start_values(self, reach: float, unit: float) -> Array:
         """The starts, for a range of dependence of ``reach`` typical distances."""

@@ -175,25 +175,20 @@ class InterpolatedLikelihood:
     def errors(self, process: Process, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
         """Each row's interpolated log-likelihood, and what the exact one adds to it.
 
-        For very large data the second is computed on a sample of rows, and NaN elsewhere.
+        For very large data the second is computed on a sample of rows, and NaN elsewhere. If the
+        family checks only some pairs, their error is scaled up.
         """
-        interpolated = self.by_row(self.table(process)[None])[:, 0]
-        if (thinning := math.ceil(len(self.shares) * process._cost_of_distance / most_points)) > 1:
-            # Each pair is costly to set up, so a share of them stands for all.
-            few = self._keeping(np.arange(0, len(self.shares), thinning))
-            errors = few.errors(process, most_points + process._cost_of_distance)[1]
-            factor = len(self.shares) / len(few.shares)
-            mean = np.nanmean(errors)
-            return interpolated, factor * mean + np.sqrt(factor) * (errors - mean)
-        excess = self.direct_points / most_points
-        stride = (
-            min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))
-            if excess > 1
-            else 1
-        )
+        table = self.table(process)[None]
+        interpolated = self.by_row(table)[:, 0]
+        few = self._keeping(process._pairs_to_check(len(self.shares), most_points))
+        factor, excess = len(self.shares) / len(few.shares), few.direct_points / most_points
+        stride = min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))
+        rows = slice(None, None, stride if excess > 1 else 1)
+        checked = few.by_row(table)[:, 0] if factor > 1 else interpolated
         errors = np.full(len(interpolated), np.nan)
-        errors[::stride] = self.exact(process, slice(None, None, stride)) - interpolated[::stride]
-        return interpolated, errors
+        errors[rows] = few.exact(process, rows) - checked[rows]
+        mean = np.nanmean(errors)
+        return interpolated, factor * mean + np.sqrt(factor) * (errors - mean)
 
 
 def _choose_grid(

@@ -5,7 +5,6 @@ that ends, at the exponential kernel, on an ordinary bound.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,14 @@ import pytensor.tensor as pt
 from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.model.component import Parameter
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.model.roles import ANGLE, KERNEL_LENGTH, RANGE, RATE, RATIO, Role
+from pymc_cauchyconv.model.roles import ANGLE, RATIO, Role
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic, library
+from pymc_cauchyconv.ops.native import Value, as_float, is_symbolic
 
 Bounds = Mapping[str, tuple[float, float]]
 
 # The logarithm of the largest ratio of an anisotropy's axes, which is about 20.
 _LONGEST_AXIS = 3.0
-# Where two decays add up, a coordinate x becomes log(exp(power x) + offset) / power. That is linear
-# in a decay while it is weak over the typical distance, so the ridge between the two is straight.
-_LEVELLING = {KERNEL_LENGTH: (-2.0, 4.0), RANGE: (-1.0, 1.0), RATE: (1.0, 1.0)}
-# The widest kernel then. A quadrature's error is linear in 1 / width, so nearer to infinity it
-# would outweigh the true slope, and trap the search.
-_WIDEST_LEVELLED = 100.0
 
 
 class Coordinates:
@@ -50,13 +43,6 @@ class Coordinates:
         self._bounds = _checked_bounds(bounds or {}, self.parameters)
         self._fixed = {p.path: p.value for p in process._parameters() if not p.estimated}
         self.roles = [self._role(parameter) for parameter in self.parameters]
-        self._levelling = {
-            j: _LEVELLING[role]
-            for j, parameter in enumerate(self.parameters)
-            if process._decays_add
-            and (role := parameter.declaration.role) in _LEVELLING
-            and parameter.path not in self._bounds
-        }
         self.polar: list[int] = []
         ends = np.array([self.edges(j) for j in range(len(self))])
         self.lower, self.upper = np.sort(ends.reshape(-1, 2), axis=1).T.copy()
@@ -79,7 +65,7 @@ class Coordinates:
         values = [as_float(value) if symbolic else value for value in values]
         known = self._fixed | dict(zip(self.paths, values, strict=True))
         rows = [
-            self._levelled(j, role.forward(value) + self._shift(j, known))
+            role.warp(role.forward(value) + self._shift(j, known))
             for j, (role, value) in enumerate(zip(self.roles, values, strict=True))
         ]
         xp = pt if symbolic else np
@@ -94,9 +80,7 @@ class Coordinates:
 
     def backward(self, point: Array) -> Array:
         """Parameter values. A shift depends only on parameters that have none themselves."""
-        point = np.array(point, dtype=float)
-        for j, (power, offset) in self._levelling.items():
-            point[j] = np.log(np.maximum(np.exp(power * point[j]) - offset, 1e-15)) / power
+        point = np.array([role.unwarp(c) for role, c in zip(self.roles, point, strict=True)], float)
         if self.polar:
             x, y = point[self.polar]
             point[self.polar] = np.hypot(x, y), np.arctan2(y, x) / 2 % np.pi
@@ -127,7 +111,7 @@ class Coordinates:
     def edges(self, j: int) -> Array:
         """One coordinate at its parameter's lower and upper limit."""
         role = self.roles[j]
-        ends = self._levelled(j, np.array([role.forward(role.low), role.forward(role.high)]))
+        ends = role.warp(np.array([role.forward(role.low), role.forward(role.high)]))
         return np.sign(ends) * _LONGEST_AXIS if j in self.polar else ends
 
     def describe(self, point: Array) -> str:
@@ -143,19 +127,12 @@ class Coordinates:
         values = role.start_values(reach, self.unit)
         if self.paths[j] in self._bounds:
             values = values * self.unit**role.unit_power * role.bounded_factor
-        return np.asarray(self._levelled(j, role.forward(values)))
-
-    def _levelled(self, j: int, x: Value) -> Value:
-        if j not in self._levelling:
-            return x
-        (power, offset), xp = self._levelling[j], library(x)
-        return xp.log(xp.exp(power * x) + offset) / power
+        return self.roles[j].warp(role.forward(values))
 
     def _role(self, parameter: Parameter) -> Role:
         role = parameter.declaration.role
         if parameter.path not in self._bounds:
-            is_capped = self.template._decays_add and role == KERNEL_LENGTH
-            return replace(role, high=_WIDEST_LEVELLED) if is_capped else role
+            return self.template._search_role(role)
         low, high = self._bounds[parameter.path]
         scale = self.unit**role.unit_power
         domain = parameter.declaration.domain

@@ -1,5 +1,8 @@
 """The tempered process, which is this package's extension of the Cauchy convolution."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.special import logit
 
@@ -18,7 +21,7 @@ from pymc_cauchyconv.model.family import (
 )
 from pymc_cauchyconv.model.kernels.base import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
-from pymc_cauchyconv.model.roles import Role, same
+from pymc_cauchyconv.model.roles import KERNEL_LENGTH, RANGE, RATE, Role, log, same
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.model.tempered.conditioner import VarianceConditioner
 from pymc_cauchyconv.model.tempered.grid import require_cell_room
@@ -39,6 +42,28 @@ def _from_share(share: Value) -> Value:
     return (share / (3 - share)) ** 2
 
 
+def _level(power: float, offset: float, x: Value) -> Value:
+    return log(library(x).exp(power * x) + offset) / power
+
+
+def _unlevel(power: float, offset: float, x: Array) -> Array:
+    return np.log(np.maximum(np.exp(power * x) - offset, 1e-15)) / power
+
+
+def _levelled(role: Role, *shape: float) -> Role:
+    return replace(role, warp=partial(_level, *shape), unwarp=partial(_unlevel, *shape))
+
+
+# The kernel and the correlation both make dependence decay, so either can stand in for the other.
+# These coordinates are linear in each decay while it is weak, so that ridge is straight. A wider
+# kernel's quadrature error, which is linear in 1 / width, would outweigh the true slope.
+_DECAYS = {
+    KERNEL_LENGTH: _levelled(replace(KERNEL_LENGTH, high=100.0), -2.0, 4.0),
+    RANGE: _levelled(RANGE, -1.0, 1.0),
+    RATE: _levelled(RATE, 1.0, 1.0),
+}
+# The points of the pair density that take as long as setting up a new distance does.
+_POINTS_PER_DISTANCE = 800
 # The Cauchy process and the Gaussian copula are the two ends of a finite range.
 _TEMPERING = Role(
     1e-3,
@@ -86,8 +111,6 @@ class TemperedProcess(SmoothedNoise):
     _least_squares = LeastSquares((FINITE_LEVEL,))
     _statistics = ("spearman", "tail_weighted_8", "lower_tail_weighted_8")
     _largest_table = 25_000
-    _cost_of_distance = 800
-    _decays_add = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +139,12 @@ class TemperedProcess(SmoothedNoise):
 
     def _joint_stdf(self, w: Value, sites: Sites) -> Value:
         return w.sum(axis=-1)
+
+    def _search_role(self, declared: Role) -> Role:
+        return _DECAYS.get(declared, declared)
+
+    def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
+        return np.arange(0, count, -(-count * _POINTS_PER_DISTANCE // budget))
 
     def _rough_logpdf(self) -> object:
         return tempered.rough_pair_logpdf
