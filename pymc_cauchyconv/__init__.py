@@ -2,7 +2,7 @@
 
 import sys
 
-from pymc_cauchyconv import _moved
+from pymc_cauchyconv import _cache, _moved  # noqa: F401
 from pymc_cauchyconv._warnings import CauchyConvWarning
 from pymc_cauchyconv.data import datasets
 from pymc_cauchyconv.data.filters import remove_autocorrelation, remove_season, remove_trend
