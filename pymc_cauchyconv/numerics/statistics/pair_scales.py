@@ -31,7 +31,7 @@ def _cauchy_equation(x: Array, scale: float) -> tuple[float, float]:
 
 @jit
 def cauchy_scales(z: Array, first: IntArray, second: IntArray) -> Array:
-    """The Cauchy scale of each pair's differences; 0 if half or more of them are zero."""
+    """The Cauchy scale of each pair's differences; 0 if half or more are zero, NaN if not found."""
     scales, buffer = np.zeros(len(first)), np.empty(z.shape[1] + 1)
     for p in range(len(first)):
         x = _combine(z[first[p]], z[second[p]], -1.0, buffer)
@@ -46,7 +46,7 @@ def cauchy_scales(z: Array, first: IntArray, second: IntArray) -> Array:
             scale *= math.exp(step)
             if abs(step) < 1e-6:
                 break
-        scales[p] = scale
+        scales[p] = scale if abs(step) < 1e-6 else math.nan
     return scales
 
 
@@ -77,7 +77,9 @@ def gaussian_scales(
         while not f_low > 0 and low > 0:
             high, f_high, low = low, f_low, low / 1.6 if low > 0.3 * gamma else 0.0
             f_low = _variance_slope(x, gamma, low)
-        for _ in range(60 if f_low > 0 else 0):
+        if not f_low > 0:
+            continue
+        for _ in range(60):
             scales[p] = (low * f_high - high * f_low) / (f_high - f_low)
             value = _variance_slope(x, gamma, scales[p])
             if abs(value) < 1e-6:
@@ -87,5 +89,7 @@ def gaussian_scales(
             else:
                 f_low *= max(1 - value / f_high, 0.25)
             high, f_high = scales[p], value
+        else:
+            scales[p] = math.nan
         guess = scales[p] if scales[p] > 0 else guess
     return scales
