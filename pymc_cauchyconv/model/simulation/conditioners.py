@@ -16,7 +16,8 @@ from pymc_cauchyconv.numerics.families.elliptical import DEGREES
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, unpack
-from pymc_cauchyconv.numerics.sampling import jump_chain
+from pymc_cauchyconv.numerics.sampling.jump_chain import Setup, run_chain
+from pymc_cauchyconv.numerics.sampling.kernel_points import radial_envelope
 from pymc_cauchyconv.numerics.sampling.truncated import elliptical_chain
 from pymc_cauchyconv.numerics.space.anisotropy import COORDS, site_metrics
 
@@ -113,16 +114,13 @@ class JumpConditioner:
         """Draws as (chain, draw, new site)."""
         d, base = self._d, self._covariance[: self._d]
         base = (base + base.T) / 2 + 1e-10 * np.diag(np.diag(base))
-        setup = jump_chain.Setup(
-            self._parts.kernel, self._parts.own[NUGGET], self._observed, base, self._rate
-        )
+        kernel, nugget = self._parts.kernel, self._parts.own[NUGGET]
+        setup = Setup(kernel, radial_envelope(kernel), nugget, self._observed, base, self._rate)
 
         def chain(generator: np.random.Generator) -> Array:
             free = self._free_draws(shape[1], generator)
             weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
-            jumps = jump_chain.run_chain(
-                setup, self._new, z.copy(), ranges, schedule, weights, generator
-            )
+            jumps = run_chain(setup, self._new, z.copy(), ranges, schedule, weights, generator)
             draws: Array = jumps + free[:, d:] + weights @ self._covariance[d:].T
             return draws
 

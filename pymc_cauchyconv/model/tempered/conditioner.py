@@ -35,9 +35,10 @@ class VarianceConditioner:
         self._grid, self._d = Grid(parts, sites), d
         heights, correlation = self._grid.heights[:, :d], self._grid.correlation
         self._seen = np.diff(heights.indptr) > 0
-        self._cells = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        seen = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        self._law = self._grid.law._replace(cells=seen, correlation=correlation[:d, :d].copy())
         self._partners = _partners(heights[self._seen])
-        self._among, self._across = correlation[:d, :d].copy(), correlation[:, :d].copy()
+        self._across = correlation[:, :d].copy()
         self._root = lower_root(correlation)
 
     def draw(
@@ -55,13 +56,11 @@ class VarianceConditioner:
         ranges = np.array([grid.from_true(ends) for ends in ranges])
 
         def run(generator: np.random.Generator) -> Array:
-            variances = draw_variances(
-                grid.cells.masses, grid.tempering, (shape[1], count), generator
-            )
+            rows = shape[1], count
+            variances = draw_variances(grid.cells.masses, grid.tempering, rows, generator)
             followed = np.array(variances[:, self._seen], order="C")
-            law = self._cells, self._among, grid.tempering, grid.drift
             values = np.tile(z, (shape[1], 1))
-            chain.run_chain(*law, values, ranges, self._partners, warm_up, followed, generator)
+            chain.run_chain(self._law, values, ranges, self._partners, warm_up, followed, generator)
             variances[:, self._seen] = followed
             return np.array(
                 [self._field(*row, pool, generator) for row in zip(variances, values, strict=True)]
@@ -81,7 +80,7 @@ class VarianceConditioner:
         picks = np.resize(rng.permutation(len(pool)), len(variances))
         add_means(cells, variances, self._grid.drift, field)
         chain.add_rough_jumps(cells, deviations, pool, picks, field)
-        precision = chain.precision_given(self._cells, variances[self._seen], self._among)[0]
+        precision = chain.precision_given(self._law, variances[self._seen])[0]
         chain.add_kriging(cells, variances, self._across, precision @ (z - field[: self._d]), field)
         return field[self._d :]
 

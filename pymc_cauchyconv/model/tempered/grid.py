@@ -12,6 +12,7 @@ from pymc_cauchyconv.numerics.runtime.vectors import Parts
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.numerics.tempered import cells
 from pymc_cauchyconv.numerics.tempered.cells import Cells
+from pymc_cauchyconv.numerics.tempered.fields import GridLaw
 from pymc_cauchyconv.numerics.tempered.margin import DEEPEST
 
 # Few sites can afford finer cells, which slight overlaps and sharp peaks of their kernels need.
@@ -46,6 +47,7 @@ class Grid:
         self.correlation = correlation_matrix(parts, geometry)
         self.tempering, self.skew = tempered.working_tempering(parts), parts.own[tempered.SKEW]
         self.drift = self.skew * self.tempering
+        self.law = GridLaw(self.cells, self.correlation, self.tempering, self.drift)
         self._true = tempered.true_margin(parts)
         self._margins = cells.site_margins(
             self.cells, len(sites), self.tempering, self.skew, DEEPEST

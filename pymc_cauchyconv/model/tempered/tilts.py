@@ -71,9 +71,7 @@ class TiltedJumps:
             at = rows[kept], (chances < rng.random((len(chances), 1))).sum(axis=1)
             np.add.at(variances, at, rng.chisquare(degrees, len(chances)) / temperings[at] ** 2)
         fields = rng.standard_normal((len(laws), repeats, d))
-        draw_given(
-            grid.cells, variances, grid.correlation, grid.drift, self._tilts[laws] * tilted, fields
-        )
+        draw_given(grid.law, variances, self._tilts[laws] * tilted, fields)
         logs = np.log((variances @ self._weights.T) ** 2 / self._mean_squares)
         weighting = logs @ (self._owners[:, None] == np.arange(len(self._tilts)))
         ratios = fields @ self._tilts.T + (weighting - self._cumulants)[:, None]

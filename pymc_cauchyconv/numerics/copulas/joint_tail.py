@@ -99,10 +99,8 @@ def _polar_masses(parts: Parts, geometry: Array, distances: Array, w: Array, out
             if distances[j, k] == 0:
                 hidden = log_ratio > 0
                 continue
-            east, north = (
-                metrics[j, 0] * x + metrics[j, 1] * y,
-                metrics[j, 3] * x + metrics[j, 4] * y,
-            )
+            east = metrics[j, 0] * x + metrics[j, 1] * y
+            north = metrics[j, 3] * x + metrics[j, 4] * y
             plain = math.hypot(local[j, 0] * x + local[j, 1] * y, local[j, 3] * x + local[j, 4] * y)
             distance = distances[j, k] * math.hypot(east, north) / plain
             if distance < 2 * reach(kernel, DEPTH):

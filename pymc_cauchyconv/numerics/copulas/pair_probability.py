@@ -32,13 +32,10 @@ def _half_plane(pieces: Array, point: Point, quick: bool, nodes: Array) -> float
     for i in range(count):
         x = nodes[X, i]
         if start < x < 1:
-            phase = s * x + d
-            independent = r0_antiderivative(
-                complex(1.0, phase), (var_s + var_d) * (1 + x * x) / 2, inner
-            )
-            dependent = r0_antiderivative(
-                complex(nodes[PSI, i], phase), var_s * x * x + var_d, inner
-            )
+            phase, apart = s * x + d, (var_s + var_d) * (1 + x * x) / 2
+            independent = r0_antiderivative(complex(1.0, phase), apart, inner)
+            rate = complex(nodes[PSI, i], phase)
+            dependent = r0_antiderivative(rate, var_s * x * x + var_d, inner)
             total += nodes[WEIGHT, i] * (independent - dependent).real / (1 - x * x)
     return total * (2 + start)
 
@@ -47,9 +44,8 @@ def _half_plane(pieces: Array, point: Point, quick: bool, nodes: Array) -> float
 def copula_excess(pieces: Array, point: Point, quick: bool, nodes: Array) -> float:
     """C(u1, u2) - u1 u2."""
     s, d, var_s, var_d = point
-    outer = (
-        _half_plane(CONSTANT_PIECE, (d, s, var_d, var_s), quick, nodes) if var_s > var_d else 0.0
-    )
+    swapped = d, s, var_d, var_s
+    outer = _half_plane(CONSTANT_PIECE, swapped, quick, nodes) if var_s > var_d else 0.0
     return (_half_plane(pieces, point, quick, nodes) - outer) / math.pi**2
 
 

@@ -10,7 +10,7 @@ from pymc_cauchyconv.numerics.runtime.domains import are_scores, are_weights
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.runtime.vectors import dot, rows_of, split, unpack
 from pymc_cauchyconv.numerics.sampling.noise import fill_normal
-from pymc_cauchyconv.numerics.sampling.storms import draw_maxima, draw_storms, sites_within
+from pymc_cauchyconv.numerics.sampling.storms import all_sites, draw_maxima, draw_storms
 from pymc_cauchyconv.numerics.space.anisotropy import COORDS, isotropic_distances
 
 SCALE, ALPHA = range(2)
@@ -48,9 +48,8 @@ def pair_stdf(process: Array, w1: Array, w2: Array, distance: Array, out: Array)
             out[i], a = max(w1[i], w2[i]), min(_spread(own, distance[i]), 1e100)
             if min(w1[i], w2[i], a) > 0:
                 ratio = math.log(w2[i] / w1[i])
-                out[i] = w1[i] * gaussian(a, math.inf, ratio) + w2[i] * gaussian(
-                    a, math.inf, -ratio
-                )
+                out[i] = w1[i] * gaussian(a, math.inf, ratio)
+                out[i] += w2[i] * gaussian(a, math.inf, -ratio)
 
 
 @jit
@@ -84,11 +83,6 @@ def prepare(process: Array, geometry: Array) -> State:
     return root, gamma, np.empty(d), np.empty(1)
 
 
-@jit
-def _reached(state: State, j: int, out: IntArray) -> int:
-    return sites_within(state[1][j], j, math.inf, out)
-
-
 @jit_inline_exact
 def _begin(state: State, j: int, key: np.uint64) -> None:
     root, _, white, centre = state
@@ -105,7 +99,7 @@ def _log_height(state: State, j: int, k: int) -> float:
 @jit
 def maxima_below(state: State, seed: float, out: Array) -> None:
     """See `storms.draw_maxima`."""
-    draw_maxima(_reached, _begin, _log_height, state, seed, out)
+    draw_maxima(all_sites, _begin, _log_height, state, seed, out)
 
 
 @jit

@@ -81,9 +81,8 @@ def _copula(
             current, (pieces, rho) = distance[i], _pair(parts, distance[i], total)
         z1, _ = remembered(_margin, u1[i], beta, memo)
         z2, _ = remembered(_margin, u2[i], beta, memo)
-        excess = pair_probability.copula_excess(
-            pieces, rotate(z1, z2, beta, rho), bool(quick), nodes
-        )
+        point = rotate(z1, z2, beta, rho)
+        excess = pair_probability.copula_excess(pieces, point, bool(quick), nodes)
         out[i] = min(u1[i] * u2[i] + max(excess, 0.0), u1[i], u2[i])
 
 

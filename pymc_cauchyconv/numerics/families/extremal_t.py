@@ -13,7 +13,7 @@ from pymc_cauchyconv.numerics.runtime.special import gammaincinv, student_logpdf
 from pymc_cauchyconv.numerics.runtime.vectors import dot, rows_of, split, unpack
 from pymc_cauchyconv.numerics.sampling.gaussian_field import correlation_factor
 from pymc_cauchyconv.numerics.sampling.noise import fill_normal, uniform
-from pymc_cauchyconv.numerics.sampling.storms import draw_maxima, draw_storms, sites_within
+from pymc_cauchyconv.numerics.sampling.storms import all_sites, draw_maxima, draw_storms
 from pymc_cauchyconv.numerics.space.anisotropy import COORDS
 from pymc_cauchyconv.numerics.space.correlation import pair_correlation
 
@@ -55,11 +55,6 @@ def prepare(process: Array, geometry: Array) -> State:
     return root, 1 - root @ root.T, np.empty(len(root)), np.full(3, parts.own[DEGREES])
 
 
-@jit
-def _reached(state: State, j: int, out: IntArray) -> int:
-    return sites_within(state[1][j], j, math.inf, out)
-
-
 @jit_inline_exact
 def _begin(state: State, j: int, key: np.uint64) -> None:
     root, _, white, storm = state
@@ -80,7 +75,7 @@ def _log_height(state: State, j: int, k: int) -> float:
 @jit
 def maxima_below(state: State, seed: float, out: Array) -> None:
     """See `storms.draw_maxima`."""
-    draw_maxima(_reached, _begin, _log_height, state, seed, out)
+    draw_maxima(all_sites, _begin, _log_height, state, seed, out)
 
 
 @jit

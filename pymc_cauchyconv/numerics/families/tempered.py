@@ -14,7 +14,7 @@ from pymc_cauchyconv.numerics.space.correlation import correlation_matrix, pair_
 from pymc_cauchyconv.numerics.tempered import cells, margin
 from pymc_cauchyconv.numerics.tempered.atoms import pair_atoms, quick_atoms, site_atoms
 from pymc_cauchyconv.numerics.tempered.cumulants import Law
-from pymc_cauchyconv.numerics.tempered.fields import draw_fields
+from pymc_cauchyconv.numerics.tempered.fields import GridLaw, draw_fields
 from pymc_cauchyconv.numerics.tempered.pair import copulas, log_densities
 
 TEMPERING, SKEW = range(2)
@@ -74,22 +74,12 @@ def _law(parts: Parts, distance: float, careful: np.bool_, blur: float) -> Law:
     roughness = max(1 - pair_correlation(parts.correlation, distance), _LEAST_ROUGHNESS)
     care = ramp(apart / math.sqrt(roughness), *_SMOOTH)
     roughness = (roughness**4 + (blur * apart * apart) ** 4) ** 0.25
-    if not careful:
-        return Law(
-            quick_atoms(parts.kernel, distance), working_tempering(parts), skew, roughness, care
-        )
-    care = max(care, ramp(abs(skew), *_SKEWED))
-    return Law(
-        pair_atoms(parts.kernel, distance, care), working_tempering(parts), skew, roughness, care
-    )
-
-
-@jit
-def _end_of_run(distance: Array, start: int) -> int:
-    stop = start + 1
-    while stop < len(distance) and distance[stop] == distance[start]:
-        stop += 1
-    return stop
+    if careful:
+        care = max(care, ramp(abs(skew), *_SKEWED))
+        atoms = pair_atoms(parts.kernel, distance, care)
+    else:
+        atoms = quick_atoms(parts.kernel, distance)
+    return Law(atoms, working_tempering(parts), skew, roughness, care)
 
 
 @jit_template
@@ -105,13 +95,12 @@ def _by_distance(
 ) -> None:
     """Equal distances should be adjacent, since each new one takes a millisecond or more."""
     start = 0
-    while start < len(out):
-        run = slice(start, _end_of_run(distance, start))
-        if distance[start] >= 0:
-            function(
-                _law(split(process), distance[start], careful, blur), u1[run], u2[run], out[run]
-            )
-        start = run.stop
+    for stop in range(1, len(out) + 1):
+        if stop == len(out) or distance[stop] != distance[start]:
+            if distance[start] >= 0:
+                law = _law(split(process), distance[start], careful, blur)
+                function(law, u1[start:stop], u2[start:stop], out[start:stop])
+            start = stop
 
 
 @jit
@@ -170,18 +159,10 @@ def pair_stdf(process: Array, w1: Array, w2: Array, distance: Array, out: Array)
 def simulate_on_grid(process: Array, geometry: Array, seed: Array, grid: Array, out: Array) -> None:
     """Flattened rows of draws. ``grid`` is a coarseness, and the process that lays the cells."""
     parts = split(process)
-    correlation, laid = (
-        correlation_matrix(parts, geometry),
-        cells.lay(parts, split(grid[1:]), geometry, grid[0]),
-    )
-    fields, tempering, skew = (
-        rows_of(out, len(correlation), 0.0),
-        working_tempering(parts),
-        parts.own[SKEW],
-    )
-    draw_fields(laid, correlation, tempering, skew, seed[0], fields)
-    target = true_margin(parts)
-    for j, own in enumerate(
-        cells.site_margins(laid, len(correlation), tempering, skew, _DRAWN_DEPTH)
-    ):
+    correlation, tempering = correlation_matrix(parts, geometry), working_tempering(parts)
+    laid, skew = cells.lay(parts, split(grid[1:]), geometry, grid[0]), parts.own[SKEW]
+    d, target = len(correlation), true_margin(parts)
+    fields = rows_of(out, d, 0.0)
+    draw_fields(GridLaw(laid, correlation, tempering, skew * tempering), seed[0], fields)
+    for j, own in enumerate(cells.site_margins(laid, d, tempering, skew, _DRAWN_DEPTH)):
         cells.carry(own, target, fields, j)

@@ -17,13 +17,13 @@ from pymc_cauchyconv.numerics.runtime.vectors import add_scaled
 from pymc_cauchyconv.numerics.sampling.inverse_covariance import GIANT, add_term, probe, rebuild
 from pymc_cauchyconv.numerics.sampling.jump_shapes import (
     Place,
+    Setup,
     Stations,
     draw_place,
     fill_heights,
     fill_shape,
     pick_site,
 )
-from pymc_cauchyconv.numerics.sampling.kernel_points import radial_envelope
 from pymc_cauchyconv.numerics.sampling.truncated import redraw
 
 # A jump whose signal-to-noise ratio is below this moves by dying and being born elsewhere.
@@ -36,16 +36,6 @@ _MOST_REMOVABLE = 1e7
 _REDRAWS = 20
 
 
-class Setup(NamedTuple):
-    """What stays fixed. ``rate`` is the mean number of jumps per observed site."""
-
-    kernel: Array
-    nugget: float
-    stations: Stations
-    base: Array
-    rate: float
-
-
 class Jumps(NamedTuple):
     """Slots for jumps, filled from the start. ``work`` holds four scratch vectors."""
 
@@ -54,7 +44,6 @@ class Jumps(NamedTuple):
     variances: Array
     state: Array
     work: Array
-    envelope: Array
 
 
 @jit
@@ -115,10 +104,10 @@ def _relocate(
     setup: Setup, jumps: Jumps, k: int, variance: float, rng: np.random.Generator
 ) -> float:
     """Move a jump that is out of the state, at one signal-to-noise ratio; give its variance."""
-    kernel, stations, dim = setup.kernel, setup.stations, setup.kernel[DIM]
+    kernel, dim = setup.kernel, setup.kernel[DIM]
     scratch, shape, pull = jumps.work[0], jumps.work[1], jumps.work[2]
     place, least, core = _place(jumps, k), _least_variance(setup), core_radius(kernel)
-    height = fill_shape(kernel, stations, place, scratch, shape)
+    height = fill_shape(setup, place, scratch, shape)
     weight, signal = probe(jumps.state, shape, pull)
     ratio = variance * weight
     value = _gain(ratio, weight, signal) + math.log(weight) / 2
@@ -132,10 +121,8 @@ def _relocate(
             x, y = place[0] + step * rng.standard_normal(), step * rng.standard_normal() * (dim > 1)
             trial = x, place[1] + y, place[2] + step * rng.standard_normal() * (dim > 2), -1.0
         else:
-            trial = draw_place(
-                kernel, setup.nugget, stations, jumps.envelope, pick_site(jumps.shapes[k], rng), rng
-            )
-        trial_height = fill_shape(kernel, stations, trial, scratch, shape)
+            trial = draw_place(setup, pick_site(jumps.shapes[k], rng), rng)
+        trial_height = fill_shape(setup, trial, scratch, shape)
         trial_weight, signal = probe(jumps.state, shape, pull)
         if not (trial_weight > 0 and ratio > least * trial_weight):
             continue
@@ -175,9 +162,8 @@ def _copy_slot(jumps: Jumps, source: int, target: int) -> None:
 def _give_birth(setup: Setup, jumps: Jumps, count: int, rng: np.random.Generator) -> bool:
     """Propose a jump from the prior."""
     scratch, shape, pull = jumps.work[0], jumps.work[1], jumps.work[2]
-    site = int(rng.random() * len(shape))
-    place = draw_place(setup.kernel, setup.nugget, setup.stations, jumps.envelope, site, rng)
-    fill_shape(setup.kernel, setup.stations, place, scratch, shape)
+    place = draw_place(setup, int(rng.random() * len(shape)), rng)
+    fill_shape(setup, place, scratch, shape)
     weight, signal = probe(jumps.state, shape, pull)
     variance = _least_variance(setup) / (1 - rng.random()) ** 2
     odds = setup.rate * len(shape) / (count + 1)
@@ -230,12 +216,8 @@ def _draw_sizes(
     setup: Setup, jumps: Jumps, z: Array, rest: Array, rng: np.random.Generator
 ) -> Array:
     """Every jump's size. ``rest``, a draw of all else at the sites, becomes its kriging weights."""
-    variances, shapes, state, pull = (
-        jumps.variances.copy(),
-        jumps.shapes,
-        jumps.state,
-        jumps.work[2],
-    )
+    variances, shapes = jumps.variances.copy(), jumps.shapes
+    state, pull = jumps.state, jumps.work[2]
     sizes, left = np.zeros(len(variances)), z.copy()
     # Giants are drawn one at a time, and the others by correcting a draw from their prior.
     for k in range(len(sizes)):
@@ -264,7 +246,7 @@ def _add_jumps(setup: Setup, jumps: Jumps, sizes: Array, new: Stations, out: Arr
     for k in range(len(sizes)):
         if jumps.variances[k] > 0 and jumps.places[k, 3] < 0:
             place = _place(jumps, k)
-            total = fill_shape(setup.kernel, setup.stations, place, jumps.work[0], jumps.work[1])
+            total = fill_shape(setup, place, jumps.work[0], jumps.work[1])
             fill_heights(setup.kernel, new, place, scratch, heights)
             add_scaled(out, sizes[k] / total, heights)
 
@@ -287,14 +269,8 @@ def run_chain(
     """
     (warm_up, spacing), d = schedule, len(z)
     slots = int(setup.rate * d + 8 * math.sqrt(setup.rate * d)) + 2 * d
-    jumps = Jumps(
-        np.zeros((slots, 4)),
-        np.zeros((slots, d)),
-        np.zeros(slots),
-        np.empty((d + 1, d)),
-        np.empty((4, d)),
-        radial_envelope(setup.kernel),
-    )
+    places, shapes, variances = np.zeros((slots, 4)), np.zeros((slots, d)), np.zeros(slots)
+    jumps = Jumps(places, shapes, variances, np.empty((d + 1, d)), np.empty((4, d)))
     largest, count = 1.0, 0
     for j in range(d):
         largest = max(largest, abs(z[j]) / math.sqrt(1 + setup.base[j, j]))

@@ -5,6 +5,7 @@ whose nugget the jump belongs to. ``stations`` holds the sites' coordinates and 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,20 +20,24 @@ Place = tuple[float, float, float, float]
 Stations = tuple[Array, Array]
 
 
+class Setup(NamedTuple):
+    """What stays fixed in a chain. ``rate`` is the mean number of jumps per observed site."""
+
+    kernel: Array
+    envelope: Array
+    nugget: float
+    stations: Stations
+    base: Array
+    rate: float
+
+
 @jit
-def draw_place(
-    kernel: Array,
-    nugget: float,
-    stations: Stations,
-    envelope: Array,
-    site: int,
-    rng: np.random.Generator,
-) -> Place:
+def draw_place(setup: Setup, site: int, rng: np.random.Generator) -> Place:
     """A place drawn from one site's kernel, or its nugget."""
-    if rng.random() < nugget:
+    if rng.random() < setup.nugget:
         return 0.0, 0.0, 0.0, float(site)
-    key = stream_key(rng.random() * 2.0**53, site)
-    x, y, z, _ = draw_near(kernel, envelope, stations[0], stations[1], site, key)
+    key, (coords, metrics) = stream_key(rng.random() * 2.0**53, site), setup.stations
+    x, y, z, _ = draw_near(setup.kernel, setup.envelope, coords, metrics, site, key)
     return x, y, z, -1.0
 
 
@@ -49,18 +54,14 @@ def fill_heights(
 
 
 @jit
-def fill_shape(
-    kernel: Array, stations: Stations, place: Place, scratch: Array, out: Array
-) -> float:
+def fill_shape(setup: Setup, place: Place, scratch: Array, out: Array) -> float:
     """The sites' shares of a jump. Returns the sum of their profiles, which may be zero."""
     if place[3] >= 0:
         out[:] = 0.0
         out[int(place[3])] = 1.0
         return 1.0
-    fill_heights(kernel, stations, place, scratch, out)
-    total = 0.0
-    for j in range(len(out)):
-        total += out[j]
+    fill_heights(setup.kernel, setup.stations, place, scratch, out)
+    total = out.sum()
     factor = 1 / total if total > 1e-200 else 0.0
     for j in range(len(out)):
         out[j] *= factor

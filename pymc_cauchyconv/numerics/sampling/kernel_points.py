@@ -8,9 +8,7 @@ from pymc_cauchyconv.numerics.kernels.overlap import DEPTH
 from pymc_cauchyconv.numerics.kernels.profile import core_radius, log_profile, power, reach
 from pymc_cauchyconv.numerics.kernels.slots import DIM
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
-from pymc_cauchyconv.numerics.sampling.noise import (
-    uniform,
-)
+from pymc_cauchyconv.numerics.sampling.noise import uniform
 
 # A power of two, and enough that the envelope hugs the profile, and few draws are rejected.
 _SHELLS = 256

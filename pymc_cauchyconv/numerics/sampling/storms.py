@@ -34,6 +34,12 @@ def sites_within(distances: Array, j: int, farthest: float, out: IntArray) -> in
     return count
 
 
+@jit
+def all_sites(state: Any, j: int, out: IntArray) -> int:
+    """``reached`` for storms without an edge. The state's second matrix grows with distance."""
+    return sites_within(state[1][j], j, math.inf, out)
+
+
 @jit_template
 def draw_maxima(
     reached: Any, begin: Any, log_height: Any, state: Any, seed: float, out: Array

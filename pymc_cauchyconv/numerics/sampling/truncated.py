@@ -29,9 +29,8 @@ def redraw(
     for j in range(len(z)):
         if ranges[0, j] < ranges[1, j] and precision[j, j] > 0:
             mean, spread = z[j] - pulls[j] / precision[j, j], scale / math.sqrt(precision[j, j])
-            new = mean + spread * _between(
-                (ranges[0, j] - mean) / spread, (ranges[1, j] - mean) / spread, rng
-            )
+            low, high = (ranges[0, j] - mean) / spread, (ranges[1, j] - mean) / spread
+            new = mean + spread * _between(low, high, rng)
             for k in range(len(z)):
                 pulls[k] += (new - z[j]) * precision[j, k]
             z[j] = new

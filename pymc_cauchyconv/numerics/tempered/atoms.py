@@ -135,11 +135,10 @@ def quick_atoms(kernel: Array, distance: float) -> Array:
 @jit
 def pair_atoms(kernel: Array, distance: float, care: float) -> Array:
     """The atoms of two sites. A share ``care`` of the mass is spread over twice as many."""
-    on_line = kernel[DIM] == 1
-    usual = _circles(
-        kernel, distance, _LINE_RULES if on_line else _DENSE_RULES if care == 1 else _USUAL_RULES
-    )
-    if on_line or not 0 < care < 1:
+    if kernel[DIM] == 1:
+        return _circles(kernel, distance, _LINE_RULES)
+    usual = _circles(kernel, distance, _DENSE_RULES if care == 1 else _USUAL_RULES)
+    if not 0 < care < 1:
         return usual
     dense, count = _circles(kernel, distance, _DENSE_RULES), usual.shape[1]
     atoms = np.empty((3, count + dense.shape[1]))

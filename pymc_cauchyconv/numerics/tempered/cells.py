@@ -64,26 +64,20 @@ def lay(parts: Parts, laid_for: Parts, geometry: Array, coarseness: float) -> Ce
     """The cells that ``laid_for`` would use. Some may have no entries."""
     if not 1 / _UNLIKE < core_radius(laid_for.kernel) / core_radius(parts.kernel) < _UNLIKE:
         laid_for = parts
-    places, starts, sites = lay_cells(
-        laid_for, geometry, coarseness * usual_volume(laid_for.kernel)
-    )
+    coarseness *= usual_volume(laid_for.kernel)
+    places, starts, sites = lay_cells(laid_for, geometry, coarseness)
     coords, metrics = unpack(geometry, COORDS), site_metrics(parts.anisotropy, geometry)
     if len(places) == 0:
         d = len(coords)
         return Cells(np.arange(d + 1), np.arange(d), np.ones(d), np.ones(d))
-    kept, heights, masses = (
-        np.zeros(len(starts), np.int64),
-        np.empty(len(sites)),
-        np.empty(len(places)),
-    )
+    kept = np.zeros(len(starts), np.int64)
+    heights, masses = np.empty(len(sites)), np.empty(len(places))
     volume, count = kernel_volume(parts.kernel), 0
     for c in range(len(places)):
         x, y, z = places[c, 0], places[c, 1], places[c, 2]
         for k in range(starts[c], starts[c + 1]):
-            sites[count] = sites[k]
-            heights[count] = height_at(
-                parts.kernel, squared_offset(coords, metrics, sites[k], x, y, z)
-            )
+            square = squared_offset(coords, metrics, sites[k], x, y, z)
+            sites[count], heights[count] = sites[k], height_at(parts.kernel, square)
             count += heights[count] > 0
         kept[c + 1], masses[c] = count, places[c, 3] ** parts.kernel[DIM] / volume
     return Cells(kept, sites[:count], heights[:count], masses)
@@ -100,10 +94,8 @@ def site_margins(cells: Cells, d: int, tempering: float, skew: float, depth: flo
         for k in range(cells.starts[c], cells.starts[c + 1]):
             j = cells.sites[k]
             counts[j] -= 1
-            atoms[j][FIRST, counts[j]], atoms[j][MASS, counts[j]] = (
-                cells.heights[k],
-                cells.masses[c],
-            )
+            atoms[j][FIRST, counts[j]] = cells.heights[k]
+            atoms[j][MASS, counts[j]] = cells.masses[c]
     return [tabulate(Law(own, tempering, skew, 0.0, 0.0), depth) for own in atoms]
 
 

@@ -12,6 +12,7 @@ from pymc_cauchyconv.numerics.runtime.vectors import dot
 from pymc_cauchyconv.numerics.sampling.truncated import redraw
 from pymc_cauchyconv.numerics.tempered.cells import Cells
 from pymc_cauchyconv.numerics.tempered.fields import (
+    GridLaw,
     add_means,
     count_wide,
     covariance_given,
@@ -34,9 +35,9 @@ Partners = tuple[IntArray, IntArray]
 
 
 @jit
-def precision_given(cells: Cells, variances: Array, correlation: Array) -> tuple[Array, float]:
+def precision_given(law: GridLaw, variances: Array) -> tuple[Array, float]:
     """The inverse of the covariance, and half its log determinant."""
-    covariance, half_log = covariance_given(cells, variances, correlation), 0.0
+    covariance, half_log = covariance_given(law, variances), 0.0
     for j in range(len(covariance)):
         covariance[j, j] *= 1 + _JITTER
     root = lower_root(covariance)
@@ -70,11 +71,8 @@ def _quadratic_forms(cells: Cells, matrix: Array) -> Array:
             if wide:
                 dense[count, cells.sites[k]] = cells.heights[k]
             for other in range(starts[c], starts[c] if wide else starts[c + 1]):
-                forms[c] += (
-                    cells.heights[k]
-                    * cells.heights[other]
-                    * matrix[cells.sites[k], cells.sites[other]]
-                )
+                entry = matrix[cells.sites[k], cells.sites[other]]
+                forms[c] += cells.heights[k] * cells.heights[other] * entry
         count += wide
     product, count = dense @ matrix if count else dense, 0
     for c in range(len(forms)):
@@ -84,19 +82,12 @@ def _quadratic_forms(cells: Cells, matrix: Array) -> Array:
 
 
 @jit
-def _log_posterior(
-    cells: Cells,
-    correlation: Array,
-    tempering: float,
-    drift: float,
-    z: Array,
-    levels: Array,
-    slopes: Array,
-) -> float:
+def _log_posterior(law: GridLaw, z: Array, levels: Array, slopes: Array) -> float:
     """Up to a constant, with its gradient left in ``slopes``."""
+    cells, correlation, tempering, drift = law
     variances, residuals = np.exp(levels), z.copy()
     add_means(cells, variances, -drift, residuals)
-    matrix, half_log = precision_given(cells, variances, correlation)
+    matrix, half_log = precision_given(law, variances)
     pulls, value = matrix @ residuals, -half_log
     for j in range(len(z)):
         value -= pulls[j] * residuals[j] / 2
@@ -114,10 +105,7 @@ def _log_posterior(
 
 @jit
 def run_chain(
-    cells: Cells,
-    correlation: Array,
-    tempering: float,
-    drift: float,
+    law: GridLaw,
     values: Array,
     ranges: Array,
     partners: Partners,
@@ -130,8 +118,8 @@ def run_chain(
     size, step = out.shape[1], _FIRST_STEP
     levels, slopes, scales, momenta = np.log(out[0]), np.empty(size), np.empty(size), np.empty(size)
     for c in range(size):
-        scales[c] = 1 / math.sqrt(0.4 + 1 / math.log1p(1 / (cells.masses[c] * tempering)))
-    value = _log_posterior(cells, correlation, tempering, drift, z, levels, slopes)
+        scales[c] = 1 / math.sqrt(0.4 + 1 / math.log1p(1 / (law.cells.masses[c] * law.tempering)))
+    value = _log_posterior(law, z, levels, slopes)
     for sweep in range(warm_up + len(out)):
         moved, forces, gain, trial = levels.copy(), slopes.copy(), -value, math.nan
         for c in range(size):
@@ -142,7 +130,7 @@ def run_chain(
             _kick(momenta, forces, scales, length / 2)
             for c in range(size):
                 moved[c] += length * scales[c] * momenta[c]
-            trial = _log_posterior(cells, correlation, tempering, drift, z, moved, forces)
+            trial = _log_posterior(law, z, moved, forces)
             if not math.isfinite(trial):
                 break
             _kick(momenta, forces, scales, length / 2)
@@ -154,17 +142,17 @@ def run_chain(
         for _ in range(1 + _SWAP_SITES // (len(z) + 3) if len(partners[1]) else 0):
             moved, forces = levels.copy(), slopes.copy()
             log_odds = _swap(moved, partners, rng)
-            trial = _log_posterior(cells, correlation, tempering, drift, z, moved, forces)
+            trial = _log_posterior(law, z, moved, forces)
             if math.log(rng.random()) < trial - value + log_odds:
                 levels, slopes, value = moved, forces, trial
         if censored:
             variances, residuals = np.exp(levels), z.copy()
-            add_means(cells, variances, -drift, residuals)
-            precision = precision_given(cells, variances, correlation)[0]
+            add_means(law.cells, variances, -law.drift, residuals)
+            precision = precision_given(law, variances)[0]
             pulls = precision @ residuals
             for _ in range(_REDRAWS):
                 redraw(precision, pulls, 1.0, ranges, z, rng)
-            value = _log_posterior(cells, correlation, tempering, drift, z, levels, slopes)
+            value = _log_posterior(law, z, levels, slopes)
         if sweep < warm_up:
             step *= math.exp((chance - _ACCEPTANCE) * 1.5 / math.sqrt(sweep + 3))
         else:
@@ -186,10 +174,8 @@ def _swap(levels: Array, partners: Partners, rng: np.random.Generator) -> float:
         left -= math.exp(levels[c])
     count = starts[c + 1] - starts[c]
     other = others[starts[c] + int(rng.random() * count)]
-    ratio, likewise = (
-        math.exp(levels[other] - levels[c]),
-        count / (starts[other + 1] - starts[other]),
-    )
+    ratio = math.exp(levels[other] - levels[c])
+    likewise = count / (starts[other + 1] - starts[other])
     levels[c], levels[other] = levels[other], levels[c]
     return math.log((ratio + likewise) / (1 + ratio * likewise))
 
@@ -226,6 +212,5 @@ def add_kriging(
             weighted[cells.sites[k]] = variances[c] * cells.heights[k] * pulls[cells.sites[k]]
             k += 1
         for entry in range(k, stop):
-            field[cells.sites[entry]] += cells.heights[entry] * dot(
-                weighted, correlation, cells.sites[entry]
-            )
+            site = cells.sites[entry]
+            field[site] += cells.heights[entry] * dot(weighted, correlation, site)

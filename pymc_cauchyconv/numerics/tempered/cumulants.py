@@ -98,28 +98,36 @@ def tilt_length(law: Law, c: Vector, e: Vector, deviations: float) -> float:
 
 
 @jit
-def exponents(law: Law, c: Vector, t: Array) -> Array:
+def tilt_shares(bounds: Array, overlap: float) -> Array:
+    """Each tilt's share of each point. It serves where its log bound is near the least."""
+    shares = np.zeros(bounds.shape)
+    for i in range(bounds.shape[1]):
+        if not math.isnan(least := bounds[:, i].min()):
+            for k in range(len(bounds)):
+                shares[k, i] = max(1 - (bounds[k, i] - least) / overlap, 0.0) ** 2
+            total = shares[:, i].sum()
+            for k in range(len(bounds)):
+                shares[k, i] /= total
+    return shares
+
+
+@jit
+def exponents(law: Law, c: Vector, t: Array) -> tuple[Array, Array]:
     """The real and imaginary part of K(c + i t) - K(c), for frequencies in two rows."""
     size = t.shape[1]
     real, imaginary, first, second = np.zeros(size), np.zeros(size), t[0], t[1]
     for a in range(law.atoms.shape[1]):
         k1, k2, mass = law.atoms[FIRST, a], law.atoms[SECOND, a], law.atoms[MASS, a]
         base, mixed = room(law, a, c), 2 * law.roughness * k1 * k2
-        root, pull1, pull2 = (
-            math.sqrt(base),
-            pull(law, a, c, (1.0, 0.0)),
-            pull(law, a, c, (0.0, 1.0)),
-        )
+        root = math.sqrt(base)
+        pull1, pull2 = pull(law, a, c, (1.0, 0.0)), pull(law, a, c, (0.0, 1.0))
         for i in range(size):
             t1, t2 = first[i], second[i]
             x, y = base + (k1 * t1 + k2 * t2) ** 2 - mixed * t1 * t2, pull1 * t1 + pull2 * t2
             part = math.sqrt(0.5 * x + math.sqrt(0.25 * x * x + y * y))
             real[i] += mass * (root - part)
             imaginary[i] += mass * y / part
-    both = np.empty((2, size))
-    for i in range(size):
-        both[0, i], both[1, i] = real[i], imaginary[i]
-    return both
+    return real, imaginary
 
 
 @jit
@@ -135,15 +143,15 @@ def lay_axis(
         for i in range(8):
             p = scale * node(count + _STRIDE * (i + 1), step)
             probes[0, i], probes[1, i] = p * e[0], p * e[1]
-        found = exponents(law, c, probes)
+        real, imaginary = exponents(law, c, probes)
         for i in range(8):
-            fall, p = -found[0, i], scale * node(count + _STRIDE, step)
+            fall, p = -real[i], scale * node(count + _STRIDE, step)
             if fall >= depth:
                 count += math.ceil(_STRIDE * math.log(depth / last) / math.log(fall / last))
                 last = fall
                 break
             # The phase is taken out where the integrand has fallen by a few e-folds.
             share = (fall / depth) ** 2 * (1 - fall / depth) ** 4
-            weight, phase = weight + share, phase + share * found[1, i] / p
+            weight, phase = weight + share, phase + share * imaginary[i] / p
             last, count = max(fall, 1e-300), count + _STRIDE
     return Axis(e, scale, min(count, most), phase / weight)

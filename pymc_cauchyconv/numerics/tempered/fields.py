@@ -1,6 +1,7 @@
 """Draws on a grid of cells. Given the cells' variances a field is Gaussian, so they are exact."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from pymc_cauchyconv.numerics.tempered.variances import at_score, quantile_table
 _BATCH = 512
 
 
+class GridLaw(NamedTuple):
+    """The process at some sites. ``drift`` is the skew times the tempering."""
+
+    cells: Cells
+    correlation: Array
+    tempering: float
+    drift: float
+
+
 @jit
 def lower_root(matrix: Array) -> Array:
     """Cholesky's factor of the lower triangle, whose diagonal is raised until there is one."""
@@ -33,9 +43,9 @@ def lower_root(matrix: Array) -> Array:
 
 
 @jit_fast
-def covariance_given(cells: Cells, variances: Array, correlation: Array) -> Array:
+def covariance_given(law: GridLaw, variances: Array) -> Array:
     """The field's covariance. Cells that many sites see go through one matrix product."""
-    d, starts = len(correlation), cells.starts
+    d, cells, starts = len(law.correlation), law.cells, law.cells.starts
     dense, count = np.zeros((count_wide(cells, d), d)), 0
     for c in range(len(variances)):
         if is_wide(cells, c, d):
@@ -51,7 +61,7 @@ def covariance_given(cells: Cells, variances: Array, correlation: Array) -> Arra
                 covariance[row, cells.sites[other]] += scaled * cells.heights[other]
     for j in range(d):
         for k in range(d):
-            covariance[j, k] *= correlation[j, k]
+            covariance[j, k] *= law.correlation[j, k]
     return covariance
 
 
@@ -72,7 +82,7 @@ def count_wide(cells: Cells, d: int) -> int:
 
 @jit
 def add_means(cells: Cells, variances: Array, drift: float, field: Array) -> None:
-    """Add the field's mean, where ``drift`` is the skew times the tempering."""
+    """Add the field's mean."""
     for c in range(len(variances)):
         for k in range(cells.starts[c], cells.starts[c + 1]):
             field[cells.sites[k]] += drift * variances[c] * cells.heights[k]
@@ -91,11 +101,9 @@ def _tables(masses: Array, tempering: float) -> tuple[list[Array], IntArray]:
 
 
 @jit
-def _by_row(
-    cells: Cells, correlation: Array, tempering: float, drift: float, seed: float, out: Array
-) -> None:
+def _by_row(law: GridLaw, seed: float, out: Array) -> None:
     """A root of the covariance for each row, which suits few rows, or few sites."""
-    tables, kinds = _tables(cells.masses, tempering)
+    tables, kinds = _tables(law.cells.masses, law.tempering)
     variances, white = np.empty(len(kinds)), np.empty(out.shape[1])
     for i in range(len(out)):
         key = stream_key(seed, FIRST_FREE_STREAM + i)
@@ -103,25 +111,22 @@ def _by_row(
         fill_normal_pairs(stream_key(key, GAUSSIAN_STREAM), white)
         for c in range(len(kinds)):
             variances[c] = at_score(tables[kinds[c]], variances[c])
-        root = lower_root(covariance_given(cells, variances, correlation))
+        root = lower_root(covariance_given(law, variances))
         for j in range(len(white)):
             for k in range(j + 1):
                 out[i, j] += root[j, k] * white[k]
-        add_means(cells, variances, drift, out[i])
+        add_means(law.cells, variances, law.drift, out[i])
 
 
 @jit
-def _by_cell(
-    cells: Cells, correlation: Array, tempering: float, drift: float, seed: float, out: Array
-) -> None:
+def _by_cell(law: GridLaw, seed: float, out: Array) -> None:
     """A Gaussian field for each cell, from one root of its sites' correlations."""
+    cells, correlation, tempering, drift = law
     (tables, kinds), (n, d) = _tables(cells.masses, tempering), out.shape
     total = np.zeros((d, n))
     for c in range(len(kinds)):
-        sites, heights = (
-            cells.sites[cells.starts[c] : cells.starts[c + 1]],
-            cells.heights[cells.starts[c] :],
-        )
+        entries = slice(cells.starts[c], cells.starts[c + 1])
+        sites, heights = cells.sites[entries], cells.heights[entries]
         if len(sites) == 0:
             continue
         block = np.empty((len(sites), len(sites)))
@@ -146,28 +151,24 @@ def _by_cell(
 
 
 @jit
-def draw_fields(
-    cells: Cells, correlation: Array, tempering: float, skew: float, seed: float, out: Array
-) -> None:
+def draw_fields(law: GridLaw, seed: float, out: Array) -> None:
     """Draws on the grid's margins, into an (n, d) array of zeros, by the cheaper of two ways."""
-    (n, d), cubes = out.shape, 0.0
-    for c in range(len(cells.masses)):
-        cubes += float(cells.starts[c + 1] - cells.starts[c]) ** 3
+    (n, d), cubes, starts = out.shape, 0.0, law.cells.starts
+    for c in range(len(starts) - 1):
+        cubes += float(starts[c + 1] - starts[c]) ** 3
     if n * float(d) ** 3 < cubes:
-        _by_row(cells, correlation, tempering, skew * tempering, seed, out)
+        _by_row(law, seed, out)
     else:
-        _by_cell(cells, correlation, tempering, skew * tempering, seed, out)
+        _by_cell(law, seed, out)
 
 
 @jit
-def draw_given(
-    cells: Cells, variances: Array, correlation: Array, drift: float, tilts: Array, fields: Array
-) -> None:
+def draw_given(law: GridLaw, variances: Array, tilts: Array, fields: Array) -> None:
     """Turn white noise, as (row, repeat, site), into fields with each row's variances and tilt."""
     for i in range(len(variances)):
-        covariance = covariance_given(cells, variances[i], correlation)
+        covariance = covariance_given(law, variances[i])
         mean = covariance @ tilts[i]
-        add_means(cells, variances[i], drift, mean)
+        add_means(law.cells, variances[i], law.drift, mean)
         rough = fields[i] @ lower_root(covariance).T
         for repeat in range(len(rough)):
             for j in range(len(mean)):

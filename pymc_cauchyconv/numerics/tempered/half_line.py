@@ -76,12 +76,8 @@ def weights_at(table: Array, x: Array, count: int, stencil: int) -> np.ndarray:
         _fill_lagrange(position - first, shares)
         for k in range(0, stencil, 4):
             a, b, c, d = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
-            p, q, r, s = (
-                np.uint64(first + k),
-                np.uint64(first + k + 1),
-                np.uint64(first + k + 2),
-                np.uint64(first + k + 3),
-            )
+            p, q = np.uint64(first + k), np.uint64(first + k + 1)
+            r, s = np.uint64(first + k + 2), np.uint64(first + k + 3)
             for j in range(2 * count):
                 weights[i, j] += (
                     a * table[p, j] + b * table[q, j] + c * table[r, j] + d * table[s, j]

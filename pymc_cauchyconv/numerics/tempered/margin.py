@@ -18,6 +18,7 @@ from pymc_cauchyconv.numerics.tempered.cumulants import (
     exponents,
     lay_axis,
     tilt_length,
+    tilt_shares,
 )
 from pymc_cauchyconv.numerics.tempered.half_line import FINE_STEP, FINE_TABLE, LONGEST_STENCIL
 
@@ -55,9 +56,9 @@ def _add_tail(law: Law, tilt: float, height: float, z: Array, shares: Array, sum
     t, terms = np.zeros((2, count)), np.empty((4, count))
     for j in range(count):
         t[0, j] = scale * half_line.node(j, FINE_STEP)
-    found = exponents(law, c, t)
+    real, imaginary = exponents(law, c, t)
     for j in range(count):
-        size, phase = math.exp(found[0, j]) * scale / math.pi, found[1, j] - centre * t[0, j]
+        size, phase = math.exp(real[j]) * scale / math.pi, imaginary[j] - centre * t[0, j]
         x, y, turn = size * math.cos(phase), size * math.sin(phase), t[0, j] / tilt
         pole = 1 / (abs(tilt) * (1 + turn * turn))
         terms[0, j], terms[1, j] = x, y
@@ -98,25 +99,16 @@ def tabulate(law: Law, depth: float) -> Margin:
     centre = lay_axis(law, _ORIGIN, _ALONG, math.inf, FINE_STEP, _MOST, 8.0).centre
     # The width of the core: 1 for Cauchy's law, and the standard deviation for a normal one.
     scale = 1 / math.sqrt(1 + 1 / explore(law, _ORIGIN, _ALONG)[2])
-    top, bottom = (
-        (heights[-1] + depth) / tilts[-1],
-        (heights[_TILTS - 1] + depth) / tilts[_TILTS - 1],
-    )
+    top = (heights[-1] + depth) / tilts[-1]
+    bottom = (heights[_TILTS - 1] + depth) / tilts[_TILTS - 1]
     below = math.ceil(math.asinh((centre - bottom) / scale) / _SPACING)
     size = below + math.ceil(math.asinh((top - centre) / scale) / _SPACING) + 1
-    z, shares, sums = np.empty(size), np.empty((len(tilts), size)), np.zeros((2, size))
+    z, bounds, sums = np.empty(size), np.empty((len(tilts), size)), np.zeros((2, size))
     for i in range(size):
         z[i] = centre + scale * math.sinh((i - below) * _SPACING)
-        # Each tilt serves where its bound on the tail is the least.
-        least, total = math.inf, 0.0
         for k in range(len(tilts)):
-            shares[k, i] = heights[k] - tilts[k] * z[i] + _HANDICAP * (k % _TILTS)
-            least = min(least, shares[k, i])
-        for k in range(len(tilts)):
-            shares[k, i] = max(1 - (shares[k, i] - least) / _OVERLAP, 0.0) ** 2
-            total += shares[k, i]
-        for k in range(len(tilts)):
-            shares[k, i] /= total
+            bounds[k, i] = heights[k] - tilts[k] * z[i] + _HANDICAP * (k % _TILTS)
+    shares = tilt_shares(bounds, _OVERLAP)
     for k in range(len(tilts)):
         _add_tail(law, tilts[k], heights[k], z, shares[k], sums)
     first = last = below
@@ -133,24 +125,11 @@ def quintic(values: Array, position: float) -> tuple[float, float]:
     """The interpolant inside a table, and its slope, in Newton's form."""
     first = min(max(int(position) - 2, 0), len(values) - 6)
     t = position - first
-    a, b, c, d, e, f = (
-        values[first],
-        values[first + 1],
-        values[first + 2],
-        values[first + 3],
-        values[first + 4],
-        values[first + 5],
-    )
+    a, b, c = values[first], values[first + 1], values[first + 2]
+    d, e, f = values[first + 3], values[first + 4], values[first + 5]
     value, slope = (f - a + 5 * (b - e) + 10 * (d - c)) * (1 / 120), 0.0
-    for k, term in enumerate(
-        (
-            (a + e - 4 * (b + d) + 6 * c) * (1 / 24),
-            (d - a + 3 * (b - c)) * (1 / 6),
-            (a + c) / 2 - b,
-            b - a,
-            a,
-        )
-    ):
+    fourth, third = (a + e - 4 * (b + d) + 6 * c) * (1 / 24), (d - a + 3 * (b - c)) * (1 / 6)
+    for k, term in enumerate((fourth, third, (a + c) / 2 - b, b - a, a)):
         value, slope = term + (t - (4 - k)) * value, value + (t - (4 - k)) * slope
     return value, slope
 

@@ -8,7 +8,13 @@ from pymc_cauchyconv.numerics.runtime.domains import are_scores, copula_on_edge
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit
 from pymc_cauchyconv.numerics.runtime.quadrature import ramp
 from pymc_cauchyconv.numerics.tempered import saddlepoint
-from pymc_cauchyconv.numerics.tempered.cumulants import Law, Vector, cumulant, tilt_length
+from pymc_cauchyconv.numerics.tempered.cumulants import (
+    Law,
+    Vector,
+    cumulant,
+    tilt_length,
+    tilt_shares,
+)
 from pymc_cauchyconv.numerics.tempered.margin import DEEPEST, Margin, quantile, read, tabulate
 from pymc_cauchyconv.numerics.tempered.transform import evaluate, prepare
 
@@ -28,9 +34,8 @@ _APART, _OPPOSITE, _SLOWER = 4.0, 10.0, 2.5
 @jit
 def _diagonal_tilts(law: Law) -> tuple[float, float]:
     """The tilts of each site towards the joint upper tail, and towards the lower."""
-    return tilt_length(law, _ORIGIN, (1.0, 1.0), _DEVIATIONS), -tilt_length(
-        law, _ORIGIN, (-1.0, -1.0), _DEVIATIONS
-    )
+    up = tilt_length(law, _ORIGIN, (1.0, 1.0), _DEVIATIONS)
+    return up, -tilt_length(law, _ORIGIN, (-1.0, -1.0), _DEVIATIONS)
 
 
 @jit
@@ -60,20 +65,12 @@ def _values(law: Law, u1: Array, u2: Array) -> tuple[Margin, Array]:
 @jit
 def _blend(law: Law, tilts: list[Vector], z: Array, cumulative: np.bool_) -> tuple[Array, Array]:
     """Each tilt's share of each point, and its results, their errors and their log scales."""
-    shares, found = np.zeros((len(tilts), z.shape[1])), np.zeros((3, len(tilts), z.shape[1]))
+    found = np.zeros((3, len(tilts), z.shape[1]))
     for k, c in enumerate(tilts):
         height = cumulant(law, c)
         for i in range(z.shape[1]):
             found[2, k, i] = height - c[0] * z[0, i] - c[1] * z[1, i]
-    for i in range(z.shape[1]):
-        least, total = math.inf, 0.0
-        for k in range(len(tilts)):
-            least = min(least, found[2, k, i])
-        for k in range(0 if math.isnan(z[0, i]) else len(tilts)):
-            shares[k, i] = max(1 - (found[2, k, i] - least) / _OVERLAP, 0.0) ** 2
-            total += shares[k, i]
-        for k in range(len(tilts) if total else 0):
-            shares[k, i] /= total
+    shares = tilt_shares(found[2], _OVERLAP)
     for k, c in enumerate(tilts):
         served = np.flatnonzero(shares[k])
         if len(served) == 0:
@@ -81,11 +78,8 @@ def _blend(law: Law, tilts: list[Vector], z: Array, cumulative: np.bool_) -> tup
         transform = prepare(law, c, cumulative)
         for start in range(0, len(served), _BATCH):
             sums = evaluate(transform, z, served[start : start + _BATCH])
-            for j in range(sums.shape[1]):
-                found[0, k, served[start + j]], found[1, k, served[start + j]] = (
-                    sums[0, j],
-                    sums[1, j],
-                )
+            for j, i in enumerate(served[start : start + _BATCH]):
+                found[0, k, i], found[1, k, i] = sums[0, j], sums[1, j]
     return shares, found
 
 
@@ -96,11 +90,10 @@ def log_densities(law: Law, u1: Array, u2: Array, out: Array) -> None:
     tilts = [(up, up), (down, down), _opposite_tilt(law, up, down)]
     (shares, found), table = _blend(law, tilts, z, np.bool_(False)), saddlepoint.coefficients(law)
     for i in range(len(out)):
-        if math.isnan(z[0, i]):
+        high, low = z[0, i], z[1, i]
+        if math.isnan(high):
             continue
-        best, value, error = 0, 0.0, 0.0
-        for k in range(len(tilts)):
-            best = k if shares[k, i] > shares[best, i] else best
+        best, value, error = shares[:, i].argmax(), 0.0, 0.0
         for k in range(len(tilts)):
             if shares[k, i] > 0:
                 share = shares[k, i] * math.exp(found[2, k, i] - found[2, best, i])
@@ -110,12 +103,9 @@ def log_densities(law: Law, u1: Array, u2: Array, out: Array) -> None:
         trust = ramp(math.log(value / error), _LOST, trusted) if value > 0 else 0.0
         out[i] = trust * (math.log(value) + found[2, best, i]) if trust > 0 else 0.0
         if trust < 1:
-            out[i] += (1 - trust) * saddlepoint.log_density(
-                table, law.tempering, z[0, i], z[1, i], tilts[best]
-            )
-        out[i] -= read(margin, margin.log_densities, z[0, i]) + read(
-            margin, margin.log_densities, z[1, i]
-        )
+            far = saddlepoint.log_density(table, law.tempering, high, low, tilts[best])
+            out[i] += (1 - trust) * far
+        out[i] -= read(margin, margin.log_densities, high) + read(margin, margin.log_densities, low)
 
 
 @jit
@@ -128,9 +118,8 @@ def copulas(law: Law, u1: Array, u2: Array, out: Array) -> None:
         for k in range(2):
             if shares[k, i] > 0:
                 trust = ramp(found[0, k, i] / found[1, k, i], 0.0, 2.0)
-                total += shares[k, i] * (
-                    trust * found[0, k, i] * math.exp(found[2, k, i]) + k * (u1[i] + u2[i] - 1)
-                )
+                orthant = trust * found[0, k, i] * math.exp(found[2, k, i])
+                total += shares[k, i] * (orthant + k * (u1[i] + u2[i] - 1))
         if not math.isnan(z[0, i]):
             # Dependence is never negative, which also holds up a chance that is lost in the error.
             out[i] = min(max(total, u1[i] * u2[i]), out[i])

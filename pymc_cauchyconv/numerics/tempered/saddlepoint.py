@@ -46,26 +46,16 @@ def _expansion(
     plain = total = jump = outside = ka = kb = wa = wb = 0.0
     kaa = kab = kbb = waa = wab = wbb = 0.0
     for i in range(table.shape[1]):
-        qaa, qab, qbb, mass, size = (
-            table[0, i],
-            table[1, i],
-            table[2, i],
-            table[5, i] * tempering,
-            table[6, i],
-        )
+        qaa, qab, qbb = table[0, i], table[1, i], table[2, i]
+        mass, size = table[5, i] * tempering, table[6, i]
         pa, pb = qaa * a + qab * b + table[3, i], qab * a + qbb * b + table[4, i]
         room = 1 - a * (pa + table[3, i]) - b * (pb + table[4, i])
         outside += 1.0 if room < 1e-12 else 0.0
         r = 1 / math.sqrt(room if room > 1e-12 else 1.0)
         rr, k = r * r, mass * r
         w = 3 * k * size * (size * rr) ** 2
-        plain, total, aa, ab, bb = (
-            plain + mass - k * room,
-            total + w,
-            pa * pa * rr,
-            pa * pb * rr,
-            pb * pb * rr,
-        )
+        plain, total = plain + mass - k * room, total + w
+        aa, ab, bb = pa * pa * rr, pa * pb * rr, pb * pb * rr
         w *= 5 * rr
         ka, kb, wa, wb, jump = ka + k * pa, kb + k * pb, wa + w * pa, wb + w * pb, jump + w * size
         kaa, kab, kbb = kaa + k * (qaa + aa), kab + k * (qab + ab), kbb + k * (qbb + bb)

@@ -15,13 +15,7 @@ from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.runtime.quadrature import ramp
 from pymc_cauchyconv.numerics.tempered import half_line
-from pymc_cauchyconv.numerics.tempered.cumulants import (
-    Axis,
-    Law,
-    Vector,
-    exponents,
-    lay_axis,
-)
+from pymc_cauchyconv.numerics.tempered.cumulants import Axis, Law, Vector, exponents, lay_axis
 from pymc_cauchyconv.numerics.tempered.half_line import (
     COARSE_STEP,
     COARSE_TABLE,
@@ -88,10 +82,10 @@ def _rule(law: Law, c: Vector, e: Vector, pole: float) -> Rule:
     for j in range(axis.size):
         p = axis.scale * half_line.node(j, COARSE_STEP)
         t[0, j], t[1, j] = p * e[0], p * e[1]
-    found = exponents(law, c, t)
+    real, imaginary = exponents(law, c, t)
     for j in range(axis.size):
-        size = (1 - 2 * (j % 2)) * math.exp(found[0, j]) * _kept(found[0, j])
-        phase = found[1, j] - axis.centre * axis.scale * half_line.node(j, COARSE_STEP)
+        size = (1 - 2 * (j % 2)) * math.exp(real[j]) * _kept(real[j])
+        phase = imaginary[j] - axis.centre * axis.scale * half_line.node(j, COARSE_STEP)
         x, y = x + size * math.cos(phase), y + size * math.sin(phase)
     error = math.hypot(x, y)
     fineness = max(ramp(error, _COARSE_ENOUGH, _TOO_COARSE), law.care)
@@ -117,8 +111,7 @@ def _sector(
             t[0, i] = p * e.direction[0] + q * f.direction[0]
             t[1, i] = p * e.direction[1] + q * f.direction[1]
             drift[i], i = p * e.centre + q * f.centre, i + 1
-    found, factor = exponents(law, c, t), e.scale * f.scale / (2 * math.pi**2)
-    real, imaginary = found[0], found[1]
+    (real, imaginary), factor = exponents(law, c, t), e.scale * f.scale / (2 * math.pi**2)
     for i in range(size):
         length = factor * vector_math.exp(real[i]) * _kept(real[i])
         half_turns = (imaginary[i] - drift[i]) / math.pi
@@ -159,9 +152,8 @@ def _doubts(table: np.ndarray, rows: Rule, columns: Rule) -> Array:
     for j in range(len(table)):
         for k in range(table.shape[1]):
             balance = (moves[0, k] + 1e-300) / (moves[j, 0] + 1e-300)
-            down[j, k] = down[j, k] * min(_EDGE * balance, 1.0) + across[j, k] * min(
-                _EDGE / balance, 1.0
-            )
+            down[j, k] *= min(_EDGE * balance, 1.0)
+            down[j, k] += across[j, k] * min(_EDGE / balance, 1.0)
     return down
 
 
@@ -180,25 +172,18 @@ def prepare(law: Law, c: Vector, cumulative: np.bool_) -> Transform:
     pole = abs(c[0]) if cumulative else math.inf
     first, third = _rule(law, c, (1.0, 0.0), pole), _rule(law, c, (1.0, -1.0), pole)
     axis, mirrored = first.axis, _sector(law, c, first, third, 1.0, cumulative)
-    second = Rule(
-        Axis((0.0, 1.0), axis.scale, axis.size, axis.centre),
-        first.nodes,
-        first.fineness,
-    )
+    second = Rule(Axis((0.0, 1.0), axis.scale, axis.size, axis.centre), first.nodes, first.fineness)
     own = mirrored
     if c[0] != c[1]:
         second = _rule(law, c, (0.0, 1.0), pole)
         mirrored = _sector(law, c, second, third, -1.0, cumulative)
-    sectors = _sector(law, c, first, second, 1.0, cumulative), own, mirrored
-    return Transform(
-        (first, second, third),
-        sectors,
-        (
-            _doubts(sectors[0], first, second),
-            _doubts(own, first, third),
-            _doubts(mirrored, second, third),
-        ),
+    both = _sector(law, c, first, second, 1.0, cumulative)
+    doubts = (
+        _doubts(both, first, second),
+        _doubts(own, first, third),
+        _doubts(mirrored, second, third),
     )
+    return Transform((first, second, third), (both, own, mirrored), doubts)
 
 
 @jit
@@ -216,9 +201,8 @@ def _weights(rule: Rule, values: Array, excess: Array) -> np.ndarray:
         coarse = half_line.weights_at(COARSE_TABLE, x, axis.size, _STENCIL)
         for i in range(len(x)):
             for j in range(len(nodes)):
-                weights[i, j] = (
-                    fineness * weights[i, j] + (1 - fineness) * (1 - j % 2) * coarse[i, j // 2]
-                )
+                weights[i, j] *= fineness
+                weights[i, j] += (1 - fineness) * (1 - j % 2) * coarse[i, j // 2]
     return weights
 
 

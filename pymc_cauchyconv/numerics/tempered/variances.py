@@ -53,7 +53,4 @@ def draw_variances(
     """Michael, Schucany and Haas's method, in a form that keeps its digits near Cauchy's law."""
     x = rng.standard_normal(shape) ** 2 / (2 * masses * temperings)
     ratio = 1 + x + np.sqrt(x * (2 + x))
-    variances: Array = (
-        masses / temperings * np.where(rng.random(shape) * (1 + ratio) < 1, ratio, 1 / ratio)
-    )
-    return variances
+    return masses / temperings * np.where(rng.random(shape) * (1 + ratio) < 1, ratio, 1 / ratio)

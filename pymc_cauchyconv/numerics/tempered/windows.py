@@ -28,9 +28,7 @@ def add_windows(
         for i in range(rows):
             for j in range(columns):
                 x, y = top + i - centres[c, 0], left + j - centres[c, 1]
-                first, second = (
-                    metric[0, 0] * x + metric[0, 1] * y,
-                    metric[1, 0] * x + metric[1, 1] * y,
-                )
+                first = metric[0, 0] * x + metric[0, 1] * y
+                second = metric[1, 0] * x + metric[1, 1] * y
                 height = height_at(kernel, first * first + second * second)
                 field[top + i, left + j] += height * (mean + deviation * windows[c, i, j])
