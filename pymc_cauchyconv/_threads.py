@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
 
-_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -40,14 +39,13 @@ def single_threaded_blas() -> AbstractContextManager[object]:
     return limit
 
 
-def thread_map(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """Map over `thread_count` threads. None outlives the call, so a later fork is safe."""
-    listed = list(items)
-    threads = min(thread_count(), len(listed))
-    if threads <= 1:
-        return [function(item) for item in listed]
+def thread_map(function: Callable[..., _Result], *columns: Iterable[Any]) -> list[_Result]:
+    """`map` on `thread_count` threads. None outlives the call, so a later fork is safe."""
+    listed = [list(column) for column in columns]
+    if (threads := min(thread_count(), len(listed[0]))) <= 1:
+        return list(map(function, *listed))
     with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, listed))
+        return list(pool.map(function, *listed))
 
 
 def slices(length: int, size: int) -> list[slice]:

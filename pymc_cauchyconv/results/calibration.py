@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -197,19 +197,14 @@ def check_calibration(
     if len(failures) > count - 2:
         raise ValueError(f"{len(failures)} of {count} data sets failed; {first}")
     paths = pd.Index([parameter.path for parameter in sampler.parameters], name="parameter")
-    blank = np.full((len(paths), 4), np.nan), ()
-    tables, notes = zip(
-        *(blank if k in failures else r for k, r in enumerate(results)), strict=True
-    )
+    blank = _Outcome(np.full((len(paths), 4), np.nan), ())
+    outcomes = [blank if k in failures else result for k, result in enumerate(results)]
     index = pd.MultiIndex.from_product([pd.RangeIndex(count, name="dataset"), paths])
-    calibration = Calibration(
-        objective,
-        level,
-        pd.Series(sampler.truth, paths),
-        pd.DataFrame(np.vstack(tables), index, ["median", "lower", "upper", "rank"]),
-        {k: sentences for k, sentences in enumerate(notes) if sentences},
-        failures,
-    )
+    table = np.vstack([outcome.table for outcome in outcomes])
+    replicates = pd.DataFrame(table, index, ["median", "lower", "upper", "rank"])
+    notes = {k: outcome.notes for k, outcome in enumerate(outcomes) if outcome.notes}
+    values = pd.Series(sampler.truth, paths)
+    calibration = Calibration(objective, level, values, replicates, notes, failures)
     if failures:
         warn(Note(f"{len(failures)} of {count} data sets failed and are NaN; {first}"))
     _warn_if_undercovered(calibration, count - len(failures))
@@ -236,6 +231,11 @@ class _DataSets:
         return UniformScores(fit_margins(frame, self.margins, False, {}), frame.index, self.sites)
 
 
+class _Outcome(NamedTuple):
+    table: Array
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class _Job:
     data: _DataSets
@@ -245,13 +245,12 @@ class _Job:
     level: float
     options: dict[str, Any]
 
-    def __call__(self, seed: int) -> tuple[Array, tuple[str, ...]]:
+    def __call__(self, seed: int) -> _Outcome:
         rng, posterior = np.random.default_rng(seed), getattr(self.sampler, self.objective)
         draws = posterior(self.data(rng), self.max_distance, rng, **self.options)[0]
         points = draws.quantiles(np.array([1, 1 - self.level, 1 + self.level]) / 2)
-        return np.vstack(
-            [points, draws.weights @ (draws.values < self.sampler.truth)]
-        ).T, draws.notes
+        rank = draws.weights @ (draws.values < self.sampler.truth)
+        return _Outcome(np.vstack([points, rank]).T, draws.notes)
 
 
 def _checked_missing(missing: float | ArrayLike, shape: tuple[int, int]) -> Array:

@@ -72,16 +72,8 @@ def compare_estimates(
     for template in dict.fromkeys(templates):
         if emulations_of(template) and not unmatched & {p.path for p in template._estimated()}:
             check_emulator(idata, template)
-    tables = {
-        "posterior": pd.DataFrame(
-            {
-                "estimate": draws.median(),
-                "se": draws.std(),
-                "lower": draws.quantile((1 - level) / 2),
-                "upper": draws.quantile((1 + level) / 2),
-            }
-        )
-    }
+    ends = {"lower": draws.quantile((1 - level) / 2), "upper": draws.quantile((1 + level) / 2)}
+    tables = {"posterior": pd.DataFrame({"estimate": draws.median(), "se": draws.std(), **ends})}
     for number, fit in enumerate(fits, start=1):
         label = fit.method if fit.method not in tables else f"{fit.method} {number}"
         tables[label] = fit.summary().join(fit.interval(level)).dropna(axis=1, how="all")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.fitting import fit_of
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import sum_variance
+from pymc_cauchyconv.estimation.statistics.pairs import require_process
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -67,15 +69,10 @@ def compare_models(
         ``penalty``, tr(H^-1 J), are CLIC's two parts, and ``process`` is the fitted process.
     """
     named = _named(models)
+    censoring = checked_censoring(censor, tail)
+    light = (require_process(process)._with_free_parameters() for process in named.values())
     estimators = [
-        PairwiseEstimator(
-            p._with_free_parameters() if isinstance(p, Process) else p,
-            scores,
-            max_distance,
-            block_size,
-            censoring=checked_censoring(censor, tail),
-        )
-        for p in named.values()
+        PairwiseEstimator(p, scores, max_distance, block_size, censoring=censoring) for p in light
     ]
     if 2 * whole_number(folds, "folds", 2) > len(scores._frame):
         raise ValueError(f"folds={folds} is too many for {len(scores._frame)} rows.")
@@ -83,11 +80,12 @@ def compare_models(
     for name, result in zip(named, results, strict=True):
         if isinstance(result, Exception):
             raise ValueError(f"Model {name!r} could not be fitted: {result}") from result
-        warn(*result[-1], about=name)
-    processes, penalties, fitted, held_out, _ = zip(*results, strict=True)
-    fitted_rows, held_out_rows = np.transpose(fitted), np.transpose(held_out)
+        warn(*result.notes, about=name)
+    fitted_rows = np.transpose([result.fitted for result in results])
+    held_out_rows = np.transpose([result.held_out for result in results])
     held_out_sum, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
-    clic = 2 * (np.array(penalties) - loglik)
+    penalties = np.array([result.penalty for result in results])
+    clic = 2 * (penalties - loglik)
 
     def errors(rows: Array, best: np.intp) -> Array:
         return np.sqrt(np.diag(sum_variance(rows - rows[:, [best]], block_size)))
@@ -101,7 +99,7 @@ def compare_models(
         "clic_diff_se": 2 * errors(fitted_rows, clic.argmin()),
         "loglik": loglik,
         "penalty": penalties,
-        "process": processes,
+        "process": [result.process for result in results],
     }
     table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values("score", ascending=False)
@@ -117,29 +115,25 @@ def _named(models: Mapping[str, Process] | Sequence[Process]) -> dict[str, Proce
     return dict(zip(names, models, strict=True))
 
 
-def _assess(
-    folds: int, estimator: PairwiseEstimator
-) -> tuple[Process, float, Array, Array, list[Note]]:
-    """The fit, its penalty, each row's log-likelihood in and out of sample, and notes."""
+class _Assessment(NamedTuple):
+    process: Process
+    penalty: float
+    # Each row's log-likelihood, in and out of sample.
+    fitted: Array
+    held_out: Array
+    notes: list[Note]
+
+
+def _assess(folds: int, estimator: PairwiseEstimator) -> _Assessment:
     estimate, coordinates = estimator.estimate(), estimator.coordinates
-    point = estimate.maximum.point
-    likelihood = estimate.objective.likelihood
-    notes = list(fit_of(estimator, estimate, None).notes)
-    table = estimate.objective.tables(point[None])
-    fitted = likelihood.by_row(table)[:, 0] + estimate.corrections
-    values, held_out = likelihood.scores.T, np.empty(len(fitted))
+    point, likelihood = estimate.maximum.point, estimate.objective.likelihood
+    fit = fit_of(estimator, estimate, None)
+    fitted = likelihood.by_row(estimate.objective.tables(point[None]))[:, 0] + estimate.corrections
+    values, held_out, notes = likelihood.scores.T, np.empty(len(fitted)), list(fit.notes)
     for fold, rows in enumerate(np.array_split(np.arange(len(values)), folds), start=1):
-        training = np.delete(values, rows, axis=0)
-        part = likelihood.like(training, 1.0)
-        maximum = Objective(part, coordinates).ascend(point, 0.05)
+        training = likelihood.like(np.delete(values, rows, axis=0), 1.0)
+        maximum = Objective(training, coordinates).ascend(point, 0.05)
         held_out[rows] = likelihood.scored(coordinates.process(maximum.point), rows)
-        notes += (
-            [] if maximum.converged else [Note(f"The search did not converge without fold {fold}.")]
-        )
-    return (
-        coordinates.process(point),
-        float(estimate.sandwich.inflations.sum()),
-        fitted,
-        held_out,
-        notes,
-    )
+        if not maximum.converged:
+            notes.append(Note(f"The search did not converge without fold {fold}."))
+    return _Assessment(fit.process, estimate.sandwich.inflations.sum(), fitted, held_out, notes)

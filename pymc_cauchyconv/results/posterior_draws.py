@@ -49,10 +49,7 @@ class WeightedDraws:
 
     def quantiles(self, levels: Array) -> Array:
         """One row per level."""
-        points: Array = np.quantile(
-            self.values, levels, axis=0, weights=self.weights, method="inverted_cdf"
-        )
-        return points
+        return np.quantile(self.values, levels, 0, weights=self.weights, method="inverted_cdf")
 
 
 class PosteriorSampler:
@@ -82,7 +79,7 @@ class PosteriorSampler:
         )
         prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
         adjusted = adjust_likelihood(estimator, prior, adjust, True, rng)
-        return self._weigh(estimator.coordinates, adjusted, rng), (estimator, adjusted)
+        return self._weigh(adjusted, rng), (estimator, adjusted)
 
     def summary(
         self,
@@ -96,7 +93,7 @@ class PosteriorSampler:
         prior = PilotPrior(estimator.coordinates, prior_draws(self.process, rng))
         plain = estimator.plain_law(rng)
         law = estimator.final_law(plain, prior, True, rng)
-        return self._weigh(estimator.coordinates, law, rng), (estimator, plain, prior)
+        return self._weigh(law, rng), (estimator, plain, prior)
 
     def simulator(
         self,
@@ -132,14 +129,12 @@ class PosteriorSampler:
         return WeightedDraws(values, np.full(len(values), 1 / len(values)), notes), idata
 
     def _weigh(
-        self,
-        coordinates: Coordinates,
-        likelihood: AdjustedLikelihood | SummaryLaw,
-        rng: np.random.Generator,
+        self, law: AdjustedLikelihood | SummaryLaw, rng: np.random.Generator
     ) -> WeightedDraws:
         """Adaptive importance sampling of what a sampler would see."""
-        assert likelihood.emulation is not None
-        spline, scale = likelihood.emulation.spline, Unbounded(self.parameters)
+        assert law.emulation is not None
+        coordinates, spline = law.emulation.target.coordinates, law.emulation.spline
+        scale = Unbounded(self.parameters)
         log_prior, start = self._log_prior(), scale.forward(self._inside(coordinates, spline))
         start = start[:, np.isfinite(start).all(axis=0)]
         mean, covariance = start.mean(axis=1), np.atleast_2d(np.cov(start)) / 2
@@ -148,23 +143,16 @@ class PosteriorSampler:
             draws = proposal.rvs(count).reshape(count, -1)
             values = scale.backward(draws.T)
             points = coordinates.forward(values).T
-            logs = likelihood.log_likelihood(points, likelihood.emulation(points)) + log_prior(
-                *values
-            )
+            logs = law.log_likelihood(points, law.emulation(points)) + log_prior(*values)
             logs += scale.log_jacobian(draws.T) - proposal.logpdf(draws)
             weights = np.exp(logs - logs.max())
             weights /= weights.sum()
             mean = weights @ draws
             covariance = (draws - mean).T * weights @ (draws - mean) * 0.9 + 0.1 * covariance
-        notes, effective = likelihood.notes, 1 / np.sum(weights**2)
-        if (
-            effective < _FEWEST_EFFECTIVE
-            or weights[spline.region.extent(points) > 0.95].sum() > 0.02
-        ):
-            notes += (
-                Note(f"The posterior was integrated poorly, with {effective:.0f} effective draws."),
-            )
-        return WeightedDraws(values.T, weights, notes)
+        effective, outside = 1 / np.sum(weights**2), weights[spline.region.extent(points) > 0.95]
+        note = Note(f"The posterior was integrated poorly, with {effective:.0f} effective draws.")
+        is_poor = effective < _FEWEST_EFFECTIVE or outside.sum() > 0.02
+        return WeightedDraws(values.T, weights, (*law.notes, note) if is_poor else law.notes)
 
     def _inside(self, coordinates: Coordinates, spline: Spline) -> Array:
         """Parameter values at the spline's centres, with any ellipse named as the truth is."""

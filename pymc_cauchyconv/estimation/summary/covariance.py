@@ -5,6 +5,7 @@ the truth. Unlike a bootstrap sample, a half has no repeated rows, whose ties wo
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -34,14 +35,11 @@ def check_rows(n: int, block_size: int, size: int) -> list[Note]:
             f"{'' if block_size > 1 else ' are given'}. Use fewer classes or statistics"
             f"{', or a smaller block_size' if block_size > 1 else ''}."
         )
-    if blocks >= _COMFORTABLE_RATIO * size:
-        return []
-    return [
-        Note(
-            f"There are only {blocks} independent replicates for {size} summaries, so their "
-            "covariance is rough and the intervals are widened. Fewer classes would do better."
-        )
-    ]
+    note = Note(
+        f"There are only {blocks} independent replicates for {size} summaries, so their "
+        "covariance is rough and the intervals are widened. Fewer classes would do better."
+    )
+    return [note] if blocks < _COMFORTABLE_RATIO * size else []
 
 
 def half_sample_covariance(
@@ -60,16 +58,16 @@ def half_sample_covariance(
     blocks = n // block_size
     taken = blocks // 2 * block_size
 
-    def half(job: tuple[Array, int]) -> Array:
-        generator = np.random.default_rng(job[1])
+    def half(table: Array, seed: int) -> Array:
+        generator = np.random.default_rng(seed)
         starts = generator.integers(n) + block_size * generator.permutation(blocks)[: blocks // 2]
         rows = (starts[:, None] + np.arange(block_size)).ravel() % n
-        return summarise(margins._repeated(job[0][rows]))
+        return summarise(margins._repeated(table[rows]))
 
-    jobs = [(table, seed) for table in tables for seed in rng.integers(2**63, size=count)]
-    halves = np.reshape(thread_map(half, jobs), (len(tables), count, size))
+    seeds = rng.integers(2**63, size=(len(tables), count))
+    halves = np.array([thread_map(partial(half, t), s) for t, s in zip(tables, seeds, strict=True)])
     usable = [rows[np.isfinite(rows).all(axis=1)] for rows in halves]
-    if (total := sum(map(len, usable))) < 0.9 * len(jobs):
+    if (total := sum(map(len, usable))) < 0.9 * seeds.size:
         raise ValueError(
             "Too few replicates for these classes: the pairs of one of them share so few rows "
             "that half of the data often has none. Use fewer classes, or drop the sparse stations."

@@ -152,9 +152,8 @@ def chi_table(
         )
 
     data = shared.band_rows(DATA, "level", levels, [observed])
-    return pd.concat(
-        [data, *shared.curve_rows(models, "level", levels, average)], ignore_index=True
-    )
+    curves = shared.curve_rows(models, "level", levels, average)
+    return pd.concat([data, *curves], ignore_index=True)
 
 
 def chi(
@@ -185,19 +184,12 @@ def chi(
     matplotlib.axes.Axes
     """
     table = chi_table(scores, models, max_distance, min_distance=min_distance, tail=tail)
-    ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
-    ax.plot(data["level"], data["value"], "ko", label="data", zorder=3)
-    shared.draw_models(ax, table, "level")
-    ax.set(
-        xscale="logit",
-        xlabel="Level u (probability)",
-        ylabel=f"χ(u), {_tail_name(tail)}",
-        ylim=(0, 1),
-    )
-    ticks = [u for u in (0.5, 0.8, 0.9, 0.95, 0.99, 0.999, 0.9999) if u <= data["level"].max()]
+    ax = shared.draw_table(ax, table, "level")
+    ax.set(xscale="logit", xlabel="Level u (probability)", ylim=(0, 1))
+    ax.set_ylabel(f"χ(u), {_tail_name(tail)}")
+    ticks = [u for u in (0.5, 0.8, 0.9, 0.95, 0.99, 0.999, 0.9999) if u <= table["level"].max()]
     ax.set_xticks(ticks, map(str, ticks))
     ax.minorticks_off()
-    ax.legend()
     return ax
 
 
@@ -217,9 +209,8 @@ def kernel_profile_table(models: Models, max_distance: float | None = None) -> p
     if max_distance is None:
         max_distance = 1.2 * float(np.quantile([k._radius_at(0.01) for k in kernels], 0.9))
     x = np.linspace(0, max_distance, 200)
-    return pd.concat(
-        shared.curve_rows(models, "distance", x, lambda p: p._profile()(x)), ignore_index=True
-    )
+    curves = shared.curve_rows(models, "distance", x, lambda p: p._profile()(x))
+    return pd.concat(curves, ignore_index=True)
 
 
 def kernel_profile(
@@ -241,9 +232,8 @@ def kernel_profile(
     """
     table, ax = kernel_profile_table(models, max_distance), shared.axes_or_new(ax)
     shared.draw_models(ax, table, "distance")
-    ax.set(
-        xlabel=shared.length_label("Distance", None, unit), ylabel="Kernel, relative to its peak"
-    )
+    ax.set_xlabel(shared.length_label("Distance", None, unit))
+    ax.set_ylabel("Kernel, relative to its peak")
     ax.legend()
     return ax
 
@@ -267,15 +257,7 @@ def _with_pairs(
     scores: UniformScores, pairs: Pairs, values: Array, curves: list[pd.DataFrame]
 ) -> pd.DataFrame:
     names = scores.sites._labels().astype(object)
-    data = pd.DataFrame(
-        {
-            "source": DATA,
-            "distance": pairs.distance,
-            "value": values,
-            "lower": np.nan,
-            "upper": np.nan,
-        }
-    )
+    data = shared.band_rows(DATA, "distance", pairs.distance, [values])
     data = data.assign(first=names[pairs.first], second=names[pairs.second])
     return pd.concat([data, *curves], ignore_index=True)
 

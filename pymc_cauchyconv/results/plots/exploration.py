@@ -30,20 +30,14 @@ def normal_scores_table(scores: UniformScores, pairs: NamedPairs = None) -> pd.D
     if pairs is None:
         order = np.argsort(candidates.distance, kind="stable")
         chosen = order[np.unique((len(order) * np.array([0, 0.01, 0.05, 0.3])).astype(int))]
-        pairs = list(
-            zip(names[candidates.first[chosen]], names[candidates.second[chosen]], strict=True)
-        )
-    unknown = {name for pair in pairs for name in pair} - set(names)
-    if unknown:
+        few = candidates.subset(chosen)
+        pairs = list(zip(names[few.first], names[few.second], strict=True))
+    if unknown := {name for pair in pairs for name in pair} - set(names):
         raise ValueError(f"There is no station {listing(unknown)}.")
     parts = []
     for first, second in pairs:
         ends = (np.array([names.get_loc(name)]) for name in (first, second))
-        columns = {
-            "first": first,
-            "second": second,
-            "distance": scores.sites._distance(*ends).item(),
-        }
+        columns = {"first": first, "second": second, "distance": scores.sites._distance(*ends)[0]}
         z = {"z1": ndtri(frame[first].to_numpy()), "z2": ndtri(frame[second].to_numpy())}
         parts.append(pd.DataFrame({**columns, "time": frame.index, **z}).dropna())
     return pd.concat(parts, ignore_index=True)
@@ -74,13 +68,10 @@ def normal_scores(
     count = len(groups) if ax is None or pairs is not None else 1
     axes = shared.panels_or_new(ax, count, "pairs", (3.1, 3.3))
     unit = shared.plain(unit or ("km" if scores.sites.lonlat else "units"))
-    for panel, ((first, second), rows) in zip(axes, groups, strict=False):
+    for panel, (names, rows) in zip(axes, groups, strict=False):
         panel.plot(rows["z1"], rows["z2"], "k.", ms=3)
-        panel.set(
-            xlabel=f"{shared.plain(first)} (normal score)",
-            ylabel=f"{shared.plain(second)} (normal score)",
-            aspect="equal",
-        )
+        xlabel, ylabel = (f"{shared.plain(name)} (normal score)" for name in names)
+        panel.set(xlabel=xlabel, ylabel=ylabel, aspect="equal")
         panel.set_title(f"{rows['distance'].iloc[0]:.4g} {unit} apart")
     return axes
 
@@ -97,9 +88,7 @@ def tail_symmetry_table(
     """
     shared.check_level(level)
     values, pairs = shared.usable_pairs(scores, max_distance)
-    tails = {
-        tail: pair_statistics.finite_chi(values, pairs, level, tail) for tail in ("lower", "upper")
-    }
+    tails = {t: pair_statistics.finite_chi(values, pairs, level, t) for t in ("lower", "upper")}
     return pair_table(scores, pairs, **tails)
 
 
@@ -124,11 +113,10 @@ def tail_symmetry(
     matplotlib.axes.Axes
     """
     table, ax = tail_symmetry_table(scores, max_distance, level=level), shared.axes_or_new(ax)
-    ax.plot(
-        table["lower"], table["upper"], ".", color="0.4", alpha=0.25, label="pairs", rasterized=True
-    )
+    tails = table[["lower", "upper"]].to_numpy().T
+    ax.plot(*tails, ".", color="0.4", alpha=0.25, label="pairs", rasterized=True)
     classes = equal_classes(table["distance"].to_numpy(), 8)
-    means = (shared.class_means(table[tail].to_numpy(), classes) for tail in ("lower", "upper"))
+    means = (shared.class_means(tail, classes) for tail in tails)
     ax.plot(*means, "kD", mfc="white", label="means by distance")
     ax.plot([0, 1], [0, 1], "k--", lw=1, label="symmetry")
     ax.set(xlabel=f"χ({level:g}), lower tail", ylabel=f"χ({level:g}), upper tail", aspect="equal")

@@ -24,15 +24,10 @@ def station_map_table(data: Located, max_distance: float | None = None) -> pd.Da
         of ``neighbours`` within ``max_distance``.
     """
     sites = _sites(data)
-    table = pd.DataFrame(
-        sites.coords, sites._labels(), sites._axis_names()[: sites.coords.shape[1]]
-    )
-    missing = (
-        np.isnan(data._frame.to_numpy()).mean(axis=0) if isinstance(data, SiteTable) else np.nan
-    )
-    neighbours = np.bincount(
-        np.concatenate(sites._pairs_within(max_distance)), minlength=len(sites)
-    )
+    axes, paired = sites._axis_names()[: sites.coords.shape[1]], sites._pairs_within(max_distance)
+    table = pd.DataFrame(sites.coords, sites._labels(), axes)
+    missing = data._frame.isna().mean().to_numpy() if isinstance(data, SiteTable) else np.nan
+    neighbours = np.bincount(np.concatenate(paired), minlength=len(sites))
     return table.assign(missing=missing, neighbours=neighbours)
 
 
@@ -115,8 +110,7 @@ def field(
     matplotlib.axes.Axes
     """
     table = field_table(model, data, size=size, rng=rng)
-    sites = _sites(data)
-    ax = shared.axes_or_new(ax)
+    sites, ax = _sites(data), shared.axes_or_new(ax)
     mesh = ax.pcolormesh(*table.to_numpy().T.reshape(3, size, size), vmin=0, vmax=1, cmap="cividis")
     ax.figure.colorbar(mesh, ax=ax, label="Uniform score", shrink=0.8)
     ax.plot(*_plane(sites).T, "ko", mfc="white", ms=3)

@@ -40,20 +40,16 @@ def predictive_summary_table(
     shared.check_level(level)
     pairs = shared.usable_pairs(scores, max_distance)[1]
     classes = equal_classes(pairs.distance, 10)
-    shared.check_models(
-        models,
-        scores.sites,
-        *((1.0, "both") if statistic == "spearman" else (1 - level, statistic)),
-    )
+    chance, tail = (1.0, "both") if statistic == "spearman" else (1 - level, statistic)
+    shared.check_models(models, scores.sites, chance, tail)
 
     def summary(u: Array) -> Array:
         if statistic == "spearman":
             return shared.class_means(pair_statistics.spearman(u, pairs), classes)
         return shared.class_means(pair_statistics.finite_chi(u, pairs, level, statistic), classes)
 
-    return _check(
-        scores, models, summary, "distance", shared.class_means(pairs.distance, classes), n, rng
-    )
+    distances = shared.class_means(pairs.distance, classes)
+    return _check(scores, models, summary, "distance", distances, n, rng)
 
 
 def predictive_summary(
@@ -91,10 +87,9 @@ def predictive_summary(
     table = predictive_summary_table(
         scores, models, max_distance, statistic=statistic, level=level, n=n, rng=rng
     )
-    label = (
-        "Spearman's correlation" if statistic == "spearman" else f"χ({level:g}), {statistic} tail"
-    )
-    ax = _draw(table, "distance", ax)
+    chi = f"χ({level:g}), {statistic} tail"
+    label = "Spearman's correlation" if statistic == "spearman" else chi
+    ax = shared.draw_table(ax, table, "distance", ms=4)
     ax.set(xlabel=shared.length_label("Distance", scores.sites, unit), ylabel=label)
     return ax
 
@@ -159,7 +154,8 @@ def exceedance_counts(
     """
     table = exceedance_counts_table(scores, models, level=level, tail=tail, n=n, rng=rng)
     reached = table.loc[(table["value"] > 0) | (table["upper"] > 0), "stations"]
-    ax = _draw(table[table["stations"] <= max(reached, default=0) + 1], "stations", ax)
+    shown = table[table["stations"] <= max(reached, default=0) + 1]
+    ax = shared.draw_table(ax, shown, "stations", ms=4)
     ax.set_yscale("symlog", linthresh=1, linscale=0.4)
     ax.set(xlabel=f"k (stations in their {tail} {100 * (1 - level):g}%)", ylim=(-0.2, None))
     ax.set_ylabel("Days with at least k stations")
@@ -176,27 +172,17 @@ def _check(
     rng: RandomState,
 ) -> pd.DataFrame:
     values, generator = scores._frame.to_numpy(), np.random.default_rng(rng)
-
     ranks = rank_scores(values)
     ordered = np.sort(ranks, axis=0)
 
-    def simulated(job: tuple[Process, int]) -> Array:
-        fields = np.where(
-            np.isnan(values), np.nan, job[0].simulate(scores.sites, len(values), job[1])
-        )
+    def simulated(process: Process, seed: int) -> Array:
+        fields = process.simulate(scores.sites, len(values), seed)
+        fields[np.isnan(values)] = np.nan
         return statistic(np.take_along_axis(ordered, fields.argsort(axis=0).argsort(axis=0), 0))
 
     parts = [shared.band_rows(DATA, name, x, [statistic(ranks)])]
     for label, draws in shared.labelled_draws(models).items():
         seeds = generator.integers(2**63, size=whole_number(n, "n", 2))
-        jobs = [(draws[k % len(draws)], seed) for k, seed in enumerate(seeds)]
-        parts.append(shared.band_rows(label, name, x, thread_map(simulated, jobs)))
+        processes = [draws[k % len(draws)] for k in range(n)]
+        parts.append(shared.band_rows(label, name, x, thread_map(simulated, processes, seeds)))
     return pd.concat(parts, ignore_index=True)
-
-
-def _draw(table: pd.DataFrame, name: str, ax: Axes) -> Axes:
-    ax, data = shared.axes_or_new(ax), table[table["source"] == DATA]
-    ax.plot(data[name], data["value"], "ko", ms=4, label="data", zorder=3)
-    shared.draw_models(ax, table, name)
-    ax.legend()
-    return ax

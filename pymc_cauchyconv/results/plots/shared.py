@@ -31,17 +31,13 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 def axes_or_new(ax: Axes) -> Axes:
     """The given axes, or those of a new figure."""
-    if ax is not None:
-        return ax
-    # Importing pyplot chooses a backend, which importing the package should not do.
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=(6, 4.2), layout="constrained")[1]
+    return panels_or_new(None, 1, "", (6, 4.2))[0] if ax is None else ax
 
 
 def panels_or_new(ax: Axes, count: int, things: str, size: tuple[float, float]) -> np.ndarray:
     """The given axes as a vector, or a row of new ones of this size."""
     if ax is None:
+        # Importing pyplot chooses a backend, which importing the package should not do.
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(1, count, figsize=(size[0] * count, size[1]), layout="constrained")[1]
@@ -72,10 +68,8 @@ def labelled_draws(models: Models) -> dict[str, list[Process]]:
     for label, model in models.items():
         model = model.process if isinstance(model, Fit) else model
         label = f"{label} (model)" if label == DATA else label
-        draws[label] = list(model) if isinstance(model, Sequence) else [model]
-        if not draws[label] or not all(
-            isinstance(p, Process) and not p._estimated() for p in draws[label]
-        ):
+        draws[label] = own = list(model) if isinstance(model, Sequence) else [model]
+        if not own or not all(isinstance(p, Process) and not p._estimated() for p in own):
             raise TypeError(
                 f"Model {label!r} must be a fit, a process whose parameters are numbers, or the "
                 "result of posterior_processes(idata, process)."
@@ -92,29 +86,22 @@ def origins(models: Models) -> dict[str, Origin]:
 def check_models(models: Models, sites: Sites, chance: float = 0.0, tail: str = "") -> None:
     """Warn if a fit had other units or, given a tail, censored the levels with this chance."""
     for label, origin in origins(models).items():
-        warn(
-            *origin.site_notes(sites),
-            *(origin.level_notes(chance, tail) if tail else []),
-            about=label,
-        )
+        notes = origin.site_notes(sites) + (origin.level_notes(chance, tail) if tail else [])
+        warn(*notes, about=label)
 
 
 def widest_chance(scores: UniformScores, models: Models, tail: str) -> float:
     """How much of a tail is free of dry days, and was seen by every fit that saw that tail."""
     dry = floor_shares(scores._frame.to_numpy())
     free = 1 - float(np.quantile(dry, 0.9)) if tail == "upper" or np.median(dry) == 0 else 0.0
-    censorings = (origin.censoring for origin in origins(models).values())
-    return min(
-        [free, *(1 - c.level for c in censorings if c is not None and c.tail in (tail, "both"))]
-    )
+    censorings = filter(None, (origin.censoring for origin in origins(models).values()))
+    return min([free, *(1 - c.level for c in censorings if c.tail in (tail, "both"))])
 
 
 def check_ties(scores: UniformScores, chance: float, tail: str) -> None:
     """Warn if a statistic that the models' curves stand beside reaches into heavy ties."""
-    frame = scores._frame
-    values = frame.to_numpy()
     reaches = chance >= 1 or chance > widest_chance(scores, None, tail)
-    if reaches and len(tied := tied_stations(values, frame.columns)):
+    if reaches and len(tied := tied_stations(scores._frame.to_numpy(), scores._frame.columns)):
         warn(
             Note(
                 f"The data's points rest on tied values at {listing(tied, 3)}, which no model's "
@@ -141,10 +128,8 @@ def check_level(level: float) -> None:
 def band_rows(label: str, name: str, x: Any, samples: Any) -> pd.DataFrame:
     """The median of the rows of ``samples``, and a 90% band if there are several."""
     lower, median, upper = np.quantile(samples, [0.05, 0.5, 0.95], axis=0)
-    band = (
-        {"lower": lower, "upper": upper} if len(samples) > 1 else {"lower": np.nan, "upper": np.nan}
-    )
-    return pd.DataFrame({"source": label, name: x, "value": median, **band})
+    rows = pd.DataFrame({"source": label, name: x, "value": median, "lower": lower, "upper": upper})
+    return rows if len(samples) > 1 else rows.assign(lower=np.nan, upper=np.nan)
 
 
 def curve_rows(
@@ -161,11 +146,19 @@ def draw_models(ax: Axes, table: pd.DataFrame, name: str) -> None:
     for label, rows in table[table["source"] != DATA].groupby("source", sort=False):
         line, colour = next(styles)
         if rows["lower"].notna().any():
-            ax.fill_between(
-                rows[name], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0
-            )
+            band = rows["lower"], rows["upper"]
+            ax.fill_between(rows[name], *band, color=colour, alpha=0.25, lw=0)
             label = f"{label}, 90% band"
         ax.plot(rows[name], rows["value"], linestyle=line, color=colour, lw=2, label=plain(label))
+
+
+def draw_table(ax: Axes, table: pd.DataFrame, name: str, **marker: float) -> Axes:
+    """The data's points, the models' lines and a legend."""
+    ax, data = axes_or_new(ax), table[table["source"] == DATA]
+    ax.plot(data[name], data["value"], "ko", label="data", zorder=3, **marker)
+    draw_models(ax, table, name)
+    ax.legend()
+    return ax
 
 
 def class_means(values: Array, classes: np.ndarray) -> Array:
@@ -180,9 +173,5 @@ def mean_over_pairs(
     """The mean of curves whose last axis is distance, from that many classes of the pairs."""
     distances = process._isotropic(pairs.distance, pairs.direction)
     classes = equal_classes(distances, count)
-    mean: Array = (
-        curves(class_means(distances, classes))
-        @ np.unique(classes, return_counts=True)[1]
-        / len(classes)
-    )
-    return mean
+    sizes = np.unique(classes, return_counts=True)[1]
+    return curves(class_means(distances, classes)) @ sizes / len(classes)

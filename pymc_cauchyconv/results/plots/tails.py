@@ -37,24 +37,22 @@ def chi_tails_table(
     """
     values, pairs = shared.usable_pairs(scores, max_distance)
     shared.check_models(models, scores.sites)
-    numbers, parts = classify(pairs, classes, False), []
+    numbers, origins, parts = classify(pairs, classes, False), shared.origins(models).values(), []
     for number in range(numbers.max() + 1):
         members = pairs.subset(numbers == number)
         ends = {"min_distance": members.distance.min(), "max_distance": members.distance.max()}
         for tail in ("lower", "upper"):
             widest = min(shared.widest_chance(scores, models, tail), 0.4)
-            if not widest or any(
-                origin.level_notes(widest, tail) for origin in shared.origins(models).values()
-            ):
+            if not widest or any(origin.level_notes(widest, tail) for origin in origins):
                 continue
             seen = np.geomspace(widest, min(3 / len(values), widest / 2), _LEVELS)
             chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
             levels = chances if tail == "lower" else 1 - chances
-            observed = _observed(values if tail == "lower" else 1 - values, members, seen)
-            rows = [observed.assign(level=levels[:_LEVELS])]
-            rows += shared.curve_rows(
-                models, "level", levels, partial(_mean_chi, members, chances, tail)
-            )
+            value, band = _observed(values if tail == "lower" else 1 - values, members, seen)
+            data = shared.band_rows(DATA, "level", levels[:_LEVELS], [value])
+            data["lower"], data["upper"] = band
+            curve = partial(_mean_chi, members, chances, tail)
+            rows = data, *shared.curve_rows(models, "level", levels, curve)
             parts += [part.assign(tail=tail, **ends) for part in rows]
     if not parts:
         raise ValueError("No tail is both free of dry days and seen by every fit. Plot them apart.")
@@ -113,8 +111,8 @@ def chi_tails(
     return axes
 
 
-def _observed(depths: Array, pairs: Pairs, chances: Array) -> pd.DataFrame:
-    """Joint exceedances over single ones, pooled over the pairs. Extreme ``depths`` are small."""
+def _observed(depths: Array, pairs: Pairs, chances: Array) -> tuple[Array, Array]:
+    """Pooled joint exceedances over single ones, and their band. Extreme ``depths`` are small."""
     joint, single = np.zeros((2, len(chances), len(depths)))
     for first, second in paired_columns(depths, pairs):
         for k, chance in enumerate(chances):
@@ -122,14 +120,9 @@ def _observed(depths: Array, pairs: Pairs, chances: Array) -> pd.DataFrame:
             joint[k] += 2 * (beyond[0] & beyond[1]).sum(axis=1)
             single[k] += beyond[0].sum(axis=1) + beyond[1].sum(axis=1)
     counts = np.random.default_rng(0).poisson(size=(len(depths), _RESAMPLES))
-    lower, upper = np.quantile(
-        joint @ counts / np.maximum(single @ counts, 1), [0.05, 0.95], axis=1
-    )
+    band = np.quantile(joint @ counts / np.maximum(single @ counts, 1), [0.05, 0.95], axis=1)
     with np.errstate(invalid="ignore"):
-        value = joint.sum(axis=1) / single.sum(axis=1)
-    return pd.DataFrame(
-        {"source": DATA, "level": chances, "value": value, "lower": lower, "upper": upper}
-    )
+        return joint.sum(axis=1) / single.sum(axis=1), band
 
 
 def _mean_chi(pairs: Pairs, chances: Array, tail: str, process: Process) -> Array:
