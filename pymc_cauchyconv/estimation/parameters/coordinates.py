@@ -30,12 +30,7 @@ class Coordinates:
     """
 
     def __init__(
-        self,
-        process: Process,
-        unit: float,
-        bounds: Bounds | None = None,
-        *,
-        allow_none: bool = False,
+        self, process: Process, unit: float, bounds: Bounds | None = None, allow_none: bool = False
     ) -> None:
         self.template, self.unit = process, unit
         self.parameters = process._estimated() if allow_none else require_estimated(process)
@@ -108,6 +103,10 @@ class Coordinates:
         jacobian: Array = changes / steps
         return jacobian
 
+    def steps(self, point: Array, size: Array | float) -> Array:
+        """Steps of a one-sided difference, which go up unless a bound is in the way."""
+        return np.where(point + size < self.upper, size, -size)
+
     def edges(self, j: int) -> Array:
         """One coordinate at its parameter's lower and upper limit."""
         role = self.roles[j]
@@ -169,11 +168,9 @@ def _checked_bounds(bounds: Bounds, parameters: list[Parameter]) -> Bounds:
     domains = {parameter.path: parameter.declaration.domain for parameter in parameters}
     for path, ends in bounds.items():
         one_of(path, "Each key of bounds", domains)
-        if (
-            np.shape(ends) != (2,)
-            or not domains[path].lower <= ends[0] < ends[1] <= domains[path].upper
-        ):
+        domain = domains[path]
+        if np.shape(ends) != (2,) or not domain.lower <= ends[0] < ends[1] <= domain.upper:
             raise ValueError(
-                f"The bounds of {path} must be (low, high), both {domains[path]}; got {ends}."
+                f"The bounds of {path} must be (low, high), both {domain}; got {ends}."
             )
     return {path: (float(low), float(high)) for path, (low, high) in bounds.items()}

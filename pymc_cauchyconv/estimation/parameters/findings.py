@@ -32,14 +32,10 @@ def inspect_point(
     """Boundaries and ridges, given the data's standard errors and the result's own spread."""
     widths = np.clip(coordinates.upper - coordinates.lower, 1.0, 4.0)
     loose, near = errors > _LOOSE * widths, np.minimum(2 * spreads, _NEAR * widths)
-    found = []
-    for j, (role, value) in enumerate(
-        zip(coordinates.roles, coordinates.backward(point), strict=True)
-    ):
-        path, edges = coordinates.paths[j], coordinates.edges(j)
-        for edge, side, meaning in zip(
-            edges, ("lower", "upper"), (role.at_low, role.at_high), strict=True
-        ):
+    values, found = coordinates.backward(point), []
+    for j, role in enumerate(coordinates.roles):
+        path, value, (low, high) = coordinates.paths[j], values[j], coordinates.edges(j)
+        for edge, side, meaning in ((low, "lower", role.at_low), (high, "upper", role.at_high)):
             gap, where = abs(point[j] - edge), f", where {meaning}" if meaning else ""
             if gap < _ON_BOUND:
                 fact = f"{path} is on its {side} boundary, at {value:.4g}{where}"

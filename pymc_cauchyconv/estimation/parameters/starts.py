@@ -36,11 +36,8 @@ def candidate_starts(coordinates: Coordinates, reach: float) -> Array:
 def requested_start(coordinates: Coordinates, default: Array) -> Array | None:
     """The point that the user's ``Free(start)`` values name, filled in from ``default``."""
     given = [p.value.start if isinstance(p.value, Free) else None for p in coordinates.parameters]
-    if all(start is None for start in given):
+    if np.isnan(starts := np.array(given, dtype=float)).all():
         return None
-    values = [
-        value if start is None else start
-        for start, value in zip(given, coordinates.backward(default), strict=True)
-    ]
+    values = np.where(np.isnan(starts), coordinates.backward(default), starts)
     point: Array = np.clip(coordinates.forward(values), coordinates.lower, coordinates.upper)
     return point

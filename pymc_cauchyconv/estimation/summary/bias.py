@@ -33,6 +33,10 @@ class SummaryBias(NamedTuple):
         """A bias that does not depend on the parameters."""
         return cls(origin, value, np.eye(len(origin)), np.zeros((len(origin), len(value))))
 
+    def covers(self, point: Array) -> bool:
+        """Whether the straight line still holds at a point."""
+        return bool(np.linalg.norm(self.whitening @ (point - self.origin)) < _TRUSTED)
+
     def __call__(self, points: Value) -> Value:
         """The bias at a point or at rows of points, as numbers or as a tensor."""
         offsets = (points - self.origin) @ self.whitening.T
@@ -40,14 +44,13 @@ class SummaryBias(NamedTuple):
         return self.value + offsets / (1 + reach * reach) ** 0.25 @ self.slopes
 
 
-class BiasSimulator:
+class BiasSimulator(NamedTuple):
     """Simulates the data afresh, with the same random numbers at every point."""
 
-    def __init__(
-        self, pooling: Pooling, coordinates: Coordinates, scores: UniformScores, persistence: float
-    ) -> None:
-        self.persistence = persistence
-        self.pooling, self.coordinates, self.scores = pooling, coordinates, scores
+    pooling: Pooling
+    coordinates: Coordinates
+    scores: UniformScores
+    persistence: float
 
     def constant(self, point: Array, seeds: np.ndarray) -> SummaryBias:
         """The bias at one point."""
@@ -69,10 +72,8 @@ class BiasSimulator:
 
     def tables(self, point: Array, seeds: np.ndarray) -> list[Array]:
         """The simulated scores themselves."""
-        process = self.coordinates.process(point)
-        return thread_map(
-            lambda seed: self._table(process, seed, NoiseGrid(self.pooling.coarseness)), seeds
-        )
+        process, grid = self.coordinates.process(point), NoiseGrid(self.pooling.coarseness)
+        return thread_map(lambda seed: self._table(process, seed, grid), seeds)
 
     def _table(self, process: Process, seed: int, grid: NoiseGrid) -> Array:
         return synthetic_scores(process, self.scores, seed, grid, self.persistence)
@@ -81,9 +82,5 @@ class BiasSimulator:
         """Each data set's summaries less the curves, on the grid around ``centre``."""
         process = self.coordinates.process(point)
         grid = grid_around(self.coordinates, centre, self.pooling.coarseness)
-
-        def summaries(seed: int) -> Array:
-            return self.pooling(self._table(process, seed, grid))
-
-        gaps: Array = np.array(thread_map(summaries, seeds)) - self.pooling.curve_vector(process)
-        return gaps
+        summaries = thread_map(lambda seed: self.pooling(self._table(process, seed, grid)), seeds)
+        return np.array(summaries) - self.pooling.curve_vector(process)

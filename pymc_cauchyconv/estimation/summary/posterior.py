@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import least_squares
+from scipy.optimize import OptimizeResult, least_squares
 
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._progress import begin_stage
@@ -112,16 +112,13 @@ class SummaryEstimator:
 
     def curves(self, points: Array) -> Array:
         """The process's curves at each row."""
-        return np.array(
-            thread_map(lambda x: self.pooling.curve_vector(self.coordinates.process(x)), points)
-        )
+        processes = map(self.coordinates.process, points)
+        return np.array(thread_map(self.pooling.curve_vector, processes))
 
     def plain_law(self, rng: np.random.Generator) -> SummaryLaw:
         """The law without a bias. Its tails allow for the error of the covariance."""
         pooling, size, values = self.pooling, len(self.pooling), self.scores._frame.to_numpy()
-        covariance, freedom = half_sample_covariance(
-            pooling, size, [values], self.scores.margins, self.block_size, rng
-        )
+        covariance, freedom = self._covariance([values], rng)
         root = covariance_root(covariance, pooling.labels())
         degrees = freedom - size + 1
         bias = SummaryBias.constant(self._candidates[0], np.zeros(size))
@@ -132,7 +129,8 @@ class SummaryEstimator:
         # Correlations make distant starts hard to rank, so the first look ignores them.
         gaps = (law.observed - self.curves(self._candidates)) / np.linalg.norm(law.root, axis=1)
         starts = self._candidates[np.argsort(np.nan_to_num(gaps**2, nan=np.inf).sum(axis=1))[:2]]
-        return min((self._descend(law, prior, x) for x in starts), key=lambda end: end[2])[:2]
+        best = min((self._descend(law, prior, x) for x in starts), key=lambda mode: mode.cost)
+        return best.x, best.covariance
 
     def final_law(
         self, plain: SummaryLaw, prior: PilotPrior, emulate: bool, rng: np.random.Generator
@@ -142,27 +140,27 @@ class SummaryEstimator:
         points = len(self.pooling.pairs.first) * len(self.scores._frame)
         seeds = rng.integers(SEED_LIMIT, size=int(np.clip(_POINTS / points, _FEWEST, _MOST)))
         point, covariance = self.search(plain, prior)
-        persistence = matching_persistence(
-            self.coordinates.process(point), self.scores, self.block_size
-        )
+        process = self.coordinates.process(point)
+        persistence = matching_persistence(process, self.scores, self.block_size)
         simulator = BiasSimulator(self.pooling, self.coordinates, self.scores, persistence)
         tables = simulator.tables(point, rng.integers(SEED_LIMIT, size=_MODEL_TABLES))
         law = replace(plain, root=self._model_root(plain.root, tables, rng))
         for _ in range(_MOVES):
             law = replace(law, bias=simulator.constant(point, seeds[: len(seeds) // 3]))
-            moved, covariance, *_ = self._descend(law, prior, point)
-            shift, point = moved - point, moved
+            mode = self._descend(law, prior, point)
+            shift, point, covariance = mode.x - point, mode.x, mode.covariance
             if shift @ np.linalg.solve(covariance, shift) < 4 * len(point):
                 break
         law = replace(law, bias=simulator.linear(point, covariance, seeds))
-        point = self._descend(law, prior, point)[0]
+        point = self._descend(law, prior, point).x
         jacobian = self._linearised(point)[1] + law.bias.whitening.T @ law.bias.slopes
         root = separated_root(plain.root, law.root, jacobian)
         law = replace(law, root=root * np.sqrt(1 + 1 / len(seeds)))
-        point, covariance, _, converged = self._descend(law, prior, point)
+        mode = self._descend(law, prior, point)
+        point, covariance = mode.x, mode.covariance
         curve, jacobian = self._linearised(point)
         notes = [*self._notes, *self._fit_notes(law, point, curve, jacobian)]
-        notes += [] if converged else [NOT_CONVERGED]
+        notes += [] if mode.success and law.bias.covers(point) else [NOT_CONVERGED]
         if not emulate:
             return replace(law, notes=tuple(notes))
         target = emulator.Target(
@@ -177,22 +175,21 @@ class SummaryEstimator:
         emulation = emulator.emulate(target, prior, rng)
         return replace(law, emulation=emulation, notes=(*notes, *emulation.notes()))
 
+    def _covariance(self, tables: list[Array], rng: np.random.Generator) -> tuple[Array, float]:
+        pooling, margins = self.pooling, self.scores.margins
+        return half_sample_covariance(pooling, len(pooling), tables, margins, self.block_size, rng)
+
     def _model_root(self, root: Array, tables: list[Array], rng: np.random.Generator) -> Array:
         """A root of the covariance in simulated tables, scaled to the size of the data's."""
-        pooling, margins = self.pooling, self.scores.margins
-        model = half_sample_covariance(
-            pooling, len(pooling), tables, margins, self.block_size, rng
-        )[0]
+        model = self._covariance(tables, rng)[0]
         # A little of the data's keeps it regular, however degenerate the fit.
         mixed = np.linalg.cholesky(model + 0.02 * root @ root.T)
         scaled: Array = mixed * np.linalg.norm(np.linalg.solve(mixed, root)) / np.sqrt(len(root))
         return scaled
 
-    def _descend(
-        self, law: SummaryLaw, prior: PilotPrior, start: Array
-    ) -> tuple[Array, Array, float, bool]:
-        """The nearest mode, its covariance, its cost, and whether it was reached."""
-        size, lower, upper = len(law.observed), self.coordinates.lower, self.coordinates.upper
+    def _descend(self, law: SummaryLaw, prior: PilotPrior, start: Array) -> OptimizeResult:
+        """SciPy's search for the nearest mode, with the ``covariance`` there."""
+        size, bounds = len(law.observed), (self.coordinates.lower, self.coordinates.upper)
 
         def residuals(point: Array) -> Array:
             # A custom profile can be invalid at a trial point, which then just looks very bad.
@@ -202,16 +199,13 @@ class SummaryEstimator:
             scale = np.sqrt(-2 * student_decay(squares, law.degrees, size) / squares)
             return np.concatenate([scale * errors, prior.residuals(point)])
 
-        result = least_squares(
-            residuals, start, bounds=(lower, upper), ftol=1e-3, xtol=1e-5, max_nfev=80
-        )
-        jacobian = np.asarray(result.jac)
-        covariance = np.linalg.inv(jacobian.T @ jacobian + 0.1 * np.eye(len(start)))
-        return result.x, covariance, result.cost, result.status > 0
+        mode = least_squares(residuals, start, bounds=bounds, ftol=1e-3, xtol=1e-5, max_nfev=80)
+        mode.covariance = np.linalg.inv(mode.jac.T @ mode.jac + 0.1 * np.eye(len(start)))
+        return mode
 
     def _linearised(self, point: Array) -> tuple[Array, Array]:
         """The curves at a point, and their derivatives as (coordinate, summary)."""
-        steps = np.where(point + _STEP < self.coordinates.upper, _STEP, -_STEP)
+        steps = self.coordinates.steps(point, _STEP)
         curves = self.curves(np.vstack([point, point + np.diag(steps)]))
         return curves[0], (curves[1:] - curves[0]) / steps[:, None]
 

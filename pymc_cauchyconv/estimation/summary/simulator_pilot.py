@@ -30,6 +30,9 @@ _IDLE_TOLERANCE = 5.0
 # A miss of this many standard deviations more than chance gives is no accident.
 _MISFIT = 5.0
 STAGES = ("closing in on the data", "whitening the summaries")
+_UNSETTLED = Note(
+    "The pilot simulations did not settle, so the posterior may be too wide. Narrow the priors."
+)
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,8 @@ class SummarySimulator:
         """One vector of summaries."""
         paths = [parameter.path for parameter in self.template._estimated()]
         process = self.template._with(dict(zip(paths, values.tolist(), strict=True)))
-        table = synthetic_scores(
-            process, self.scores, seed, NoiseGrid(coarseness or self.coarseness)
-        )
-        return self.summarise(table)
+        grid = NoiseGrid(coarseness or self.coarseness)
+        return self.summarise(synthetic_scores(process, self.scores, seed, grid))
 
     def __call__(self, values: Array, seed: int) -> Array:
         """`run`, but NaN where the process cannot be built or simulated."""
@@ -90,7 +91,8 @@ class Pilot:
     def compare(self, labels: Sequence[str], tolerance: float | None) -> Comparison:
         """Whiten the summaries where the posterior lies, and choose the tolerance there."""
         notes = self._check_priors()
-        centre, slopes = self._close_in()
+        centre, slopes, settled = self._close_in()
+        notes += [] if settled else [_UNSETTLED]
         begin_stage(STAGES[1])
         self._require_effects(centre)
         # The full grid, once, for any warning about the kernel there.
@@ -119,9 +121,7 @@ class Pilot:
     def _simulate(self, points: Array) -> tuple[Array, Array]:
         """The points that could be simulated, and their summaries."""
         values, seeds = self._values(points), self.rng.integers(SEED_LIMIT, size=len(points))
-        table = np.array(
-            thread_map(lambda k: self.simulator(values[k], seeds[k]), range(len(seeds)))
-        )
+        table = np.array(thread_map(self.simulator, values, seeds))
         valid = np.isfinite(table).all(axis=1)
         if valid.sum() < len(points) / 4:
             first = np.argmin(valid)
@@ -141,8 +141,8 @@ class Pilot:
         )
         return [note] if invalid > 0.1 else []
 
-    def _close_in(self) -> tuple[Array, Array]:
-        """The centre of the posterior, and the summaries' slopes there as (summary, parameter).
+    def _close_in(self) -> tuple[Array, Array, bool]:
+        """The posterior's centre, the slopes there as (summary, parameter), and whether it settled.
 
         What a straight line misses counts as noise, so a wide region shrinks only cautiously.
         """
@@ -170,7 +170,7 @@ class Pilot:
             mean, covariance = mean + step, following
             if settled:
                 break
-        return mean, slopes
+        return mean, slopes, settled
 
     def _require_effects(self, centre: Array) -> None:
         moved = centre + np.diag(np.sqrt(np.diag(self._prior_covariance)))
@@ -200,6 +200,4 @@ def _tolerance(squares: Array) -> float:
         return float(weights.mean() ** 2 / np.mean(weights**2)) - _EFFECTIVE_SHARE
 
     low, high = _TOLERANCES
-    return (
-        low if excess(low) > 0 else high if excess(high) < 0 else float(brentq(excess, low, high))
-    )
+    return low if excess(low) > 0 else high if excess(high) < 0 else brentq(excess, low, high)
