@@ -83,11 +83,8 @@ class Fit:
         """
         values = {parameter.path: parameter.value for parameter in self.process._parameters()}
         index = pd.Index(self.covariance.index, name="parameter")
-        columns = {
-            "estimate": [values[path] for path in index],
-            "se": np.sqrt(np.diag(self.covariance)),
-        }
-        return pd.DataFrame(columns, index=index, dtype=float)
+        estimates, errors = [values[path] for path in index], np.sqrt(np.diag(self.covariance))
+        return pd.DataFrame({"estimate": estimates, "se": errors}, index=index, dtype=float)
 
     def interval(self, level: float = 0.9) -> pd.DataFrame:
         """Central intervals: percentiles after `bootstrap`, else normal ones.

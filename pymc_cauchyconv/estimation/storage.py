@@ -22,7 +22,11 @@ from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 
 FORMAT, VERSION = "pymc_cauchyconv.fit", 2
-_PLAIN_FIELDS = ("method", "n_replicates", "n_pairs", "max_distance", "converged", "loglik", "clic")
+_KINDS = {"method": str, "n_replicates": int, "n_pairs": int, "converged": bool}
+_NUMBERS = ("max_distance", "loglik", "clic")
+_PLAIN_FIELDS = (*_KINDS, *_NUMBERS, "censor", "tail")
+# What the contents of a damaged file can raise.
+_DAMAGE = LookupError, TypeError, AttributeError, ValueError, ArithmeticError, RecursionError
 # These names are part of the format.
 _TYPES: dict[str, Any] = {
     **{f"kernels.{name}": getattr(kernels, name) for name in kernels.__all__},
@@ -43,13 +47,9 @@ def write_fit(fit: Any, path: Path) -> None:
         "process": _describe(fit.process),
         "parameters": list(fit.covariance.index),
         "variables": [getattr(p.value, "name", None) for p in fit._template._estimated()],
-        "covariance": _portable(fit.covariance.to_numpy().tolist()),
-        "replicates": None
-        if fit.replicates is None
-        else _portable(fit.replicates.to_numpy().tolist()),
+        "covariance": _portable(fit.covariance),
+        "replicates": _portable(fit.replicates),
         "notes": list(fit.notes),
-        "censor": fit.censor,
-        "tail": fit.tail,
         "unit": fit._unit,
         "network": None if fit._network is None else fit._network._asdict(),
         **{name: _portable(getattr(fit, name)) for name in _PLAIN_FIELDS},
@@ -92,7 +92,7 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
         variables = [Free() if name is None else pt.dscalar(name) for name in document["variables"]]
         checked_censoring(document["censor"], document["tail"] or "upper")
         fields = {name: document[name] for name in _PLAIN_FIELDS}
-        for name in ("max_distance", "loglik", "clic"):
+        for name in _NUMBERS:
             fields[name] = None if fields[name] is None else float(fields[name])
         if document["replicates"] is not None:
             table = pd.DataFrame(np.array(document["replicates"], dtype=float), columns=paths)
@@ -101,22 +101,13 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
             "process": process,
             "covariance": pd.DataFrame(np.array(document["covariance"], dtype=float), paths, paths),
             "notes": tuple(document["notes"]),
-            "censor": document["censor"],
-            "tail": document["tail"],
             "_unit": None if document["unit"] is None else float(document["unit"]),
             "_network": None if document["network"] is None else _network(**document["network"]),
             "_template": process._with(dict(zip(paths, variables, strict=True))),
         }
     except _NeedsProfileError:
         raise
-    except (
-        LookupError,
-        TypeError,
-        AttributeError,
-        ValueError,
-        ArithmeticError,
-        RecursionError,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(
             f"{path.name} is damaged: {type(error).__name__} {error}. Save the fit again."
         ) from None
@@ -124,27 +115,15 @@ def read_fit(path: Path, profile: Callable[..., Any] | None) -> dict[str, Any]:
 
 def _check_fields(document: dict[str, Any], process: Process) -> None:
     """Refuse what would load, and only fail later."""
-    kinds: dict[str, Any] = {
-        "method": str,
-        "n_replicates": int,
-        "n_pairs": int,
-        "converged": bool,
-        "notes": list,
-        "parameters": list,
-    }
-    for name, kind in kinds.items():
+    for name, kind in (_KINDS | {"notes": list, "parameters": list}).items():
         if not isinstance(document[name], kind):
             raise TypeError(f"{name} must be a {kind.__name__}")
     paths, known = document["parameters"], {parameter.path for parameter in process._parameters()}
-    if (
-        not set(paths) <= known
-        or len(set(paths)) != len(paths)
-        or np.shape(document["covariance"]) != (len(paths),) * 2
-    ):
+    count = len(known & set(paths))
+    if count < len(paths) or np.shape(document["covariance"]) != (count, count):
         raise ValueError("its parameters do not match its process and its covariance")
-    if (document["loglik"] is None) != (document["clic"] is None) or (
-        document["censor"] is None
-    ) != (document["tail"] is None):
+    couples = ("loglik", "clic"), ("censor", "tail")
+    if any((document[one] is None) != (document[other] is None) for one, other in couples):
         raise ValueError("loglik needs clic, and censor needs tail")
 
 
@@ -157,8 +136,8 @@ def _network(
 
 def _portable(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become the strings that ``float`` reads."""
-    if isinstance(value, list):
-        return [_portable(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        return [[_portable(item) for item in row] for row in value.to_numpy()]
     value = value.item() if isinstance(value, np.generic) else value
     return repr(value) if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -23,7 +23,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, split
 from pymc_cauchyconv.numerics.space.anisotropy import ISOTROPY
 from pymc_cauchyconv.ops.native import Value, is_symbolic, joined
-from pymc_cauchyconv.ops.process import COSTLY, Packed, pointwise, run
+from pymc_cauchyconv.ops.process import COSTLY, DENSITY, Packed, pointwise, run
 
 # Seeds travel to compiled code as floats, which hold integers exactly up to here.
 SEED_LIMIT = 2**53
@@ -283,6 +283,11 @@ class Family(Component):
 
     def _require_likelihood(self) -> None:
         """Refuse if it cannot be used."""
+
+    def _exact_logpdf(self, u1: Array, u2: Array, distance: Array) -> Array:
+        """`Process.pair_logpdf` without its checks."""
+        points = (u1, ""), (u2, ""), (distance, "")
+        return pointwise(self._numerics.pair_logpdf, self._pack(), *points, cost=DENSITY)
 
     def _rough_logpdf(self) -> Any:
         """The routine for the many tables of a search, which may be rougher in far corners."""

@@ -2,9 +2,10 @@
 
 import copy
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit, logit, logsumexp
 
 from pymc_cauchyconv._threads import slices
@@ -20,7 +21,6 @@ from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, library
-from pymc_cauchyconv.ops.process import DENSITY, pointwise
 
 # The nodes of an integral in the direct sum, and the (pair, row) points that it takes at a time.
 _EXACT_NODES, _DIRECT_POINTS = 24, 200_000
@@ -39,32 +39,29 @@ class CensoredLikelihood(InterpolatedLikelihood):
     ) -> None:
         self.limits = limits
         super().__init__(limits.collapsed(scores), pairs, resolution, **options)
+        self._options["limits"] = limits
 
     def _prepare(self, symmetric: bool, spanning: bool) -> None:
         self.logits, self._hidden = self._split(self.logits)
         super()._prepare(symmetric, spanning)
-        self._terms = CensoredTerms(
-            self.limits, np.nanmax(np.abs(self.logits)), self.grid[2], self.resolution
-        )
-
-    def like(self, scores: Array, resolution: float, spanning: bool = False) -> Self:
-        """See the base class."""
-        return type(self)(
-            scores, self.pairs, resolution, self.limits, spanning=spanning, **self._options
-        )
+        top = np.nanmax(np.abs(self.logits))
+        self._terms = CensoredTerms(self.limits, top, self.grid[2], self.resolution)
 
     def _split(self, logits: Array) -> tuple[Array, Array]:
         hidden = self.limits.hidden(expit(logits.T)).T
-        return np.array(np.where(hidden, np.nan, logits), order="C"), np.array(
-            hidden, float, order="C"
-        )
+        return np.where(hidden, np.nan, logits).copy(), np.array(hidden, float, order="C")
+
+    def _taking(self, rows: np.ndarray) -> Self:
+        """A copy whose sums by row are for some of the rows."""
+        part, tables = copy.copy(self), (self.scores, self.logits, self._hidden)
+        part.scores, part.logits, part._hidden = (table[:, rows].copy() for table in tables)
+        return part
 
     def weigh(self, logits: Array) -> Array:
         """See the base class."""
         kept, hidden = self._split(logits)
-        return np.hstack(
-            [super().weigh(kept), self._terms.weigh(kept, hidden, self.pair_sites, self.shares)]
-        )
+        terms = self._terms.weigh(kept, hidden, self.pair_sites, self.shares)
+        return np.hstack([super().weigh(kept), terms])
 
     def _keep(self, weights: Array) -> None:
         size = int(self.grid[4] * self.grid[5])
@@ -82,25 +79,22 @@ class CensoredLikelihood(InterpolatedLikelihood):
     def row_graph(self, table: Value) -> Value:
         """See the base class."""
         count = self.weights[:, self._joint :].size
-        design = np.zeros((self.logits.shape[1], count))
-        self._add_terms(np.eye(count).reshape(count, len(self.weights), -1), design, None)
+        design = self._term_rows(np.eye(count).reshape(count, len(self.weights), -1))
         return super().row_graph(table[:, : self._joint]) + design @ table[:, self._joint :].ravel()
 
-    def _add_terms(self, tables: Array, sums: Array, slopes: Array | None) -> None:
-        self._terms.add_rows(
-            self.logits, self._hidden, self.pair_sites, self.shares, tables, sums, slopes
-        )
+    def _term_rows(self, tables: Array, slopes: Array | None = None) -> Array:
+        stars = self._terms.stars(self.pair_sites, self.shares)
+        return self._terms.by_row(self.logits, self._hidden, stars, tables, slopes)
 
     def by_row(self, tables: Array) -> Array:
         """See the base class."""
-        sums = super().by_row(tables[..., : self._joint])
-        self._add_terms(tables[..., self._joint :], sums, None)
-        return sums
+        joint, terms = np.split(tables, [self._joint], axis=-1)
+        return super().by_row(joint) + self._term_rows(terms)
 
     def row_slopes(self, tables: Array) -> tuple[Array, Array]:
         """See the base class. The slopes include what values add by crossing their level."""
         sums, slopes = super().row_slopes(tables[..., : self._joint])
-        self._add_terms(tables[..., self._joint :], sums, slopes)
+        sums += self._term_rows(tables[..., self._joint :], slopes)
         for j in np.unique(self.pair_sites).astype(int):
             star = self._keeping(np.flatnonzero((self.pair_sites == j).any(axis=1)))
             for side in self.limits.sides:
@@ -112,18 +106,11 @@ class CensoredLikelihood(InterpolatedLikelihood):
         """The rows nearest to a site's level, and their shares of the jump in the sum there."""
         depths, share = side * self.logits[j], self.limits.shares[j]
         kept = np.flatnonzero(depths >= self.limits.depths[j])
-        rows = kept[
-            np.argsort(depths[kept], kind="stable")[
-                : max(round(_NEAR_SHARE * len(kept)), _FEWEST_NEAR)
-            ]
-        ]
+        count = max(round(_NEAR_SHARE * len(kept)), _FEWEST_NEAR)
+        rows = kept[np.argsort(depths[kept], kind="stable")[:count]]
         if not len(rows):
             return rows, np.zeros((0, len(tables)))
-        both = copy.copy(self)
-        both.logits, both._hidden = (
-            np.ascontiguousarray(np.tile(table[:, rows], 2))
-            for table in (self.logits, self._hidden)
-        )
+        both = self._taking(np.tile(rows, 2))
         both.logits[j] = np.repeat([side * self.limits.depths[j], np.nan], len(rows))
         both._hidden[j] = np.repeat([0.0, 1.0], len(rows))
         crossing = (np.isfinite(depths).sum() + self._hidden[j].sum()) * share * (1 - share)
@@ -136,52 +123,33 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return float(super().direct_points * (1 + 2 * kept * _EXACT_NODES))
 
     def constants(self) -> Array:
-        """See the base class."""
-        low, high = self.limits.ends()
-        first, second = self.pairs[:2]
+        """See the base class. A censored value adds its own log chance, once for each partner."""
+        (low, high), (first, second) = self.limits.ends(), self.pairs[:2]
         seen, logs = np.isfinite(self.scores), self._hidden * np.log(high - low)[:, None]
-        runs = slices(len(first), _DIRECT_POINTS // seen.shape[1])
-        return np.sum(
-            [
-                (logs[first[r]] * seen[second[r]] + logs[second[r]] * seen[first[r]]).sum(axis=0)
-                for r in runs
-            ],
-            axis=0,
-        )
+        partners = sparse.csr_array((np.ones(len(first)), (first, second)), (len(seen),) * 2)
+        return (logs * ((partners + partners.T) @ seen)).sum(axis=0)
 
     def scored(self, process: Process, rows: np.ndarray) -> Array:
         """See the base class. Integrals are costly, so a sample corrects the interpolation."""
-        part = copy.copy(self)
-        part.scores, part.logits, part._hidden = (
-            np.array(table[:, rows], order="C")
-            for table in (self.scores, self.logits, self._hidden)
-        )
+        part = self._taking(rows)
         interpolated, errors = part.errors(process, EXACT_POINTS // 2)
-        return (
-            interpolated + np.where(np.isnan(errors), np.nanmean(errors), errors) + part.constants()
-        )
+        errors[np.isnan(errors)] = np.nanmean(errors)
+        return interpolated + errors + part.constants()
 
     def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
         """See the base class."""
         logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
         distance = process._isotropic(self.pairs.distance, self.pairs.direction)
-        total = np.zeros(logits.shape[1])
+        seen, total = np.isfinite(logits) | hidden, np.zeros(logits.shape[1])
         for run in slices(len(distance), _DIRECT_POINTS // logits.shape[1]):
             first, second, apart = self.pairs.first[run], self.pairs.second[run], distance[run]
-            corners = log_corners(
-                partial(process.pair_cdf, distance=apart), self.limits, first, second
-            )
-            total += corners @ (hidden[first] & hidden[second])
-            pair, row = np.nonzero(
-                np.isfinite(logits[first]) & (np.isfinite(logits[second]) | hidden[second])
-                | hidden[first] & np.isfinite(logits[second])
-            )
-            kept, other = np.where(
-                hidden[first[pair], row], [second[pair], first[pair]], [first[pair], second[pair]]
-            )
-            terms = self._integrals(
-                process, logits[kept, row], logits[other, row], other, apart[pair]
-            )
+            cdf = partial(process.pair_cdf, distance=apart)
+            total += log_corners(cdf, self.limits, first, second) @ (hidden[first] & hidden[second])
+            pair, row = np.nonzero(seen[first] & seen[second] & ~(hidden[first] & hidden[second]))
+            ends = np.array([first[pair], second[pair]])
+            kept, other = np.where(hidden[ends[0], row], ends[::-1], ends)
+            both = logits[kept, row], logits[other, row]
+            terms = self._integrals(process, *both, other, apart[pair])
             total += np.bincount(row, terms, len(total))
         return total
 
@@ -190,23 +158,16 @@ class CensoredLikelihood(InterpolatedLikelihood):
     ) -> Array:
         """The log density, or its mean over the other site's range if its logit is NaN."""
         low, high = logit(self.limits.ends()[:, sites])
-        low, high = (
-            np.maximum(low, np.minimum(high, 0) - FARTHEST),
-            np.minimum(high, np.maximum(low, 0) + FARTHEST),
-        )
-        ridge, is_edge = np.clip(kept, low, high), np.isnan(others)
-        logits, weights = stretch_rule(
-            ridge[:, None], np.column_stack([low, high]), self._terms.ridge, _EXACT_NODES
-        )
+        ends = np.clip([low, high], np.minimum(high, 0) - FARTHEST, np.maximum(low, 0) + FARTHEST)
+        ridge, is_edge = np.clip(kept, *ends), np.isnan(others)
+        logits, weights = stretch_rule(ridge[:, None], ends.T, self._terms.ridge, _EXACT_NODES)
         logits = logits.reshape(len(kept), 2 * _EXACT_NODES)
         weights = weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None]
         logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
         point, node = np.nonzero(weights)
-        points = (expit(kept[point]), ""), (expit(logits[point, node]), ""), (distance[point], "")
+        scores = expit(kept[point]), expit(logits[point, node])
         logs = np.full(weights.shape, -np.inf)
-        logs[point, node] = pointwise(
-            process._numerics.pair_logpdf, process._pack(), *points, cost=DENSITY
-        )
+        logs[point, node] = process._exact_logpdf(*scores, distance[point])
         return np.asarray(logsumexp(logs, axis=1, b=weights) - np.log(weights.sum(axis=1)))
 
 
@@ -214,10 +175,7 @@ def interpolated_likelihood(
     process: Process, scores: Array, pairs: Pairs, resolution: float, limits: Limits | None
 ) -> InterpolatedLikelihood:
     """The likelihood of a (row, site) table, which uses the symmetries that this process has."""
-    options: dict[str, Any] = {
-        "symmetric": process._tail_symmetric,
-        "directional": process.anisotropy is not None,
-    }
+    options = {"symmetric": process._tail_symmetric, "directional": process.anisotropy is not None}
     if limits is None:
         return InterpolatedLikelihood(scores, pairs, resolution, **options)
     return CensoredLikelihood(scores, pairs, resolution, limits, **options)

@@ -23,6 +23,8 @@ FARTHEST, _NARROWEST = 10.0, 0.02
 # At a resolution of 1: the nodes of a kept score, and those of an integral.
 _SCORE_NODES, _INTEGRAL_NODES = 9, 15
 _MOST_LEVELS = 11
+# Each site, its partners, and their weights on every (lag, level).
+Stars = Iterator[tuple[int, np.ndarray, Array]]
 
 
 def stretch_rule(start: Value, end: Value, width: float, count: int) -> tuple[Array, Array]:
@@ -55,9 +57,7 @@ class _Polynomial:
 
     def weights(self, x: Array, derivative: int = 0) -> Array:
         series = chebyshev.chebder(self._cardinal, derivative, 1 / self._half)
-        return np.asarray(
-            chebyshev.chebvander((x - self._middle) / self._half, len(series) - 1) @ series
-        )
+        return chebyshev.chebvander((x - self._middle) / self._half, len(series) - 1) @ series
 
 
 class CensoredTerms:
@@ -83,22 +83,15 @@ class CensoredTerms:
         levels, both = self._levels.nodes, len(self.limits.sides) > 1
         far = -levels[0] if both else min(levels[0], 0.0) - FARTHEST
         logits, weights = stretch_rule(levels[0], far, self.ridge, count)
-        steps, step_weights = stretch_rule(
-            levels[:-1], levels[1:], 1e3, 2 if np.ptp(levels) < self.ridge else 4
-        )
-        reached = (
-            np.kron(np.tri(len(levels), len(levels) - 1, -1), np.ones(steps.shape[1]))
-            * step_weights.ravel()
-        )
+        short = 2 if np.ptp(levels) < self.ridge else 4
+        steps, step_weights = stretch_rule(levels[:-1], levels[1:], 1e3, short)
+        reached = np.tri(len(levels), len(levels) - 1, -1).repeat(short, 1) * step_weights.ravel()
         logits = np.concatenate([logits, steps.ravel(), -steps.ravel() if both else []])
         matrix = np.hstack([np.tile(weights, (len(levels), 1)), *[reached] * (1 + both)])
         self._integrals = (matrix / matrix.sum(axis=1, keepdims=True)).T
         kept = self._low + self._width * np.sinh(self._scores.nodes)
-        sides = np.array(self.limits.sides)
-        points = np.broadcast_arrays(
-            np.outer(sides, kept)[:, :, None], np.outer(sides, logits)[:, None]
-        )
-        self.points: Array = expit(points).reshape(2, -1)
+        grid = np.reshape(np.meshgrid(kept, logits, indexing="ij"), (2, -1))
+        self.points = expit(np.hstack([side * grid for side in self.limits.sides]))
 
     def table(self, process: Process, log_densities: Value, distance: Value) -> Value:
         """The terms as (distance, node), given the log densities at ``points``."""
@@ -111,59 +104,41 @@ class CensoredTerms:
             return process._rough_pair_cdf((u1, ""), (u2, ""), (distance[:, None], "magnitude"))
 
         first, second = np.triu_indices(m)
-        corners = log_corners(
-            cdf, Limits(self.limits.tail, expit(-self._levels.nodes)), first, second
-        )
-        place = np.zeros((m, m), int)
+        limits, place = Limits(self.limits.tail, expit(-self._levels.nodes)), np.zeros((m, m), int)
         place[first, second] = place[second, first] = np.arange(len(first))
-        return xp.concatenate(
-            [edges.reshape((-1, self._edges * m)), corners[:, place.ravel()]], axis=1
-        )
+        corners = log_corners(cdf, limits, first, second)[:, place.ravel()]
+        return xp.concatenate([edges.reshape((-1, self._edges * m)), corners], axis=1)
 
     def weigh(self, logits: Array, hidden: Array, pairs: Array, shares: Array) -> Array:
         """Weights as (lag, node), for (site, row) tables of kept logits and of 1 where censored."""
         total = np.zeros((shares.shape[1] * self.shape[1], self.shape[0]))
-        for j, others, mixing in self._stars(pairs, shares):
+        for j, others, mixing in self.stars(pairs, shares):
             rows, near = np.flatnonzero(np.isfinite(logits[j])), hidden[others]
             # Each corner is met from both of its sites.
             corners = np.outer(near @ hidden[j] / 2, self._level_weights[j])
-            total += mixing.T @ np.hstack(
-                [near[:, rows] @ self._basis(logits[j, rows], 0), corners]
-            )
+            edges = near[:, rows] @ self._basis(logits[j, rows], 0)
+            total += mixing.T @ np.hstack([edges, corners])
         return total.reshape(-1, *self.shape[::-1]).swapaxes(1, 2).reshape(shares.shape[1], -1)
 
-    def add_rows(
-        self,
-        logits: Array,
-        hidden: Array,
-        pairs: Array,
-        shares: Array,
-        tables: Array,
-        sums: Array,
-        slopes: Array | None,
-    ) -> None:
-        """Add (table, lag, node) tables to ``sums`` as (row, table), and to ``slopes`` by site."""
+    def by_row(
+        self, logits: Array, hidden: Array, stars: Stars, tables: Array, slopes: Array | None
+    ) -> Array:
+        """Sum (table, lag, node) tables to (row, table), and add to any ``slopes`` by site."""
         count, edges = len(tables), self._edges
-        flat = (
-            tables.reshape(count, -1, *self.shape)
-            .transpose(1, 3, 2, 0)
-            .reshape(-1, self.shape[0] * count)
-        )
-        for j, others, mixing in self._stars(pairs, shares):
+        flat = tables.reshape(count, -1, *self.shape).transpose(1, 3, 2, 0)
+        flat, sums = flat.reshape(-1, self.shape[0] * count), np.zeros((logits.shape[1], count))
+        for j, others, mixing in stars:
             own, near = (mixing @ flat).reshape(len(others), -1, count), hidden[others].T
             sums += hidden[j, :, None] * (near @ (self._level_weights[j] @ own[:, edges:] / 2))
             rows = np.flatnonzero(np.isfinite(logits[j]))
-            at_nodes = (near[rows] @ own[:, :edges].reshape(len(others), -1)).reshape(
-                -1, edges, count
-            )
-            sums[rows] += np.einsum("ie,iet->it", self._basis(logits[j, rows], 0), at_nodes)
+            at_nodes, kept = np.tensordot(near[rows], own[:, :edges], 1), logits[j, rows]
+            sums[rows] += np.einsum("ie,iet->it", self._basis(kept, 0), at_nodes)
             if slopes is not None:
-                slopes[j, rows] += np.einsum(
-                    "ie,iet->it", self._basis(logits[j, rows], 1), at_nodes
-                )
+                slopes[j, rows] += np.einsum("ie,iet->it", self._basis(kept, 1), at_nodes)
+        return sums
 
-    def _stars(self, pairs: Array, shares: Array) -> Iterator[tuple[int, np.ndarray, Array]]:
-        """Each site, its partners, and their weights on every (lag, level)."""
+    def stars(self, pairs: Array, shares: Array) -> Stars:
+        """The pairs, grouped by each of their sites."""
         own, other = np.vstack([pairs, pairs[:, ::-1]]).astype(int).T
         order = np.argsort(own, kind="stable")
         for run in np.split(order, np.flatnonzero(np.diff(own[order])) + 1):

@@ -53,25 +53,17 @@ def fit_curves(
     if len(coordinates) == 0:
         cost = float(np.sum(residuals(coordinates.template) ** 2))
         return Stage(coordinates, np.empty(0), cost, True, np.empty((0, 0)))
-    search = partial(
-        least_squares,
-        function,
-        bounds=(coordinates.lower, coordinates.upper),
-        xtol=1e-7,
-        gtol=1e-12,
-    )
+    bounds = coordinates.lower, coordinates.upper
+    search = partial(least_squares, function, bounds=bounds, xtol=1e-7, gtol=1e-12)
 
     # The dogleg lands exactly on bounds, but crawls along a ridge, where the other method is good.
     def descend(point: Array) -> Any:
         result = search(point, method="dogbox", ftol=tolerance, max_nfev=15)
-        return (
-            result
-            if result.status > 0
-            else search(result.x, method="trf", ftol=max(tolerance, 1e-5))
-        )
+        if result.status > 0:
+            return result
+        return search(result.x, method="trf", ftol=max(tolerance, 1e-5))
 
-    results = thread_map(descend, starts)
-    best = min(results, key=lambda result: result.cost)
+    best = min(thread_map(descend, starts), key=lambda result: result.cost)
     variance = 2 * best.cost / max(len(best.fun) - len(best.x), 1) + 1e-6
     spread = np.linalg.inv(best.jac.T @ best.jac / variance + 1e-3 * np.eye(len(best.x)))
     return Stage(coordinates, best.x, 2 * best.cost, best.status > 0, spread.astype(float))

@@ -100,16 +100,8 @@ def fit_least_squares(
     one_of(tail, "tail", tails)
     tail = "both" if tail is _UPPER and method == FINITE_LEVEL else f"{tail}"
     paths = Coordinates(process, pairs.unit, bounds).paths
-    estimator = Estimator(
-        process._with_free_parameters(),
-        pairs,
-        pair_weights,
-        method,
-        tail,
-        level,
-        dict(bounds or {}),
-        int(draw_seed(rng)[0]),
-    )
+    light, seed = process._with_free_parameters(), int(draw_seed(rng)[0])
+    estimator = Estimator(light, pairs, pair_weights, method, tail, level, dict(bounds or {}), seed)
     with progress("Least squares", STAGES, progressbar):
         values, converged, notes = estimator.run(scores)
     warn(*tied, *notes)
@@ -137,9 +129,7 @@ def _pair_weights(weights: Weights, scores: UniformScores, pairs: Pairs) -> Arra
         values = np.asarray(weights(pairs.distance), dtype=float) * np.ones(len(pairs.first))
     else:
         names, d = scores.sites._labels(), len(scores.sites)
-        if isinstance(weights, pd.DataFrame) and set(weights.columns) == set(weights.index) == set(
-            names
-        ):
+        if isinstance(weights, pd.DataFrame) and {*weights.columns} == {*weights.index} == {*names}:
             weights = weights.loc[names, names]
         matrix = np.asarray(weights, dtype=float)
         if matrix.shape != (d, d) or not np.allclose(matrix, matrix.T, equal_nan=True):

@@ -54,9 +54,7 @@ class Estimator:
 
     def run(self, scores: UniformScores) -> tuple[dict[str, float], bool, list[Note]]:
         """The estimates by path, whether they converged, and notes."""
-        values = scores._frame.to_numpy()
-        kept, notes = well_observed(values, self.pairs)
-        steps = _Steps(self, values, self.pairs.subset(kept), np.sqrt(self.weights[kept]), notes)
+        steps = _Steps(self, scores._frame.to_numpy())
         matchers = {
             "tails": steps.match_tails,
             "kendall": steps.match_correlations,
@@ -68,7 +66,7 @@ class Estimator:
             if len(coordinates := steps.coordinates(later)):
                 matchers[target](coordinates)
         converged = all(stage.converged for stage in steps.stages)
-        notes += [] if converged else [NOT_CONVERGED]
+        notes = steps.notes + ([] if converged else [NOT_CONVERGED])
         for stage in steps.stages:
             errors = np.sqrt(np.diag(stage.spread))
             steps.findings += inspect_point(stage.coordinates, stage.point, errors)
@@ -79,16 +77,12 @@ class Estimator:
 class _Steps:
     """The steps of one run, each of which fixes some parameters for the next."""
 
-    def __init__(
-        self,
-        estimator: Estimator,
-        scores: Array,
-        pairs: Pairs,
-        root_weights: Array,
-        notes: list[Note],
-    ) -> None:
-        self.estimator, self.scores, self.pairs, self.notes = estimator, scores, pairs, notes
-        self.root_weights, self.reach = root_weights, dependence_range(scores, pairs)
+    def __init__(self, estimator: Estimator, scores: Array) -> None:
+        kept, self.notes = well_observed(scores, estimator.pairs)
+        self.estimator, self.scores = estimator, scores
+        self.pairs = pairs = estimator.pairs.subset(kept)
+        self.root_weights = np.sqrt(estimator.weights[kept])
+        self.reach = dependence_range(scores, pairs)
         self.stages: list[Stage] = []
         self.findings: list[Finding] = []
         self.estimates: dict[str, float] = {}
@@ -169,9 +163,8 @@ class _Steps:
         def residuals(process: Process) -> Array:
             return self.root_weights * (curve(process) - target)
 
-        self._keep(
-            fit_curves(coordinates, residuals, ranked_starts(coordinates, residuals, self.reach))
-        )
+        starts = ranked_starts(coordinates, residuals, self.reach)
+        self._keep(fit_curves(coordinates, residuals, starts))
 
     def coordinates(self, prefixes: tuple[str, ...]) -> Coordinates:
         """Coordinates of the open parameters. Those with these prefixes get a stand-in value."""
@@ -186,10 +179,7 @@ class _Steps:
         self.estimates |= stage.coordinates.values(stage.point)
 
     def _tail_curve(self, process: Process) -> Array:
-        curve: Array = process.tail_dependence(process._isotropic(*self._lags))[
-            self._lag_of.ravel()
-        ]
-        return curve
+        return process.tail_dependence(process._isotropic(*self._lags))[self._lag_of.ravel()]
 
     def _correlation(self, process: Any) -> Array:
         # Two stations at one place are still two stations, so they feel the nugget.

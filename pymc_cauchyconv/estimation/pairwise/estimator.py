@@ -72,12 +72,9 @@ class PairwiseEstimator:
         self.censoring = censoring
         self._limits = None if censoring is None else censoring.limits(scores)
         values = scores._frame.to_numpy()
-        exact = (
-            values
-            if self._limits is None
-            else np.where(self._limits.hidden(values), np.nan, values)
-        )
-        self.tie_notes = tie_notes(exact, scores._frame.columns, censored=censoring is not None)
+        if self._limits is not None:
+            values = np.where(self._limits.hidden(values), np.nan, values)
+        self.tie_notes = tie_notes(values, scores._frame.columns, censored=censoring is not None)
         self.notes += self.tie_notes
 
     def maximise(self) -> tuple[Maximum, list[Finding]]:
@@ -96,9 +93,7 @@ class PairwiseEstimator:
         coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
         maxima, findings = search(coarse, objective)
         begin_stage(STAGES[1])
-        weighted = (
-            None if log_prior is None else self._weighted(coarse, maxima[0], findings, log_prior)
-        )
+        weighted = log_prior and self._weighted(coarse, maxima[0], findings, log_prior)
         start = maxima[0] if weighted is None else search_mode(coarse, maxima, weighted)
         return self._refine(objective, start.point, findings, weighted)
 

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from pymc_cauchyconv._checks import RandomState
 from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.bootstrap import Refit
 from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censoring
 from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
@@ -79,8 +77,8 @@ def fit_pairwise(
     debias : bool, default False
         Remove the bias that ranks give the maximum, which can be several standard errors under
         strong dependence, and widen the errors to match. It is measured by simulation, as for
-        `PairwiseLikelihood`. Other margins than ranks are left as they are. ``loglik`` and
-        ``clic`` are still those of the maximum.
+        `PairwiseLikelihood`. That includes ``"gpd_tail"`` margins, which are ranks short of their
+        tails; with any others it does nothing. ``loglik`` and ``clic`` are still the maximum's.
     rng : int or numpy.random.Generator, default 0
         Seeds those simulations.
     progressbar : bool, default True
@@ -109,16 +107,7 @@ def fit_pairwise(
             bias = estimator.bias(estimate, np.random.default_rng(rng)) if debias else None
             fit = fit_of(estimator, estimate, bias)
         else:
-            maximum, findings = estimator.maximise()
-            unknown = np.full((len(maximum.point),) * 2, np.nan)
-            fit = _fit(
-                estimator,
-                maximum,
-                maximum.point,
-                unknown,
-                findings,
-                _refitter(estimator, maximum, 1.0),
-            )
+            fit = _fit(estimator, *estimator.maximise(), 1.0)
             fit = replace(fit, notes=(*estimator.tie_notes, *fit.notes))
     warn(*fit.notes)
     return fit
@@ -129,19 +118,17 @@ def fit_of(
 ) -> Fit:
     """The fit at a maximum, less any bias."""
     maximum, sandwich, objective = estimate.maximum, estimate.sandwich, estimate.objective
-    point, corrected = maximum.point, sandwich.corrected(bias)
-    refit = _refitter(estimator, maximum, objective.likelihood.resolution)
+    point, corrected, correction = maximum.point, sandwich.corrected(bias), None
     if bias is not None:
         point = point + objective.newton_step(point, *corrected.quadratic_form, _LONGEST_CORRECTION)
-        response = np.linalg.solve(corrected.sensitivity, sandwich.sensitivity)
-        refit = partial(refit, correction=(point, response))
-    errors = np.sqrt(np.diag(corrected.covariance))
+        correction = point, np.linalg.solve(corrected.sensitivity, sandwich.sensitivity)
+    errors, jacobian = np.sqrt(np.diag(corrected.covariance)), estimator.coordinates.jacobian(point)
     findings = estimate.findings + inspect_point(estimator.coordinates, point, errors, errors)
-    fit = _fit(estimator, maximum, point, corrected.covariance, findings, refit)
-    loglik = float(maximum.value + estimate.corrections.sum())
+    fit = _fit(estimator, maximum, findings, objective.likelihood.resolution, correction)
+    loglik, paths = float(maximum.value + estimate.corrections.sum()), estimator.coordinates.paths
     return replace(
         fit,
-        method="pairwise" if bias is None else "pairwise_debiased",
+        covariance=pd.DataFrame(jacobian @ corrected.covariance @ jacobian.T, paths, paths),
         notes=(*estimator.notes, *fit.notes, *estimate.notes),
         loglik=loglik,
         clic=float(-2 * loglik + 2 * sandwich.inflations.sum()),
@@ -151,43 +138,31 @@ def fit_of(
 def _fit(
     estimator: PairwiseEstimator,
     maximum: Maximum,
-    point: Array,
-    covariance: Array,
     findings: list[Finding],
-    refit: Refit,
+    resolution: float,
+    correction: tuple[Array, Array] | None = None,
 ) -> Fit:
-    coordinates, jacobian = estimator.coordinates, estimator.coordinates.jacobian(point)
-    paths, notes = coordinates.paths, irregularity_notes(findings, ROUGH_ERRORS)
-    censoring = estimator.censoring
+    """The fit without its errors. A ``correction`` is the debiased point, and its response."""
+    coordinates, censoring = estimator.coordinates, estimator.censoring
+    notes = irregularity_notes(findings, ROUGH_ERRORS)
+    light = coordinates.template._with_free_parameters()
+    refit = partial(_refit, light, estimator.pairs, estimator.bounds, maximum.point, resolution)
     return Fit(
-        process=coordinates.process(point),
-        method="pairwise",
-        covariance=pd.DataFrame(jacobian @ covariance @ jacobian.T, paths, paths),
-        n_replicates=estimator.scores._filled_rows,
-        n_pairs=len(estimator.pairs.first),
-        max_distance=estimator.max_distance,
+        process=coordinates.process(maximum.point if correction is None else correction[0]),
+        method="pairwise" if correction is None else "pairwise_debiased",
         converged=maximum.converged,
         notes=(*notes, *([] if maximum.converged else [NOT_CONVERGED])),
         censor=None if censoring is None else censoring.level,
         tail=None if censoring is None else censoring.tail,
+        _refit=partial(refit, correction=correction, censoring=censoring),
+        covariance=pd.DataFrame(np.nan, coordinates.paths, coordinates.paths),
+        n_replicates=estimator.scores._filled_rows,
+        n_pairs=len(estimator.pairs.first),
+        max_distance=estimator.max_distance,
         _network=Network.of(estimator.scores.sites),
         _unit=coordinates.unit,
         _template=coordinates.template,
         _scores=estimator.scores,
-        _refit=refit,
-    )
-
-
-def _refitter(estimator: PairwiseEstimator, maximum: Maximum, resolution: float) -> Any:
-    light = estimator.coordinates.template._with_free_parameters()
-    return partial(
-        _refit,
-        light,
-        estimator.pairs,
-        estimator.bounds,
-        maximum.point,
-        resolution,
-        censoring=estimator.censoring,
     )
 
 

@@ -21,10 +21,8 @@ def row_log_likelihood(adjusted: AdjustedLikelihood, process: Process) -> Value:
     point = coordinates.point_of(process)
     if emulation is None:
         table = likelihood.table(process)
-        rise, rows = (
-            (table * likelihood.weights).sum() - estimate.maximum.value,
-            likelihood.row_graph(table),
-        )
+        rise = (table * likelihood.weights).sum() - estimate.maximum.value
+        rows = likelihood.row_graph(table)
     else:
         rise, rows = emulation(point), _emulated_rows(emulation, likelihood, point)
     height = estimate.maximum.value + estimate.corrections.sum()

@@ -18,7 +18,7 @@ from pymc_cauchyconv.numerics.likelihood import score_grid
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import pack
 from pymc_cauchyconv.ops.native import Value, joined, library
-from pymc_cauchyconv.ops.process import DENSITY, pointwise
+from pymc_cauchyconv.ops.process import pointwise
 from pymc_cauchyconv.ops.rows import row_sums
 
 # The nodes along and across the diagonal, at a resolution of 1.
@@ -54,7 +54,7 @@ class InterpolatedLikelihood:
     ) -> None:
         self.scores, self.pairs = np.array(scores.T, order="C"), pairs
         self.resolution = resolution
-        self._options = {"symmetric": symmetric, "directional": directional}
+        self._options: dict[str, Any] = {"symmetric": symmetric, "directional": directional}
         self.logits = logits = logit(self.scores)
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
         self._lags, self.shares, self._budget = choose_lags(pairs, resolution, directional)
@@ -165,10 +165,7 @@ class InterpolatedLikelihood:
         order, total = np.argsort(distance, kind="stable"), np.zeros(scores.shape[1])
         for run in slices(len(order), _DIRECT_POINTS // scores.shape[1]):
             u1, u2 = (scores[sites[order[run]]] for sites in self.pairs[:2])
-            points = (u1, ""), (u2, ""), (distance[order[run], None], "")
-            values = pointwise(
-                process._numerics.pair_logpdf, process._pack(), *points, cost=DENSITY
-            )
+            values = process._exact_logpdf(u1, u2, distance[order[run], None])
             total += values.sum(axis=0, where=~np.isnan(u1 + u2))
         return total
 
@@ -204,17 +201,12 @@ def _choose_grid(
 
 
 def _node_scores(grid: Array) -> Array:
-    def invert(coordinate: Callable[..., float], target: float, *arguments: float) -> float:
-        root: float = brentq(lambda x: coordinate(x, *arguments) - target, -1e6, 1e6, xtol=1e-14)
-        return root
+    def invert(coordinate: Callable[[float], float], targets: Array) -> list[float]:
+        return [brentq(lambda x, y: coordinate(x) - y, -1e6, 1e6, y, 1e-14) for y in targets]
 
     along_step, across_step, ridge, origin, along, across = grid
-    sums = [
-        invert(score_grid.along_coordinate, (k - origin) * along_step) for k in range(int(along))
-    ]
-    gaps = [
-        invert(score_grid.across_coordinate, k * across_step, ridge) for k in range(int(across))
-    ]
+    sums = invert(score_grid.along_coordinate, (np.arange(along) - origin) * along_step)
+    gaps = invert(lambda x: score_grid.across_coordinate(x, ridge), np.arange(across) * across_step)
     # A folded grid may use either tail, and the lower one keeps more digits.
     centre = np.repeat(sums, len(gaps)) * (1 if origin else -1)
     offset = np.tile(gaps, len(sums))

@@ -45,9 +45,8 @@ class Objective:
 
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
-        return np.array(
-            thread_map(lambda x: self.likelihood.table(self.coordinates.process(x)), points)
-        )
+        processes = map(self.coordinates.process, points)
+        return np.array(thread_map(self.likelihood.table, processes))
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
@@ -57,8 +56,7 @@ class Objective:
     def table_slopes(self, point: Array, table: Array | None = None) -> Array:
         """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
         table = self.tables(point[None])[0] if table is None else table
-        room = self.coordinates.upper - point
-        steps = np.where(room > _GRADIENT_STEP, _GRADIENT_STEP, -_GRADIENT_STEP)
+        steps = self.coordinates.steps(point, _GRADIENT_STEP)
         slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
         return slopes
 
@@ -107,9 +105,8 @@ class Objective:
                     curvature = information + _diagonal_curvature(added, point)
                     step = self.newton_step(point, gradient, curvature, max(radius, 0.01))
                     left = gradient @ step - step @ curvature @ step / 2
-                    return Maximum(
-                        point, float(self.total(table)), bool(left < tolerance + _STALLED_GAIN)
-                    )
+                    converged = bool(left < tolerance + _STALLED_GAIN)
+                    return Maximum(point, float(self.total(table)), converged)
                 # An update can leave the curvature too large, so confirm with a fresh one.
                 curvature, radius, fresh = information, max(radius, 0.01), True
                 continue
@@ -137,9 +134,7 @@ class Objective:
 
         point, value = maximum.point, direct(maximum.point)
         for _ in range(3):
-            steps = _GRADIENT_STEP * np.where(
-                point < self.coordinates.upper - _GRADIENT_STEP, 1, -1
-            )
+            steps = self.coordinates.steps(point, _GRADIENT_STEP)
             gradient = (np.array([direct(x) for x in point + np.diag(steps)]) - value) / steps
             step = self.newton_step(point, gradient, curvature, 0.1)
             if gradient @ step < 1e-7 or not (trial := direct(point + step)) > value:

@@ -46,11 +46,8 @@ def gradient_bias(
     seeds, few = rng.integers(SEED_LIMIT, size=count), int(_DERIVATIVE_SHARE * count)
     process, grid = coordinates.process(point), grid_around(coordinates, point)
     persistence = matching_persistence(process, scores, block_size)
-    nodes = likelihood.like(
-        synthetic_scores(process, scores, seeds[0], grid, persistence),
-        min(likelihood.resolution, _FINEST),
-        spanning=True,
-    )
+    example = synthetic_scores(process, scores, seeds[0], grid, persistence)
+    nodes = likelihood.like(example, min(likelihood.resolution, _FINEST), spanning=True)
     # Scores in a fitted tail can lie farther out than any that the nodes were laid for.
     top = np.nanmax(np.abs(nodes.logits))
 
@@ -69,16 +66,15 @@ def gradient_bias(
         return each, pooled.information(slopes)
 
     here, information = gradients(point, count)
-    steps = _LONGEST_STEP * np.minimum(coordinates.upper - coordinates.lower, 2)
-    steps = np.minimum(steps, _STEP * np.sqrt(np.diag(sandwich.covariance)))
-    steps *= np.where(point + steps < coordinates.upper, 1, -1)
+    longest = _LONGEST_STEP * np.minimum(coordinates.upper - coordinates.lower, 2)
+    errors = np.sqrt(np.diag(sandwich.covariance))
+    steps = coordinates.steps(point, np.minimum(longest, _STEP * errors))
     rises = [(gradients(point + step, few)[0] - here[:few]).mean(axis=0) for step in np.diag(steps)]
     # Carry the derivative over as a share of the curvature, which differs if the model is wrong.
     root = np.linalg.cholesky(information)
     inverse = np.linalg.inv(root)
-    left, response, right = np.linalg.svd(
-        np.eye(p) + inverse @ (np.transpose(rises) / steps) @ inverse.T
-    )
+    slope = inverse @ (np.transpose(rises) / steps) @ inverse.T
+    left, response, right = np.linalg.svd(np.eye(p) + slope)
     share = root @ (left * np.clip(response, *_RESPONSE) @ right - np.eye(p)) @ inverse
     variance = np.atleast_2d(np.cov(here.T))
     return GradientBias(here.mean(axis=0), share @ sandwich.sensitivity, variance, count)

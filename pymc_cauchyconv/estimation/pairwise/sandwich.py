@@ -104,9 +104,8 @@ class Sandwich:
             return self
         ratios, directions = eigh(bias.variance, self.variability)
         back = self.variability @ directions
-        variability = (
-            back * np.clip(ratios, 1.0, _LARGEST_RAISE) @ back.T * (1 + 1 / bias.data_sets)
-        )
+        raised = back * np.clip(ratios, 1.0, _LARGEST_RAISE) @ back.T
+        variability = raised * (1 + 1 / bias.data_sets)
         return Sandwich(self.sensitivity + bias.derivative, variability, self.gradient - bias.value)
 
     @property

@@ -105,10 +105,8 @@ def _distinct(maxima: list[Maximum]) -> list[Maximum]:
 
 def _is_collapsed(objective: Objective, point: Array) -> bool:
     """Whether an estimated kernel acts as a nugget."""
-    coordinates, short = (
-        objective.coordinates,
-        np.quantile(objective.likelihood.pairs.distance, 0.05),
-    )
+    coordinates = objective.coordinates
+    short = np.quantile(objective.likelihood.pairs.distance, 0.05)
     estimated = coordinates.having(KERNEL_LENGTH).any()
     return bool(estimated and coordinates.process(point)._is_collapsed(float(short)))
 

@@ -1,7 +1,5 @@
 """Pairs of sites pooled in classes of similar distance."""
 
-from numbers import Integral
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,11 +19,8 @@ def equal_classes(distance: Array, count: int, grading: float = 1.0) -> np.ndarr
 
     A ``grading`` above 1 makes the classes smaller at short distances.
     """
-    rounded = _rounded(distance)
-    edges = np.unique(
-        np.quantile(rounded, np.linspace(0, 1, count + 1)[1:] ** grading, method="lower")
-    )
-    return np.searchsorted(edges, rounded)
+    rounded, shares = _rounded(distance), np.linspace(0, 1, count + 1)[1:] ** grading
+    return np.searchsorted(np.unique(np.quantile(rounded, shares, method="lower")), rounded)
 
 
 def classify(pairs: Pairs, classes: int | ArrayLike, directional: bool) -> np.ndarray:
@@ -33,12 +28,11 @@ def classify(pairs: Pairs, classes: int | ArrayLike, directional: bool) -> np.nd
 
     ``classes`` is their number or their edges. If ``directional``, each is split into sectors.
     """
-    if isinstance(classes, Integral) or np.ndim(classes) == 0:
+    if np.ndim(classes) == 0:
         count = whole_number(classes, "classes", 1)
         distinct, number = np.unique(_rounded(pairs.distance), return_inverse=True)
-        number = (
-            number if len(distinct) <= count else equal_classes(pairs.distance, count, _GRADING)
-        )
+        if len(distinct) > count:
+            number = equal_classes(pairs.distance, count, _GRADING)
     else:
         number = _between_edges(pairs.distance, np.asarray(classes, dtype=float))
     kept = number >= 0

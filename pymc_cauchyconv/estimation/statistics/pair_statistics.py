@@ -1,5 +1,7 @@
 """Empirical statistics of pairs, on plain arrays of scores."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicSpline
@@ -23,9 +25,7 @@ def difference_scale(scores: Array, pairs: Pairs, method: str) -> Array:
     z = np.tan(np.pi * (scores - 0.5))
     if method == "ml":
         return pair_scales.cauchy_scales(np.array(z.T, order="C"), pairs.first, pairs.second)
-    return np.concatenate(
-        [np.nanmedian(np.abs(a - b), axis=0) for a, b in paired_columns(z, pairs)]
-    )
+    return _each(lambda a, b: np.nanmedian(np.abs(a - b), axis=0), paired_columns(z, pairs))
 
 
 def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: float) -> Array:
@@ -34,19 +34,14 @@ def tail_dependence(scores: Array, pairs: Pairs, method: str, tail: str, level: 
     one_of(tail, "tail", TAILS)
     probability(level, "level")
     if tail == "both":
-        return np.mean(
-            [tail_dependence(scores, pairs, method, t, level) for t in TAILS[:2]], axis=0
-        )
+        return np.mean([tail_dependence(scores, pairs, method, t, level) for t in TAILS[:2]], 0)
     scores = scores if tail == "upper" else 1 - scores
     if method == "pickands":
         return 2 - 2 * pickands(scores, pairs, 0.5)
     if method == "threshold":
-        chunks = paired_columns(scores, pairs)
-        return np.concatenate(
-            [tail_estimators.threshold_estimate(*chunk, level) for chunk in chunks]
-        )
-    chunks, linear = _ranked(scores, pairs), method.endswith("linear")
-    return np.concatenate([tail_estimators.lee_joe_krupskii(*chunk, linear) for chunk in chunks])
+        return _each(tail_estimators.threshold_estimate, paired_columns(scores, pairs), level)
+    linear = method.endswith("linear")
+    return _each(tail_estimators.lee_joe_krupskii, _ranked(scores, pairs), linear)
 
 
 def finite_chi(scores: Array, pairs: Pairs, level: float, tail: str) -> Array:
@@ -54,27 +49,24 @@ def finite_chi(scores: Array, pairs: Pairs, level: float, tail: str) -> Array:
     one_of(tail, "tail", TAILS)
     if tail == "both":
         return np.mean([finite_chi(scores, pairs, level, side) for side in TAILS[:2]], axis=0)
-    estimates = []
-    for u1, u2 in paired_columns(scores if tail == "upper" else 1 - scores, pairs):
+
+    def share(u1: Array, u2: Array) -> Array:
         first, second = u1 > level, u2 > level
-        with np.errstate(invalid="ignore"):
-            estimates.append(
-                2 * (first & second).sum(axis=0) / (first.sum(axis=0) + second.sum(axis=0))
-            )
-    return np.concatenate(estimates)
+        return 2 * (first & second).sum(axis=0) / (first.sum(axis=0) + second.sum(axis=0))
+
+    with np.errstate(invalid="ignore"):
+        return _each(share, paired_columns(scores if tail == "upper" else 1 - scores, pairs))
 
 
 def pickands(scores: Array, pairs: Pairs, t: float) -> Array:
     """Each pair's Pickands function at ``t``."""
     columns, seen = filled_columns(scores)
-    return pair_moments.pickands(
-        np.log(-np.log(columns)), seen, pairs.first, pairs.second, float(t)
-    )
+    return pair_moments.pickands(np.log(-np.log(columns)), seen, *pairs[:2], float(t))
 
 
 def spearman(scores: Array, pairs: Pairs) -> Array:
     """Each pair's rank correlation."""
-    return np.concatenate([tail_estimators.correlation(*chunk) for chunk in _ranked(scores, pairs)])
+    return _each(tail_estimators.correlation, _ranked(scores, pairs))
 
 
 def elliptical_correlation(scores: Array, pairs: Pairs) -> Array:
@@ -102,6 +94,10 @@ def _quantiles(scores: Array, beta: float) -> Array:
     values = np.arcsinh(-cauchy_normal.quantile(expit(-knots), 1.0, beta) / (1 + beta))
     z: Array = np.sign(logits) * (1 + beta) * np.sinh(CubicSpline(knots, values)(np.abs(logits)))
     return z
+
+
+def _each(estimate: Callable[..., Array], chunks: list[tuple[Array, Array]], *more: float) -> Array:
+    return np.concatenate([estimate(*chunk, *more) for chunk in chunks])
 
 
 def _ranked(scores: Array, pairs: Pairs) -> list[tuple[Array, Array]]:

@@ -57,9 +57,8 @@ def select_pairs(scores: UniformScores, max_distance: float | None) -> Pairs:
         )
     pairs = Pairs(first, second, sites._distance(first, second), sites._direction(first, second))
     values = scores._frame.to_numpy()
-    used = np.unpackbits(
-        np.bitwise_or.reduce([np.bitwise_or.reduce(bits) for bits in _shared_bits(values, pairs)])
-    )
+    either = np.bitwise_or.reduce
+    used = np.unpackbits(either([either(bits) for bits in _shared_bits(values, pairs)]))
     if used.sum() < FEWEST_ROWS:
         raise ValueError(
             f"Too few replicates: {used.sum()} rows hold a pair of observed values, and at least "

@@ -54,9 +54,7 @@ class Pooling:
         pairs = pairs.subset(kept)
         number = classify(pairs, classes, self._directional)
         self.pairs, self._class_of = pairs.subset(number >= 0), number[number >= 0]
-        self._given = (
-            np.ones(len(self._class_of)) if weights is None else weights[kept][number >= 0]
-        )
+        self._given = (np.ones(len(kept)) if weights is None else weights)[kept][number >= 0]
         self._weights = shared_rows(values, self.pairs) * self._given
 
     @property
@@ -95,17 +93,14 @@ class Pooling:
         if self._directional:
             doubled = [self._class_means(f(2 * self.pairs.direction)) for f in (np.sin, np.cos)]
             angles = np.round(np.degrees(np.arctan2(*doubled) / 2)).astype(int) % 180
-            distance = pd.Index(
-                [f"{h:.6g}, {a} deg" for h, a in zip(distance, angles, strict=True)]
-            )
+            distance = pd.Index(map("{:.6g}, {} deg".format, distance, angles))
         return {"statistic": pd.Index([s.name for s in self.statistics]), "distance": distance}
 
     def labels(self) -> list[str]:
         """A name for each summary, for a message."""
         names, distances = self.axes().values()
-        return [
-            f"{s} at {h if self._directional else f'{h:.4g}'}" for s in names for h in distances
-        ]
+        style = "" if self._directional else ".4g"
+        return [f"{name} at {h:{style}}" for name in names for h in distances]
 
     def describe(self) -> str:
         """The statistics and the number of classes, for a message."""
@@ -115,14 +110,12 @@ class Pooling:
     @cached_property
     def _lags(self) -> tuple[Array, Array]:
         """The few lags at which curves are computed, and each class's shares of them."""
-        lags, shares, _ = choose_lags(
-            self.pairs, 0.6 if self._directional else 1, self._directional
-        )
+        resolution = 0.6 if self._directional else 1
+        lags, shares, _ = choose_lags(self.pairs, resolution, self._directional)
         return lags, np.column_stack([self._class_means(column) for column in shares.T])
 
     def _class_means(self, values: Array) -> Array:
         weights = np.where(np.isnan(values), 0.0, self._weights)
         totals = np.bincount(self._class_of, weights * np.where(weights > 0, values, 0.0))
         with np.errstate(invalid="ignore"):
-            means: Array = totals / np.bincount(self._class_of, weights)
-        return means
+            return totals / np.bincount(self._class_of, weights)

@@ -154,9 +154,8 @@ def zero_scale_notes(estimates: Array) -> list[Note]:
     """A sentence on the pairs whose difference scale is exactly zero, if there are any."""
     count = np.sum(estimates == 0)
     reason = "half or more of their scores are equal. Parametric margins avoid such ties."
-    return (
-        [Note(f"{count} pair(s) have a difference scale of 0, because {reason}")] if count else []
-    )
+    note = Note(f"{count} pair(s) have a difference scale of 0, because {reason}")
+    return [note] if count else []
 
 
 def _prepare(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import stats
 
+from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, filled_columns
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics import pair_moments
@@ -14,9 +15,8 @@ _CHUNK_POINTS = 500_000
 
 def paired_columns(scores: Array, pairs: Pairs) -> list[tuple[Array, Array]]:
     """Both columns of every pair, NaN unless both are observed, in chunks that fit in memory."""
-    size, chunks = max(_CHUNK_POINTS // len(scores), 1), []
-    for start in range(0, len(pairs.first), size):
-        chunk = slice(start, start + size)
+    chunks = []
+    for chunk in slices(len(pairs.first), _CHUNK_POINTS // len(scores)):
         first, second = scores[:, pairs.first[chunk]], scores[:, pairs.second[chunk]]
         chunks.append((first + 0 * second, second + 0 * first))
     return chunks
@@ -31,10 +31,8 @@ def mid_ranks(values: Array) -> Array:
 
 def correlation(x: Array, y: Array) -> Array:
     """Pearson's correlation of each two columns, which are missing in the same rows."""
-    columns = np.arange(x.shape[1])
-    return pair_moments.correlations(
-        *filled_columns(np.hstack([x, y])), columns, columns + len(columns)
-    )
+    first, second = np.arange(2 * x.shape[1]).reshape(2, -1)
+    return pair_moments.correlations(*filled_columns(np.hstack([x, y])), first, second)
 
 
 def threshold_estimate(u1: Array, u2: Array, level: float) -> Array:
@@ -85,10 +83,8 @@ def _line(y: Array, x: Array, weights: Array) -> tuple[Array, Array, Array]:
 def _semi_correlation_excess(u1: Array, u2: Array) -> Array:
     """The correlation of normal scores where both are positive, less a Gaussian copula's."""
     z1, z2 = stats.norm.ppf(u1), stats.norm.ppf(u2)
-    rho, hide = (
-        np.clip(correlation(z1, z2), -0.99, 0.9999),
-        np.where((z1 > 0) & (z2 > 0), 0, np.nan),
-    )
+    rho = np.clip(correlation(z1, z2), -0.99, 0.9999)
+    hide = np.where((z1 > 0) & (z2 > 0), 0, np.nan)
     mass, edge = 0.25 + np.arcsin(rho) / (2 * np.pi), np.sqrt(1 - rho**2) / (2 * np.pi)
     mean = (1 + rho) / (2 * mass * np.sqrt(2 * np.pi))
     gaussian = (rho + edge / mass - mean**2) / (1 + rho * edge / mass - mean**2)
