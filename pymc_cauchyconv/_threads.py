@@ -35,8 +35,7 @@ def single_threaded_blas() -> AbstractContextManager[object]:
     if threading.current_thread() is not threading.main_thread():
         # The limit is process-wide, so threads that set and restored it would race.
         return nullcontext()
-    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
-    return limit
+    return _libraries().limit(limits=1, user_api="blas")
 
 
 def thread_map(function: Callable[..., _Result], *columns: Iterable[Any]) -> list[_Result]:

@@ -147,8 +147,7 @@ def _scatter(target: Target, rng: np.random.Generator) -> Array:
     lower, upper = target.coordinates.lower, target.coordinates.upper
     spread = np.minimum(np.sqrt(np.diag(target.covariance)), (upper - lower) / 10)
     start = target.mode + spread * rng.standard_normal((_WALKERS, len(lower)))
-    reflected: Array = np.clip(2 * np.clip(start, lower, upper) - start, lower, upper)
-    return reflected
+    return np.clip(2 * np.clip(start, lower, upper) - start, lower, upper)
 
 
 def _evolve(

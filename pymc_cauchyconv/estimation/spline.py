@@ -34,8 +34,7 @@ class Region:
 
     def extent(self, points: Array) -> Array:
         """Distances from the origin, as multiples of the radius."""
-        extent: Array = np.linalg.norm(self.whiten(points), axis=1) / self.radius
-        return extent
+        return np.linalg.norm(self.whiten(points), axis=1) / self.radius
 
 
 class Spline:

@@ -169,5 +169,4 @@ def _build(description: dict[str, Any], profile: Callable[..., Any] | None) -> C
                 f"function {fields['profile']!r} that it was fitted with."
             )
         fields["profile"] = profile
-    component: Component = (_TYPES | FAMILIES)[description["type"]](**fields)
-    return component
+    return (_TYPES | FAMILIES)[description["type"]](**fields)

@@ -7,12 +7,7 @@ import numpy as np
 
 from pymc_cauchyconv.model import arguments, roles
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.parameters import (
-    CLOSED_FRACTION,
-    POSITIVE,
-    SMOOTHNESS,
-    parameter,
-)
+from pymc_cauchyconv.model.parameters import CLOSED_FRACTION, POSITIVE, SMOOTHNESS, parameter
 from pymc_cauchyconv.numerics.space import correlation
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.process import pointwise

@@ -35,6 +35,8 @@ TAILS = ("upper", "lower", "both")
 FAMILIES: dict[str, type["Family"]] = {}
 # An argument with its kind, as `pointwise` takes it.
 Point = tuple[Value, str]
+# The chains of a conditional simulation, and the draws of each.
+Shape = tuple[int, int]
 _Class = TypeVar("_Class", bound=type["Family"])
 
 
@@ -93,13 +95,7 @@ class Conditioner(Protocol):
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None: ...
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
-        /,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site). A z whose two ``ranges`` differ is only a start."""
 

@@ -91,9 +91,8 @@ def _is_data(tensor: Value) -> bool:
 def checked(value: Any, domain: Domain, label: str) -> Value:
     """A float, a scalar tensor or `Free`; anything else is refused."""
     if isinstance(value, Free):
-        return (
-            value if value.start is None else Free(checked(value.start, domain, f"{label}'s start"))
-        )
+        start = value.start
+        return value if start is None else Free(checked(start, domain, f"{label}'s start"))
     if isinstance(value, Constant):
         value = value.data
     elif is_symbolic(value) and _is_data(value):

@@ -18,14 +18,11 @@ class CauchyNormalOp(NativeOp):
     """One function of (x, gamma, beta), given as vectors of equal length."""
 
     __props__ = ("routine", "selector")
+    differentiable = (1, 2, 3)
 
     def __init__(self, selector: int) -> None:
         super().__init__(selectors.evaluate)
         self.selector = selector
-
-    def differentiable_inputs(self) -> set[int]:
-        """All three arguments."""
-        return {1, 2, 3}
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         """Analytic for the three functions; second derivatives are central differences."""

@@ -33,11 +33,6 @@ def as_float(value: Value) -> Value:
     return pt.cast(value, "float64") if is_symbolic(value) else pt.constant(np.array(value, float))
 
 
-def disconnected() -> Value:
-    """The gradient of an input that an Op's output does not depend on."""
-    return DisconnectedType()()
-
-
 def library(*values: Value) -> Any:
     """``pytensor.tensor`` if any value is a tensor, and otherwise NumPy."""
     return pt if is_symbolic(*values) else np
@@ -58,6 +53,8 @@ class NativeOp(PortableOp):
     """Inputs: four `padded` vectors, the output's size, and extras that only the gradient needs."""
 
     __props__: tuple[str, ...] = ("routine",)
+    # The positions of the inputs that have a gradient.
+    differentiable: tuple[int, ...] = ()
 
     def __init__(self, routine: Any) -> None:
         self.routine = RoutineName.of(routine)
@@ -79,24 +76,18 @@ class NativeOp(PortableOp):
         """The size is an input."""
         return [(node.inputs[4],)]
 
-    def differentiable_inputs(self) -> set[int]:
-        """Positions of the inputs that have a gradient."""
-        return set()
-
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """See `differentiable_inputs`."""
-        return [[k in self.differentiable_inputs()] for k in range(len(node.inputs))]
+        """See ``differentiable``."""
+        return [[k in self.differentiable] for k in range(len(node.inputs))]
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
-        """A gradient for each of the `differentiable_inputs`, by position."""
+        """A gradient for each ``differentiable`` input, by position."""
         return {}
 
-    def vector_jacobian(
-        self, inputs: Sequence[Value], output: Value, cotangent: Value
-    ) -> list[Any]:
+    def vector_jacobian(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         """Complete `input_gradients` with the disconnected inputs."""
         known = self.input_gradients(inputs, output, cotangent)
-        return [known[k] if k in known else disconnected() for k in range(len(inputs))]
+        return [known.get(k, DisconnectedType()()) for k in range(len(inputs))]
 
 
 def _numba_implementation(op: NativeOp) -> Callable[..., Any]:

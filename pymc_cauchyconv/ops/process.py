@@ -78,11 +78,8 @@ class ProcessOp(NativeOp):
     def __init__(self, routine: Any, kinds: tuple[str, ...], count: int, one_sided: bool) -> None:
         super().__init__(routine)
         self.kinds, self.count, self.one_sided = kinds, count, one_sided
-
-    def differentiable_inputs(self) -> set[int]:
-        """The vectors that have a kind, and the parameters."""
-        points = {k + 1 for k, kind in enumerate(self.kinds) if kind}
-        return points | ({self._PARAMETERS} if self.count else set())
+        points = [k + 1 for k, kind in enumerate(kinds) if kind]
+        self.differentiable = (*points, self._PARAMETERS) if count else (*points,)
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         """Central differences; PyTensor drops those that nothing uses."""
@@ -107,12 +104,10 @@ class ProcessOp(NativeOp):
 
         if self.one_sided:
             # Step to the side that has more room.
-            packed = packed._replace(
-                up=pt.switch(packed.up >= packed.down, packed.up, -packed.down)
-            )
+            step = pt.switch(packed.up >= packed.down, packed.up, -packed.down)
+            packed = packed._replace(up=step)
             rises = [rise(moved(j, _SHORT_STEP), output).sum() for j in range(self.count)]
-            slopes = undefined_grad(pt.stack(rises)) / (_SHORT_STEP * packed.up)
-            gradients[self._PARAMETERS] = slopes
+            gradients[self._PARAMETERS] = undefined_grad(pt.stack(rises)) / (_SHORT_STEP * step)
         elif self.count:
             rises = [rise(moved(j, 1), moved(j, -1)).sum() for j in range(self.count)]
             gradients[self._PARAMETERS] = pt.stack(rises) / (packed.up + packed.down)

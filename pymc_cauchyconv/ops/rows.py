@@ -59,8 +59,7 @@ def _write_out_rows(_graph: Any, node: Any) -> list[Value]:
 
 
 class _RowSums(NativeOp):
-    def differentiable_inputs(self) -> set[int]:
-        return {1}
+    differentiable = (1,)
 
     def input_gradients(self, inputs: Sequence[Value], output: Value, cotangent: Value) -> Any:
         weigh, (data, table) = NativeOp(score_grid.weigh_rows), inputs[:2]

@@ -167,5 +167,4 @@ class PosteriorSampler:
     def _log_prior(self) -> Callable[..., Array]:
         vectors = [pt.dvector() for _ in self.parameters]
         total = sum(pm.logp(p.value, x) for p, x in zip(self.parameters, vectors, strict=True))
-        function: Callable[..., Array] = pytensor.function(vectors, total, mode=INTERPRETED)
-        return function
+        return pytensor.function(vectors, total, mode=INTERPRETED)

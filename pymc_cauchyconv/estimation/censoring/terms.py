@@ -125,8 +125,8 @@ class CensoredTerms:
     ) -> Array:
         """Sum (table, lag, node) tables to (row, table), and add to any ``slopes`` by site."""
         count, edges = len(tables), self._edges
-        flat = tables.reshape(count, -1, *self.shape).transpose(1, 3, 2, 0)
-        flat, sums = flat.reshape(-1, self.shape[0] * count), np.zeros((logits.shape[1], count))
+        by_lag = tables.reshape(count, -1, *self.shape).transpose(1, 3, 2, 0)
+        flat, sums = by_lag.reshape(-1, self.shape[0] * count), np.zeros((logits.shape[1], count))
         for j, others, mixing in stars:
             own, near = (mixing @ flat).reshape(len(others), -1, count), hidden[others].T
             sums += hidden[j, :, None] * (near @ (self._level_weights[j] @ own[:, edges:] / 2))

@@ -141,5 +141,4 @@ def _pair_weights(weights: Weights, scores: UniformScores, pairs: Pairs) -> Arra
         raise ValueError(
             "weights must be finite and non-negative, and positive for some pair in range."
         )
-    scaled: Array = values / values.mean()
-    return scaled
+    return values / values.mean()

@@ -184,5 +184,4 @@ class _Steps:
     def _correlation(self, process: Any) -> Array:
         # Two stations at one place are still two stations, so they feel the nugget.
         distance = np.maximum(process._isotropic(*self._lags), 1e-300)
-        curve: Array = process.correlation(distance)[self._lag_of.ravel()]
-        return curve
+        return process.correlation(distance)[self._lag_of.ravel()]

@@ -210,5 +210,4 @@ def _node_scores(grid: Array) -> Array:
     # A folded grid may use either tail, and the lower one keeps more digits.
     centre = np.repeat(sums, len(gaps)) * (1 if origin else -1)
     offset = np.tile(gaps, len(sums))
-    scores: Array = np.clip(expit([centre + offset, centre - offset]), 1e-300, 1 - 2e-16)
-    return scores
+    return np.clip(expit([centre + offset, centre - offset]), 1e-300, 1 - 2e-16)

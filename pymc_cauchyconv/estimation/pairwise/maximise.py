@@ -50,15 +50,13 @@ class Objective:
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
-        total: Array = np.einsum("...ln,ln->...", tables, self.likelihood.weights)
-        return total
+        return np.einsum("...ln,ln->...", tables, self.likelihood.weights)
 
     def table_slopes(self, point: Array, table: Array | None = None) -> Array:
         """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
         table = self.tables(point[None])[0] if table is None else table
         steps = self.coordinates.steps(point, _GRADIENT_STEP)
-        slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
-        return slopes
+        return (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
 
     def gradient(self, point: Array) -> Array:
         """The gradient of the log-likelihood."""
@@ -68,15 +66,13 @@ class Objective:
         """The sum of squared gradients over all pairs, which the Hessian equals under the model."""
         flat = slopes.reshape(len(slopes), -1)
         weighted = flat * np.maximum(self.likelihood.weights, 0).ravel()
-        information: Array = weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
-        return information
+        return weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
 
     def newton_step(self, point: Array, gradient: Array, curvature: Array, radius: float) -> Array:
         """The best step of a quadratic model, inside the bounds and a box of this radius."""
         lower, upper = self.coordinates.lower - point, self.coordinates.upper - point
         box, root = (np.maximum(lower, -radius), np.minimum(upper, radius)), cholesky(curvature)
-        step: Array = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
-        return step
+        return lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
 
     def ascend(
         self, start: Array, tolerance: float, log_prior: LogDensity | None = None
@@ -161,8 +157,7 @@ class Objective:
         for drop, (j, k) in zip(drops[p:], couples, strict=True):
             hessian[j, k] = hessian[k, j] = (4 * drop - drops[j] - drops[k]) / 2
         inverse = np.linalg.inv(basis)
-        scaled: Array = inverse @ hessian @ inverse.T
-        return scaled
+        return inverse @ hessian @ inverse.T
 
 
 def _diagonal_curvature(log_density: LogDensity, point: Array) -> Array:
@@ -181,5 +176,4 @@ def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
         change = share * change + (1 - share) * expected
     updated = curvature + np.outer(change, change) / (step @ change)
     updated -= np.outer(expected, expected) / along
-    result: Array = updated + 1e-12 * np.diag(np.diag(updated))
-    return result
+    return updated + 1e-12 * np.diag(np.diag(updated))

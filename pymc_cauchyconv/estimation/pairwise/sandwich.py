@@ -53,8 +53,7 @@ def sum_variance(contributions: Array, block_size: int) -> Array:
     centred = contributions - contributions.mean(axis=0)
     running = np.cumsum(np.pad(centred, ((block_size, block_size - 1), (0, 0))), axis=0)
     blocks = running[block_size:] - running[:-block_size]
-    variance: Array = blocks.T @ blocks / block_size * n / (n - block_size)
-    return variance
+    return blocks.T @ blocks / block_size * n / (n - block_size)
 
 
 @dataclass(frozen=True)
@@ -85,14 +84,12 @@ class Sandwich:
     def covariance(self) -> Array:
         """The covariance of the estimate."""
         inverse = np.linalg.inv(self.sensitivity)
-        covariance: Array = inverse @ self.variability @ inverse.T
-        return covariance
+        return inverse @ self.variability @ inverse.T
 
     @property
     def inflations(self) -> Array:
         """The eigenvalues of H^-1 J: how many times over each direction's evidence is counted."""
-        values: Array = eigh(self.variability, self.sensitivity, eigvals_only=True)
-        return values
+        return eigh(self.variability, self.sensitivity, eigvals_only=True)
 
     def corrected(self, bias: GradientBias | None) -> "Sandwich":
         """The sandwich of the gradient less its bias. Its H need not be symmetric.

@@ -100,8 +100,7 @@ class Coordinates:
         steps = np.where(point > (self.lower + self.upper) / 2, -1e-9, 1e-9)
         changes = self.backward(point[:, None] + np.diag(steps)) - self.backward(point)[:, None]
         changes[self.having(ANGLE)] = wrapped(changes[self.having(ANGLE)])
-        jacobian: Array = changes / steps
-        return jacobian
+        return changes / steps
 
     def steps(self, point: Array, size: Array | float) -> Array:
         """Steps of a one-sided difference, which go up unless a bound is in the way."""

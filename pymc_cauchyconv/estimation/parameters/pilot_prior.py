@@ -42,8 +42,7 @@ class PilotPrior:
         log_jacobian = np.linalg.slogdet(np.moveaxis(y[:, 1:] - y[:, :1], -1, 0))[1]
         squares = ((self._whitening @ (y[:, 0] - self._mean)) ** 2).sum(axis=0)
         # A steep slope, not a wall, so that walkers that start outside find their way in.
-        value: Array = log_jacobian - squares / 2 - 1e4 * self._excess(y[:, 0]).sum(axis=0)
-        return value
+        return log_jacobian - squares / 2 - 1e4 * self._excess(y[:, 0]).sum(axis=0)
 
     def residuals(self, point: Array) -> Array:
         """Terms whose squares stand for the prior in a least-squares search."""
@@ -53,8 +52,7 @@ class PilotPrior:
         return np.concatenate([self._whitening @ (y - self._mean), 30 * self._excess(y)]).ravel()
 
     def _excess(self, y: Array) -> Array:
-        excess: Array = np.maximum(np.maximum(self._floor - y, y - self._ceiling), 0)
-        return excess
+        return np.maximum(np.maximum(self._floor - y, y - self._ceiling), 0)
 
     def _inside(self, points: Array) -> Array:
         return np.clip(points, self._coordinates.lower + 1e-6, self._coordinates.upper - 1e-6).T

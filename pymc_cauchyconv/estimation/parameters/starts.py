@@ -39,5 +39,4 @@ def requested_start(coordinates: Coordinates, default: Array) -> Array | None:
     if np.isnan(starts := np.array(given, dtype=float)).all():
         return None
     values = np.where(np.isnan(starts), coordinates.backward(default), starts)
-    point: Array = np.clip(coordinates.forward(values), coordinates.lower, coordinates.upper)
-    return point
+    return np.clip(coordinates.forward(values), coordinates.lower, coordinates.upper)

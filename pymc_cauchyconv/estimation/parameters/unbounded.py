@@ -32,5 +32,4 @@ class Unbounded:
     def log_jacobian(self, points: Array) -> Array:
         """The log volume of values per volume of points, up to a constant."""
         terms = np.where(np.isfinite(self.lower), points, 0.0)
-        total: Array = (terms - 2 * np.logaddexp(0, points) * np.isfinite(self.upper)).sum(axis=0)
-        return total
+        return (terms - 2 * np.logaddexp(0, points) * np.isfinite(self.upper)).sum(axis=0)

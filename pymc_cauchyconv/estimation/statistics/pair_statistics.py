@@ -92,8 +92,7 @@ def _quantiles(scores: Array, beta: float) -> Array:
     logits = logit(scores)
     knots = np.linspace(0, np.nanmax(np.abs(logits)) + 0.1, 300)
     values = np.arcsinh(-cauchy_normal.quantile(expit(-knots), 1.0, beta) / (1 + beta))
-    z: Array = np.sign(logits) * (1 + beta) * np.sinh(CubicSpline(knots, values)(np.abs(logits)))
-    return z
+    return np.sign(logits) * (1 + beta) * np.sinh(CubicSpline(knots, values)(np.abs(logits)))
 
 
 def _each(estimate: Callable[..., Array], chunks: list[tuple[Array, Array]], *more: float) -> Array:

@@ -49,8 +49,7 @@ class Statistic:
         tail = "lower" if self.lower else tail
         tails = [scores] * (tail != "lower") + ([] if tail == "upper" else [1 - scores])
         gap = np.mean([self._relative_gaps(u, seen, pairs) for u in tails], axis=0)
-        measure: Array = self._measure((self.power - gap / 2) / (self.power + 1))
-        return measure
+        return self._measure((self.power - gap / 2) / (self.power + 1))
 
     def _relative_gaps(self, scores: Array, seen: Array, pairs: Pairs) -> Array:
         # Dividing by each site's own mean, not by its expectation, removes most of the ranks' bias.

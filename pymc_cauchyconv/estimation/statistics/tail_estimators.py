@@ -38,8 +38,7 @@ def correlation(x: Array, y: Array) -> Array:
 def threshold_estimate(u1: Array, u2: Array, level: float) -> Array:
     """The number of joint exceedances over the number expected at one site."""
     both = ((u1 > level) & (u2 > level)).sum(axis=0)
-    estimate: Array = both / (np.isfinite(u1).sum(axis=0) * (1 - level))
-    return estimate
+    return both / (np.isfinite(u1).sum(axis=0) * (1 - level))
 
 
 def lee_joe_krupskii(u1: Array, u2: Array, linear: bool) -> Array:
@@ -88,5 +87,4 @@ def _semi_correlation_excess(u1: Array, u2: Array) -> Array:
     mass, edge = 0.25 + np.arcsin(rho) / (2 * np.pi), np.sqrt(1 - rho**2) / (2 * np.pi)
     mean = (1 + rho) / (2 * mass * np.sqrt(2 * np.pi))
     gaussian = (rho + edge / mass - mean**2) / (1 + rho * edge / mass - mean**2)
-    excess: Array = correlation(z1 + hide, z2 + hide) - gaussian
-    return excess
+    return correlation(z1 + hide, z2 + hide) - gaussian

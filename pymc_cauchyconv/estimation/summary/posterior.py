@@ -70,8 +70,7 @@ class SummaryLaw:
 
     def residuals(self, points: Array, curves: Array) -> Array:
         """Whitened errors, for a point or for rows of points."""
-        whitened: Array = (self.observed - curves - self.bias(points)) @ self.whitening.T
-        return whitened
+        return (self.observed - curves - self.bias(points)) @ self.whitening.T
 
     def log_likelihood(self, points: Array, curves: Array) -> Array:
         """The log density up to a constant, at rows of points."""
@@ -184,8 +183,7 @@ class SummaryEstimator:
         model = self._covariance(tables, rng)[0]
         # A little of the data's keeps it regular, however degenerate the fit.
         mixed = np.linalg.cholesky(model + 0.02 * root @ root.T)
-        scaled: Array = mixed * np.linalg.norm(np.linalg.solve(mixed, root)) / np.sqrt(len(root))
-        return scaled
+        return mixed * np.linalg.norm(np.linalg.solve(mixed, root)) / np.sqrt(len(root))
 
     def _descend(self, law: SummaryLaw, prior: PilotPrior, start: Array) -> OptimizeResult:
         """SciPy's search for the nearest mode, with the ``covariance`` there."""

@@ -78,10 +78,8 @@ class _Convolution(KernelProcess):
         if self.kernel.dim != 2 or not self.kernel._radial:
             return None
         parts = self._parts()
-        fields, scales = (
-            cauchy_fields(parts, lattice, n, rng),
-            np.full(n, parts.own[convolution.BETA]),
-        )
+        fields = cauchy_fields(parts, lattice, n, rng)
+        scales = np.full(n, parts.own[convolution.BETA])
         return add_gaussian_fields(parts, lattice, scales, rng, fields)
 
     def _conditioner(self) -> type[Conditioner]:

@@ -67,9 +67,8 @@ class KernelProcess(SmoothedNoise):
         ndarray or tensor
             2 (1 - `tail_dependence`), nugget included.
         """
-        return 2 * pointwise(
-            overlap.pair_separations, self._pack_for_pairs(), arguments.magnitude(distance)
-        )
+        packed = self._pack_for_pairs()
+        return 2 * pointwise(overlap.pair_separations, packed, arguments.magnitude(distance))
 
     def _tail_dependence(self, distance: Point) -> Value:
         return 1 - self.difference_scale(distance[0]) / 2

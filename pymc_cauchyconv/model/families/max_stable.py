@@ -95,11 +95,8 @@ class MaxStableProcess(MaximaProcess, KernelProcess):
             return super().simulate(sites, n, rng)
         sites, n = as_sites(sites), whole_number(n, "n", 1)
         require_room_for_draws(n, sites)
-        return (
-            super()
-            ._draw(self._pack(), sites, n, draw_seed(rng), USUAL_GRID)
-            .reshape((n, len(sites)))
-        )
+        draws = super()._draw(self._pack(), sites, n, draw_seed(rng), USUAL_GRID)
+        return draws.reshape((n, len(sites)))
 
     def pair_logpdf(self, u1: Value, u2: Value, distance: Value) -> Value:
         """The log copula density of two sites; see `Process.pair_logpdf`.
@@ -127,10 +124,9 @@ class MaxStableProcess(MaximaProcess, KernelProcess):
         return owner._draw(self, packed, sites, n, seed, grid)
 
     def _proposal(self, sites: Sites, levels: Array, k: int, below: bool) -> Proposal:
-        sources = self._noise_sources(sites)
-        return (
-            LowNoise(sources, levels, k) if below else ForcedJumps(sources, levels, k, maxima=True)
-        )
+        if below:
+            return LowNoise(self._noise_sources(sites), levels, k)
+        return ForcedJumps(self._noise_sources(sites), levels, k, maxima=True)
 
     def _has_closed_density(self) -> bool:
         return self.kernel._has_closed_maxima()

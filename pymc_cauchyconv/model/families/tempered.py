@@ -50,8 +50,9 @@ def _unlevel(power: float, offset: float, x: Array) -> Array:
     return np.log(np.maximum(np.exp(power * x) - offset, 1e-15)) / power
 
 
-def _levelled(role: Role, *shape: float) -> Role:
-    return replace(role, warp=partial(_level, *shape), unwarp=partial(_unlevel, *shape))
+def _levelled(role: Role, power: float, offset: float) -> Role:
+    warp, unwarp = partial(_level, power, offset), partial(_unlevel, power, offset)
+    return replace(role, warp=warp, unwarp=unwarp)
 
 
 # The kernel and the correlation both make dependence decay, so either can stand in for the other.

@@ -184,9 +184,8 @@ class _ByValue:
 
 def _sendable(value: object) -> object:
     """A worker cannot import a lambda, a nested function, or one that a notebook defined."""
-    if getattr(value, "__module__", "") == "__main__" and not hasattr(
-        sys.modules["__main__"], "__file__"
-    ):
+    in_notebook = not hasattr(sys.modules["__main__"], "__file__")
+    if in_notebook and getattr(value, "__module__", "") == "__main__":
         return _ByValue(value)
     try:
         pickle.dumps(value)

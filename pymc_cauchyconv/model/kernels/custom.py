@@ -96,9 +96,8 @@ class Custom(UserKernel):
                 return _tabulator(self.profile, self.dim, self._names)(*values), {}
         moving = [name for name in self._names if is_symbolic(getattr(self, name))]
         # One row for the value, then a step up and a step down in each parameter that moves.
-        factors = 1 + RELATIVE_STEP * np.vstack(
-            [np.zeros(len(moving)), *np.kron(np.eye(len(moving)), [[1], [-1]])]
-        )
+        signs = np.kron(np.eye(len(moving)), [[1], [-1]])
+        factors = 1 + RELATIVE_STEP * np.vstack([np.zeros(len(moving)), signs])
         columns = {name: disconnected_grad(as_float(getattr(self, name))) for name in self._names}
         stepped = {name: columns[name] * factors[:, [j]] for j, name in enumerate(moving)}
         rows = _table(self.profile, self.dim, columns | stepped, len(factors))

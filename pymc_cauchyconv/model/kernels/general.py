@@ -11,6 +11,7 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.kernels.base import UserKernel
 from pymc_cauchyconv.model.parameters import Domain
+from pymc_cauchyconv.model.simulation.matrices import sparse_rows
 from pymc_cauchyconv.numerics.kernels import slots
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.sampling.grid_noise import SparseRows
@@ -73,8 +74,7 @@ class GeneralKernel(UserKernel):
             weights.append(values[values > 0] / values.sum())
         columns = np.repeat(np.arange(len(sites)), [len(row) for row in rows])
         used = np.unique(np.concatenate(rows), return_inverse=True)[1]
-        matrix = sparse.csr_array((np.concatenate(weights), (used, columns)))
-        return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+        return sparse_rows(sparse.csr_array((np.concatenate(weights), (used, columns))))
 
     def _values(self, sites: Sites, j: int, points: Array) -> Array:
         parameters = {name: getattr(self, name) for name in self._names}

@@ -34,9 +34,7 @@ class GaussianTilts:
         sizes = np.linalg.norm(shifts, axis=1)
         if nu == np.inf:
             shifts, sizes = shifts[sizes < farthest], sizes[sizes < farthest]
-        self.groups = (
-            np.repeat(np.arange(len(_SHARES)), len(shifts)) if len(shifts) else np.zeros(0, int)
-        )
+        self.groups = np.repeat(np.arange(len(_SHARES)), len(shifts))
         # Within a group, a set is chosen about as often as it would make the event.
         cost = sizes**2 / 2 if nu == np.inf else nu / 2 * np.log1p(sizes**2 / nu)
         self.preferences = np.tile(np.exp(-0.5 * (cost - cost.min(initial=np.inf))), len(_SHARES))
@@ -57,9 +55,8 @@ class GaussianTilts:
             return fields, ratios
         precision = rng.chisquare(nu, len(chosen)) / nu
         precision[tilted] *= self._precisions[chosen[tilted]]
-        ratios -= (
-            nu / 2 * (np.log(self._precisions) + np.outer(precision, 1 / self._precisions - 1))
-        )
+        factors = self._precisions
+        ratios -= nu / 2 * (np.log(factors) + np.outer(precision, 1 / factors - 1))
         return fields / np.sqrt(precision)[:, None], ratios
 
     def _nearest_shift(self, members: np.ndarray, levels: Array) -> Array:
@@ -69,5 +66,4 @@ class GaussianTilts:
         factor = np.linalg.cholesky(rows @ rows.T + 1e-8 * np.eye(len(rows)))
         scale = max(wanted.max(), 1.0)
         pulls = nnls(factor.T, np.linalg.solve(factor, wanted / scale), maxiter=30 * len(rows))[0]
-        shift: Array = scale * pulls @ rows
-        return shift
+        return scale * pulls @ rows

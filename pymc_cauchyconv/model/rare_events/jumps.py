@@ -7,7 +7,7 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts
 from pymc_cauchyconv.model.rare_events.held_below import HeldBelow
-from pymc_cauchyconv.model.simulation.matrices import noise_matrix, with_nugget
+from pymc_cauchyconv.model.simulation.matrices import noise_matrix, sparse_rows, with_nugget
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -38,7 +38,7 @@ class ForcedJumps:
         beta: float = 0.0,
         root: Array | None = None,
     ) -> None:
-        self._sources = _rows(matrix, maxima)
+        self._sources = forced_jumps.Sources(*sparse_rows(matrix), maxima)
         self._dense, self._beta, self.width = matrix.toarray(), beta, matrix.shape[0]
         with np.errstate(divide="ignore"):
             needed = np.sort(np.maximum(levels, 0.5) / self._dense, axis=1)
@@ -46,11 +46,8 @@ class ForcedJumps:
         table = np.array(shares[:, None] * needed.T[parts.astype(int) - 1], order="C")
         chances = -np.expm1(-1 / table) if self._sources.maxima else np.arctan(1 / table) / np.pi
         self._schemes = forced_jumps.Schemes(table, chances, chances.cumsum(axis=1), counts.copy())
-        self.groups, self.preferences, self._tilts = (
-            np.arange(len(counts)),
-            np.ones(len(counts)),
-            None,
-        )
+        self.groups, self.preferences = np.arange(len(counts)), np.ones(len(counts))
+        self._tilts = None
         if root is not None:
             self._tilts = GaussianTilts(root, levels / self._beta, k, np.inf, farthest=8.0)
             self.groups = np.concatenate([self.groups, len(counts) + self._tilts.groups])
@@ -81,7 +78,8 @@ class LowNoise(HeldBelow):
     """Holds maxima below their levels by lowering their noise."""
 
     def __init__(self, matrix: sparse.csr_array, levels: Array, k: int) -> None:
-        self._sources, dense, self.width = _rows(matrix, True), matrix.toarray(), matrix.shape[0]
+        self._sources = forced_jumps.Sources(*sparse_rows(matrix), True)
+        dense, self.width = matrix.toarray(), matrix.shape[0]
         super().__init__(np.sqrt(dense).T @ np.sqrt(dense), levels, k)
         # Noise stays low enough if its reciprocal, which has no memory, is raised by this much.
         lifts = [(dense[:, members] / levels[members]).max(axis=1) for members in self.members]
@@ -119,11 +117,6 @@ def noise_sources(parts: Parts, given: SparseRows | None, sites: Sites) -> spars
     merged = sparse.vstack([matrix[is_shared], own], format="csr")
     require_memory(32.0 * merged.shape[0] * d, f"The kernel at {d} sites", "Use fewer sites.")
     return merged
-
-
-def _rows(matrix: sparse.csr_array, maxima: bool) -> forced_jumps.Sources:
-    starts, sites = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    return forced_jumps.Sources(starts, sites, matrix.data, bool(maxima))
 
 
 def _combined(sources: forced_jumps.Sources, sizes: Array, d: int) -> Array:

@@ -34,8 +34,7 @@ class Storms(NamedTuple):
         sites = rng.choice(len(levels), n, p=1 / levels / np.sum(1 / levels))
         shapes = np.empty((n, len(levels)))
         self.numerics.storms_at(self._own_state(), draw_seed(rng)[0], sites, shapes)
-        storms: Array = shapes * (levels[sites] / (1 - rng.random(n)))[:, None]
-        return storms
+        return shapes * (levels[sites] / (1 - rng.random(n)))[:, None]
 
     def _own_state(self) -> tuple[Array, ...]:
         # It holds scratch space, which threads cannot share.

@@ -10,6 +10,7 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.family import Shape
 from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
 from pymc_cauchyconv.numerics.families.convolution import BETA
 from pymc_cauchyconv.numerics.families.elliptical import DEGREES
@@ -34,43 +35,33 @@ _DISAGREEMENT = 1.1
 class EllipticalConditioner:
     """Kriging. The first ``d`` sites are the observed ones."""
 
-    smallest_tail = 0.0
+    smallest_tail, _ran_chains = 0.0, False
 
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
         self._root, self._d, self._nu = correlation_root(parts, sites), d, parts.own[DEGREES]
 
     def notes(self, draws: Array) -> list[Note]:
-        """Exact draws leave nothing to doubt."""
-        return []
+        """Exact draws leave nothing to doubt, but censored values are drawn by chains."""
+        return disagreement_notes(draws) if self._ran_chains else []
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site), exact and independent unless z is censored."""
         root, d, nu = self._root, self._d, self._nu
         if (ranges[0] < ranges[1]).any():
             precision = np.array(linalg.cho_solve((root[:d, :d], True), np.eye(d)), order="C")
-            start = z
-            z = np.empty((*shape, d))
+            start, z, schedule = z, np.empty((*shape, d)), (warm_up * _SWEEPS, _SWEEPS)
             for rows in z:
-                elliptical_chain(
-                    precision, nu, ranges, start.copy(), (warm_up * _SWEEPS, _SWEEPS), rows, rng
-                )
-        white = linalg.solve_triangular(root[:d, :d], z.reshape(-1, d).T, lower=True).T.reshape(
-            z.shape
-        )
+                elliptical_chain(precision, nu, ranges, start.copy(), schedule, rows, rng)
+            self._ran_chains = True
+        white = linalg.solve_triangular(root[:d, :d], z.reshape(-1, d).T, lower=True)
+        white = white.T.reshape(z.shape)
         noise = rng.standard_normal((*shape, len(root) - d)) @ root[d:, d:].T
         if nu < np.inf:
-            noise *= np.sqrt(
-                (nu + (white**2).sum(axis=-1, keepdims=True)) / rng.chisquare(nu + d, (*shape, 1))
-            )
-        draws: Array = white @ root[d:, :d].T + noise
-        return draws
+            squares = (white**2).sum(axis=-1, keepdims=True)
+            noise *= np.sqrt((nu + squares) / rng.chisquare(nu + d, (*shape, 1)))
+        return white @ root[d:, :d].T + noise
 
 
 class JumpConditioner:
@@ -104,12 +95,7 @@ class JumpConditioner:
             self._covariance += self._root[:, :d] @ self._root[:d, :d].T
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site)."""
         d, base = self._d, self._covariance[: self._d]
@@ -121,8 +107,7 @@ class JumpConditioner:
             free = self._free_draws(shape[1], generator)
             weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
             jumps = run_chain(setup, self._new, z.copy(), ranges, schedule, weights, generator)
-            draws: Array = jumps + free[:, d:] + weights @ self._covariance[d:].T
-            return draws
+            return jumps + free[:, d:] + weights @ self._covariance[d:].T
 
         return np.array(thread_map(chain, rng.spawn(shape[0])))
 
@@ -141,8 +126,7 @@ class JumpConditioner:
         variances = np.sqrt(2 / np.pi) / (cuts * erfcx(cuts / np.sqrt(2))) - 1
         levels = np.log(np.maximum(self._expected, 1e-300))
         cut = np.exp(np.interp(levels, np.log(2 / (np.pi * variances)), np.log(cuts)))
-        shares: Array = ndtr(-np.minimum(cut, 30.0))
-        return shares
+        return ndtr(-np.minimum(cut, 30.0))
 
     def _free_draws(self, n: int, rng: np.random.Generator) -> Array:
         count, size = self._kernel.shape
@@ -151,9 +135,9 @@ class JumpConditioner:
             shape = count, run.stop - run.start
             divisor = ndtri((1 - rng.random(shape)) * self._kept_shares[:, None] * (1 - 1e-15))
             draws[run] = (self._kernel.T @ (rng.standard_normal(shape) / divisor)).T
-        return (
-            draws if self._root is None else draws + rng.standard_normal((n, size)) @ self._root.T
-        )
+        if self._root is not None:
+            draws += rng.standard_normal((n, size)) @ self._root.T
+        return draws
 
 
 def disagreement_notes(draws: Array) -> list[Note]:
@@ -163,20 +147,15 @@ def disagreement_notes(draws: Array) -> list[Note]:
     draws, chains = np.concatenate([draws[:, :n], draws[:, -n:]]), 2 * len(draws)
     ranks = stats.rankdata(draws.reshape(-1, m), axis=0).reshape(draws.shape)
     z = ndtri(ranks / (chains * n + 1))
-    ratio = (
-        n * z.mean(axis=1).var(axis=0, ddof=1) / np.maximum(z.var(axis=1, ddof=1).mean(0), 1e-12)
-    )
+    within = np.maximum(z.var(axis=1, ddof=1).mean(axis=0), 1e-12)
+    ratio = n * z.mean(axis=1).var(axis=0, ddof=1) / within
     rhat = np.sqrt((n - 1 + ratio) / n)
     # Mild autocorrelation doubles the ratio, and many sites give chance many tries.
     chance = 2 * stats.f.isf(0.002 / m, chains - 1, chains * (n - 1))
     bad = (rhat > _DISAGREEMENT) & (ratio > chance)
-    if not bad.any():
-        return []
-    return [
-        Note(
-            f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to "
-            f"{rhat.max():.2f}: they explain the observed values by different jumps. The draws "
-            "pool these explanations, but may weigh them wrongly. Raise warm_up or chains, or "
-            "give the process a nugget."
-        )
-    ]
+    note = Note(
+        f"The chains disagree at {bad.sum()} of {m} site(s), with R-hat up to {rhat.max():.2f}: "
+        "they explain the observed values in different ways. The draws pool these explanations, "
+        "but may weigh them wrongly. Raise warm_up or chains, or give the process a nugget."
+    )
+    return [note] if bad.any() else []

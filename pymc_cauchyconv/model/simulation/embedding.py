@@ -31,16 +31,11 @@ class Embedding:
     """
 
     def __init__(self, parts: Parts, lattice: Lattice) -> None:
-        self._tau, self._lattice, self._anisotropy = (
-            parts.correlation[TAU],
-            lattice,
-            parts.anisotropy,
-        )
+        self._tau = parts.correlation[TAU]
+        self._lattice, self._anisotropy = lattice, parts.anisotropy
         self._continuous = Packed(parts.correlation * (np.arange(len(parts.correlation)) != TAU))
-        nodes = 4.0 * np.prod(lattice.shape)
-        require_memory(
-            _BYTES_PER_NODE * nodes, f"A Gaussian field of {lattice.shape}", SMALLER_GRID
-        )
+        nodes, what = 4.0 * np.prod(lattice.shape), f"A Gaussian field of {lattice.shape}"
+        require_memory(_BYTES_PER_NODE * nodes, what, SMALLER_GRID)
         self._most_nodes = min(nodes + _MOST_EXTRA_NODES, memory_limit() / _BYTES_PER_NODE)
         self.error = np.inf
         for correlation in self._candidates():
@@ -53,37 +48,29 @@ class Embedding:
             if error < _GOOD:
                 break
         if self.error > _DOUBTFUL:
-            warn(
-                Note(
-                    "The correlation is too smooth and long for this grid to hold exactly, so the "
-                    f"field's may be off by {self.error:.2g}. Up to 4096 sites are simulated "
-                    "exactly."
-                )
+            note = Note(
+                "The correlation is too smooth and long for this grid to hold exactly, so the "
+                f"field's may be off by {self.error:.2g}. Up to 4096 sites are simulated exactly."
             )
+            warn(note)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """One field with unit variance."""
         rows, columns = self._lattice.shape
         white = fft.rfft2(rng.standard_normal(self.period))
         field = np.sqrt(1 - self._tau) * fft.irfft2(self.root * white, self.period)[:rows, :columns]
-        result: Array = field + np.sqrt(self._tau) * rng.standard_normal(field.shape)
-        return result
+        return field + np.sqrt(self._tau) * rng.standard_normal(field.shape)
 
     def _correlation(self, distance: Array) -> Array:
         return np.asarray(pointwise(correlations, self._continuous, (distance, "")))
 
     def _candidates(self) -> Iterator[Array]:
         shape, steps = np.array(self._lattice.shape), self._lattice.steps
-        sides = (shape - 1) * steps
-        diameter = isotropic_distance(
-            self._anisotropy, sides[:1], sides[1] * np.array([-1, 1])
-        ).max()
+        width, height = (shape - 1) * steps
+        diameter = isotropic_distance(self._anisotropy, width, height * np.array([-1, 1])).max()
         yield self._plain(2 * shape)
-        periods = (
-            2 * shape + (k - 2) * extents(self._anisotropy, diameter / 1.4) / steps
-            for k in _PERIODS
-        )
-        for factor, period in zip(_CUT_OFFS, periods, strict=True):
+        for factor, k in zip(_CUT_OFFS, _PERIODS, strict=True):
+            period = 2 * shape + (k - 2) * extents(self._anisotropy, diameter / 1.4) / steps
             nodes = shape + extents(self._anisotropy, factor * diameter) / steps
             if np.prod(nodes) < self._most_nodes:
                 yield self._cut_off(nodes, diameter, factor * diameter)

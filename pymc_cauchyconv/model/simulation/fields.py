@@ -49,11 +49,8 @@ def cauchy_fields(parts: Parts, lattice: Lattice, n: int, rng: np.random.Generat
         # No two nodes share any noise.
         return rng.standard_cauchy((n, *lattice.shape))
     padded = lattice.shape + 2 * np.ceil(spans)
-    require_memory(
-        _BYTES_PER_NODE * np.prod(padded),
-        f"A grid of {lattice.shape}, with room for the kernel around it,",
-        SMALLER_GRID,
-    )
+    what = f"A grid of {lattice.shape}, with room for the kernel around it,"
+    require_memory(_BYTES_PER_NODE * np.prod(padded), what, SMALLER_GRID)
     shape = padded.astype(int).tolist()
     size = [fft.next_fast_len(length, real=True) for length in shape]
     # A kernel that the grid does not resolve takes its noise from several shifted copies of it.
@@ -61,9 +58,8 @@ def cauchy_fields(parts: Parts, lattice: Lattice, n: int, rng: np.random.Generat
     x, y = (np.arange(-half, half + 1) for half in np.ceil(spans))
     fields, total = np.zeros((n, *lattice.shape)), 0.0
     for shift_x, shift_y in itertools.product(*((np.arange(k) + 0.37) / k - 0.5 for k in splits)):
-        distance = isotropic_distance(
-            anisotropy, (x + shift_x) * steps[0], (y + shift_y) * steps[1]
-        )
+        offsets = (x + shift_x) * steps[0], (y + shift_y) * steps[1]
+        distance = isotropic_distance(anisotropy, *offsets)
         stencil = pointwise(profile.heights, Packed(kernel), (distance, ""))
         transformed, total = fft.rfft2(stencil, size), total + stencil.sum()
         for field in fields if stencil.any() else []:

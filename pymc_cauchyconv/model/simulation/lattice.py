@@ -38,14 +38,12 @@ def find_lattice(sites: Sites) -> Lattice | None:
 def isotropic_distance(anisotropy: Array, x: Array, y: Array) -> Array:
     """The distance that a process sees, for every offset in x by every offset in y."""
     (a, b), (c, d) = metric(anisotropy)
-    distance: Array = np.sqrt(np.add.outer(a * x, b * y) ** 2 + np.add.outer(c * x, d * y) ** 2)
-    return distance
+    return np.sqrt(np.add.outer(a * x, b * y) ** 2 + np.add.outer(c * x, d * y) ** 2)
 
 
 def extents(anisotropy: Array, distance: float) -> Array:
     """How far along x and y a point can be at this isotropic distance."""
-    lengths: Array = distance * np.linalg.norm(np.linalg.inv(metric(anisotropy)), axis=1)
-    return lengths
+    return distance * np.linalg.norm(np.linalg.inv(metric(anisotropy)), axis=1)
 
 
 def metric(anisotropy: Array) -> Array:

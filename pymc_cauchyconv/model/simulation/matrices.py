@@ -41,6 +41,11 @@ def noise_matrix(parts: Parts, sites: Sites, coarseness: float) -> sparse.csr_ar
     return with_nugget(rows, parts.own[NUGGET], len(sites))
 
 
+def sparse_rows(matrix: sparse.csr_array) -> SparseRows:
+    """A matrix as compiled code takes it."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
+
+
 def with_nugget(rows: SparseRows, nugget: float, d: int) -> sparse.csr_array:
     """`noise_matrix`, from the weights of the cells."""
     starts, columns, weights = rows

@@ -7,7 +7,9 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.family import Shape
 from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
+from pymc_cauchyconv.model.simulation.matrices import sparse_rows
 from pymc_cauchyconv.model.tempered.grid import Grid, as_cells
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -42,12 +44,7 @@ class VarianceConditioner:
         self._root = lower_root(correlation)
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site)."""
         grid, count = self._grid, len(self._seen)
@@ -62,9 +59,8 @@ class VarianceConditioner:
             values = np.tile(z, (shape[1], 1))
             chain.run_chain(self._law, values, ranges, self._partners, warm_up, followed, generator)
             variances[:, self._seen] = followed
-            return np.array(
-                [self._field(*row, pool, generator) for row in zip(variances, values, strict=True)]
-            )
+            draws = zip(variances, values, strict=True)
+            return np.array([self._field(pool, generator, *row) for row in draws])
 
         draws = np.concatenate(thread_map(run, rng.spawn(shape[0])))
         return grid.to_true(draws).reshape(*shape, -1)
@@ -73,7 +69,7 @@ class VarianceConditioner:
         """A sentence if the chains disagree."""
         return disagreement_notes(draws)
 
-    def _field(self, variances: Array, z: Array, pool: Array, rng: np.random.Generator) -> Array:
+    def _field(self, pool: Array, rng: np.random.Generator, variances: Array, z: Array) -> Array:
         """A free draw, corrected by kriging."""
         cells, field = self._grid.cells, np.zeros(pool.shape[1])
         deviations = np.sqrt(variances) * (2.0 * rng.integers(2, size=len(variances)) - 1)
@@ -94,5 +90,4 @@ def _partners(heights: sparse.csr_array) -> chain.Partners:
         gaps = products.diagonal() - 2 * products + np.diag(np.full(count, np.inf))
         nearest = np.argsort(gaps, axis=1)[:, : min(_PARTNERS, count - 1)]
         np.put_along_axis(linked, nearest, True, axis=1)
-    graph = sparse.csr_array(linked | linked.T)
-    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    return sparse_rows(sparse.csr_array(linked | linked.T))[:2]

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import FEWER_SITES, Sites
-from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
+from pymc_cauchyconv.model.simulation.matrices import require_kernel_room, sparse_rows
 from pymc_cauchyconv.numerics.families import tempered
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -27,9 +27,7 @@ def require_cell_room(parts: Parts, d: int, coarseness: float = 1.0) -> None:
 def as_cells(matrix: sparse.csr_array, masses: Array) -> Cells:
     """Cells from heights as (cell, site)."""
     matrix.sort_indices()
-    return Cells(
-        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, masses
-    )
+    return Cells(*sparse_rows(matrix), masses)
 
 
 class Grid:

@@ -26,9 +26,8 @@ _BATCH_VALUES, _BYTES_PER_CELL = 2_000_000, 64.0
 
 def window_shape(parts: Parts, lattice: Lattice) -> tuple[Array, tuple[int, int]]:
     """How far a jump reaches along x and y, in steps, and the nodes that it can cover."""
-    reach = (
-        extents(parts.anisotropy, radius_at(parts.kernel, np.log(cells.FAINTEST))) / lattice.steps
-    )
+    radius = radius_at(parts.kernel, np.log(cells.FAINTEST))
+    reach = extents(parts.anisotropy, radius) / lattice.steps
     rows, columns = np.minimum(np.ceil(2 * reach), lattice.shape).astype(int).tolist()
     return reach, (rows, columns)
 
@@ -62,6 +61,4 @@ def _window_sampler(
         embedding = Embedding(parts, lattice._replace(shape=shape))
         return lambda count, rng: np.array([embedding.draw(rng) for _ in range(count)])
     root = correlation_root(parts, Sites(np.indices(shape).reshape(2, -1).T * lattice.steps))
-    return lambda count, rng: (rng.standard_normal((count, len(root))) @ root.T).reshape(
-        count, *shape
-    )
+    return lambda n, rng: (rng.standard_normal((n, len(root))) @ root.T).reshape(n, *shape)

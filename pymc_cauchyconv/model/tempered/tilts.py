@@ -32,9 +32,8 @@ class TiltedJumps:
     """Each law lifts k neighbours to their levels on average, or lowers them if ``below``."""
 
     def __init__(self, parts: Parts, sites: Sites, levels: Array, k: int, below: bool) -> None:
-        self._grid = grid = Grid(
-            parts, sites, _WANTED_CELLS * _FEW_SITES // max(len(sites), _FEW_SITES)
-        )
+        wanted = _WANTED_CELLS * _FEW_SITES // max(len(sites), _FEW_SITES)
+        self._grid = grid = Grid(parts, sites, wanted)
         self._heights = grid.dense_heights()
         self._masses = grid.cells.masses
         self._sign = -1 if below else 1
@@ -47,9 +46,7 @@ class TiltedJumps:
         ways = np.array([self._direction(covariance, gaps, members) for members in sets])
         self._squares = np.array([self._cell_variances(way) for way in ways])
         laws = [self._laws(ways, np.abs(ways) @ gaps * share, jumps) for share, jumps in _KINDS]
-        self._tilts, self._temperings, self._clusters = (
-            np.concatenate(part) for part in zip(*laws, strict=True)
-        )
+        self._tilts, self._temperings, self._clusters = map(np.vstack, zip(*laws, strict=True))
         self._cumulants = (grid.tempering - self._temperings) @ self._masses
         self.groups = np.repeat(np.arange(len(_KINDS)), len(sets))
         # Within a group, a set is chosen about as often as it would make the event.
@@ -89,10 +86,7 @@ class TiltedJumps:
         """The variance that a unit of each cell's gives to the sum with these weights."""
         members = np.flatnonzero(way)
         scaled = self._heights[:, members] * way[members]
-        squares: Array = (scaled @ self._grid.correlation[np.ix_(members, members)] * scaled).sum(
-            axis=1
-        )
-        return squares
+        return (scaled @ self._grid.correlation[np.ix_(members, members)] * scaled).sum(axis=1)
 
     def _cluster_cells(self, way: Array, most: int) -> np.ndarray:
         """Each cell's cluster of sites, or -1 if it gets no jump."""
@@ -100,9 +94,7 @@ class TiltedJumps:
         for site in np.argsort(-np.abs(way))[: np.sum(np.abs(way) > 0.1 * np.abs(way).max())]:
             if len(centres) < most and (self._overlap[site, centres] < _SHARED).all():
                 centres.append(site)
-        return (
-            self._heights[:, centres].argmax(axis=1) if centres else np.full(len(self._masses), -1)
-        )
+        return self._heights[:, centres].argmax(1) if centres else np.full(len(self._masses), -1)
 
     def _laws(self, ways: Array, rises: Array, most: int) -> tuple[Array, Array, np.ndarray]:
         """The tilts along ``ways`` that raise the means so far, their temperings and clusters."""
@@ -112,16 +104,12 @@ class TiltedJumps:
         slots = (np.maximum(clusters, 0) + _MOST_JUMPS * np.arange(len(ways))[:, None]).ravel()
 
         def by_cluster(values: Array) -> Array:
-            return np.bincount(slots, values.ravel(), _MOST_JUMPS * len(ways)).reshape(
-                len(ways), -1
-            )
+            totals = np.bincount(slots, values.ravel(), _MOST_JUMPS * len(ways))
+            return totals.reshape(len(ways), -1)
 
-        inverse = (
-            drift * sums + np.sqrt((drift * sums) ** 2 + squares * tempering**2)
-        ) / tempering**2
-        edges = 1 / inverse.max(axis=1, keepdims=True)
-        low = np.full((len(ways), 1), -15.0)
-        high = np.full((len(ways), 1), 15.0)
+        inverse = drift * sums + np.sqrt((drift * sums) ** 2 + squares * tempering**2)
+        edges = tempering**2 / inverse.max(axis=1, keepdims=True)
+        low, high = np.full(edges.shape, -15.0), np.full(edges.shape, 15.0)
         # Bisection in the logit of the share of the way to the edge of the tilts that exist.
         for _ in range(12):
             middle = (low + high) / 2
@@ -133,19 +121,15 @@ class TiltedJumps:
             growth = 2 * total * by_cluster(weights * slopes / rooms)
             growth += 3 * by_cluster(second * slopes / rooms)
             jumps = growth / np.maximum(total**2 + by_cluster(second), 1e-300)
-            rise = (
-                (means * slopes).sum(axis=1)
-                + jumps.sum(axis=1)
-                - sums @ self._masses * self._grid.skew
-            )
+            rise = (means * slopes).sum(axis=1) + jumps.sum(axis=1)
+            rise -= sums @ self._masses * self._grid.skew
             low, high = np.where((rise < rises)[:, None], [middle, high], [low, middle])
         return lengths * ways, np.sqrt(rooms), clusters
 
     def _list_jumps(self, squares: Array) -> None:
         """For each added jump: its law, and its cells' weights, and running chances by degrees."""
-        self._owners, numbers = np.nonzero(
-            (self._clusters[:, :, None] == np.arange(_MOST_JUMPS)).any(axis=1)
-        )
+        present = (self._clusters[:, :, None] == np.arange(_MOST_JUMPS)).any(axis=1)
+        self._owners, numbers = np.nonzero(present)
         weights = squares[self._owners] * (self._clusters[self._owners] == numbers[:, None])
         temperings = self._temperings[self._owners]
         self._weights = weights / (weights * self._masses / temperings).sum(axis=1, keepdims=True)

@@ -249,8 +249,7 @@ def _tail_name(tail: str) -> str:
 
 
 def _distances(pairs: Pairs) -> Array:
-    distances: Array = pairs.distance.max() * np.linspace(0.02, 1, _POINTS) ** 1.5
-    return distances
+    return pairs.distance.max() * np.linspace(0.02, 1, _POINTS) ** 1.5
 
 
 def _with_pairs(

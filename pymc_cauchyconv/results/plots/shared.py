@@ -163,8 +163,7 @@ def draw_table(ax: Axes, table: pd.DataFrame, name: str, **marker: float) -> Axe
 
 def class_means(values: Array, classes: np.ndarray) -> Array:
     """The mean in each class."""
-    means: Array = pd.Series(values).groupby(classes).mean().to_numpy()
-    return means
+    return pd.Series(values).groupby(classes).mean().to_numpy()
 
 
 def mean_over_pairs(
