@@ -22,8 +22,9 @@ X, WEIGHT, PSI, PSI_SLOPE, PSI_CURVATURE, TERM, KEPT_TERM, SCRATCH = numbered(8)
 _ROWS = 18
 QUICK_RULE = gauss_rule(4)
 CAREFUL_RULE = gauss_rule(10)
-# Not a power of two, or the rows would compete for the same cache lines.
-_CAPACITY = 8200
+# Room for the panels of the narrowest peaks that doubles can hold. It is not a multiple of a large
+# power of two, or the rows would compete for the same cache lines.
+_CAPACITY = 24_584
 
 # The function 1 as a single piece, for the half of the plane where psi is not needed.
 CONSTANT_PIECE = np.zeros((1, COLUMNS))

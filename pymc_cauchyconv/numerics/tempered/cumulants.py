@@ -102,12 +102,14 @@ def tilt_shares(bounds: Array, overlap: float) -> Array:
     """Each tilt's share of each point. It serves where its log bound is near the least."""
     shares = np.zeros(bounds.shape)
     for i in range(bounds.shape[1]):
-        if not math.isnan(least := bounds[:, i].min()):
-            for k in range(len(bounds)):
-                shares[k, i] = max(1 - (bounds[k, i] - least) / overlap, 0.0) ** 2
-            total = shares[:, i].sum()
-            for k in range(len(bounds)):
-                shares[k, i] /= total
+        least, total = math.inf, 0.0
+        for k in range(len(bounds)):
+            least = min(least, bounds[k, i])
+        for k in range(0 if math.isnan(bounds[0, i]) else len(bounds)):
+            shares[k, i] = max(1 - (bounds[k, i] - least) / overlap, 0.0) ** 2
+            total += shares[k, i]
+        for k in range(len(bounds) if total else 0):
+            shares[k, i] /= total
     return shares
 
 

@@ -93,7 +93,9 @@ def log_densities(law: Law, u1: Array, u2: Array, out: Array) -> None:
         high, low = z[0, i], z[1, i]
         if math.isnan(high):
             continue
-        best, value, error = shares[:, i].argmax(), 0.0, 0.0
+        best, value, error = 0, 0.0, 0.0
+        for k in range(len(tilts)):
+            best = k if shares[k, i] > shares[best, i] else best
         for k in range(len(tilts)):
             if shares[k, i] > 0:
                 share = shares[k, i] * math.exp(found[2, k, i] - found[2, best, i])

@@ -15,7 +15,8 @@ from pymc_cauchyconv.numerics.tempered.atoms import FIRST, MASS, SECOND
 from pymc_cauchyconv.numerics.tempered.cumulants import Law, Vector, form
 
 _SUM, _DIFFERENCE = (1.0, 1.0), (1.0, -1.0)
-_MOST_STEPS = 500
+# Ten steps are usual, but smooth and nearly normal jumps can take thousands along the edge.
+_MOST_STEPS = 50_000
 # The least tempering times a point's radius at which a saddlepoint is taken.
 _SHALLOWEST = 6.0
 # Newton's decrement that ends the search, and that below which its aim moves on, by a factor.
@@ -105,6 +106,8 @@ def _solve(
         b += length * db
         if not decrement > _SETTLED:
             break
+    else:
+        return math.nan, math.nan
     spread = math.pi * weight * math.sqrt(haa * hbb - hab * hab) / tempering**2
     return height - a * total - b * gap - math.log(spread), a * total + b * gap
 
