@@ -72,7 +72,8 @@ class Objective:
         """The best step of a quadratic model, inside the bounds and a box of this radius."""
         lower, upper = self.coordinates.lower - point, self.coordinates.upper - point
         box, root = (np.maximum(lower, -radius), np.minimum(upper, radius)), cholesky(curvature)
-        return lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
+        # The default of one iteration per coordinate can stop short of the best step.
+        return lsq_linear(root.T, np.linalg.solve(root, gradient), box, "bvls", max_iter=1000).x
 
     def ascend(
         self, start: Array, tolerance: float, log_prior: LogDensity | None = None
