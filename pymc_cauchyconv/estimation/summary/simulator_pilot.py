@@ -31,7 +31,8 @@ _IDLE_TOLERANCE = 5.0
 _MISFIT = 5.0
 STAGES = ("closing in on the data", "whitening the summaries")
 _UNSETTLED = Note(
-    "The pilot simulations did not settle, so the posterior may be too wide. Narrow the priors."
+    "The pilot simulations did not settle, so the posterior may be too wide. Narrow the priors, or "
+    "try another model."
 )
 
 
