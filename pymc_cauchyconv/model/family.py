@@ -17,12 +17,13 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.parameters import parameter
+from pymc_cauchyconv.model.roles import Role
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, split
 from pymc_cauchyconv.numerics.space.anisotropy import ISOTROPY
 from pymc_cauchyconv.ops.native import Value, is_symbolic, joined
-from pymc_cauchyconv.ops.process import COSTLY, Packed, pointwise, run
+from pymc_cauchyconv.ops.process import COSTLY, DENSITY, Packed, pointwise, run
 
 # Seeds travel to compiled code as floats, which hold integers exactly up to here.
 SEED_LIMIT = 2**53
@@ -34,6 +35,8 @@ TAILS = ("upper", "lower", "both")
 FAMILIES: dict[str, type["Family"]] = {}
 # An argument with its kind, as `pointwise` takes it.
 Point = tuple[Value, str]
+# The chains of a conditional simulation, and the draws of each.
+Shape = tuple[int, int]
 _Class = TypeVar("_Class", bound=type["Family"])
 
 
@@ -92,13 +95,7 @@ class Conditioner(Protocol):
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None: ...
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
-        /,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site). A z whose two ``ranges`` differ is only a start."""
 
@@ -133,11 +130,6 @@ class Family(Component):
     _statistics: ClassVar[tuple[str, ...]]
     # The nodes beyond which a finer table of the pair density takes too long.
     _largest_table: ClassVar[int] = 45_000
-    # The points of the pair density that take as long as setting up a new distance does.
-    _cost_of_distance: ClassVar[int] = 0
-    # Whether the kernel and the correlation both make the bulk's dependence decay, so that either
-    # can stand in for the other, and an infinitely wide kernel is a model too.
-    _decays_add: ClassVar[bool] = False
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")
@@ -288,6 +280,11 @@ class Family(Component):
     def _require_likelihood(self) -> None:
         """Refuse if it cannot be used."""
 
+    def _exact_logpdf(self, u1: Array, u2: Array, distance: Array) -> Array:
+        """`Process.pair_logpdf` without its checks."""
+        points = (u1, ""), (u2, ""), (distance, "")
+        return pointwise(self._numerics.pair_logpdf, self._pack(), *points, cost=DENSITY)
+
     def _rough_logpdf(self) -> Any:
         """The routine for the many tables of a search, which may be rougher in far corners."""
         return self._numerics.pair_logpdf
@@ -295,6 +292,14 @@ class Family(Component):
     def _has_closed_density(self) -> bool:
         """Whether the pair density is cheap enough to sum directly in a search."""
         return False
+
+    def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
+        """Which pairs stand for all in a direct sum that may take as long as ``budget`` points."""
+        return np.arange(count)
+
+    def _search_role(self, declared: Role) -> Role:
+        """How this family searches a parameter, which may be its kernel's or its correlation's."""
+        return declared
 
     def _rival_start(self, parameters: Sequence[Parameter], best: Array) -> Array | None:
         """Where another maximum often lies, given the best start in working coordinates."""

@@ -45,22 +45,18 @@ class Objective:
 
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
-        return np.array(
-            thread_map(lambda x: self.likelihood.table(self.coordinates.process(x)), points)
-        )
+        processes = map(self.coordinates.process, points)
+        return np.array(thread_map(self.likelihood.table, processes))
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
-        total: Array = np.einsum("...ln,ln->...", tables, self.likelihood.weights)
-        return total
+        return np.einsum("...ln,ln->...", tables, self.likelihood.weights)
 
     def table_slopes(self, point: Array, table: Array | None = None) -> Array:
         """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
         table = self.tables(point[None])[0] if table is None else table
-        room = self.coordinates.upper - point
-        steps = np.where(room > _GRADIENT_STEP, _GRADIENT_STEP, -_GRADIENT_STEP)
-        slopes: Array = (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
-        return slopes
+        steps = self.coordinates.steps(point, _GRADIENT_STEP)
+        return (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
 
     def gradient(self, point: Array) -> Array:
         """The gradient of the log-likelihood."""
@@ -70,15 +66,14 @@ class Objective:
         """The sum of squared gradients over all pairs, which the Hessian equals under the model."""
         flat = slopes.reshape(len(slopes), -1)
         weighted = flat * np.maximum(self.likelihood.weights, 0).ravel()
-        information: Array = weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
-        return information
+        return weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
 
     def newton_step(self, point: Array, gradient: Array, curvature: Array, radius: float) -> Array:
         """The best step of a quadratic model, inside the bounds and a box of this radius."""
         lower, upper = self.coordinates.lower - point, self.coordinates.upper - point
         box, root = (np.maximum(lower, -radius), np.minimum(upper, radius)), cholesky(curvature)
-        step: Array = lsq_linear(root.T, np.linalg.solve(root, gradient), box, method="bvls").x
-        return step
+        # The default of one iteration per coordinate can stop short of the best step.
+        return lsq_linear(root.T, np.linalg.solve(root, gradient), box, "bvls", max_iter=1000).x
 
     def ascend(
         self, start: Array, tolerance: float, log_prior: LogDensity | None = None
@@ -107,9 +102,8 @@ class Objective:
                     curvature = information + _diagonal_curvature(added, point)
                     step = self.newton_step(point, gradient, curvature, max(radius, 0.01))
                     left = gradient @ step - step @ curvature @ step / 2
-                    return Maximum(
-                        point, float(self.total(table)), bool(left < tolerance + _STALLED_GAIN)
-                    )
+                    converged = bool(left < tolerance + _STALLED_GAIN)
+                    return Maximum(point, float(self.total(table)), converged)
                 # An update can leave the curvature too large, so confirm with a fresh one.
                 curvature, radius, fresh = information, max(radius, 0.01), True
                 continue
@@ -137,9 +131,7 @@ class Objective:
 
         point, value = maximum.point, direct(maximum.point)
         for _ in range(3):
-            steps = _GRADIENT_STEP * np.where(
-                point < self.coordinates.upper - _GRADIENT_STEP, 1, -1
-            )
+            steps = self.coordinates.steps(point, _GRADIENT_STEP)
             gradient = (np.array([direct(x) for x in point + np.diag(steps)]) - value) / steps
             step = self.newton_step(point, gradient, curvature, 0.1)
             if gradient @ step < 1e-7 or not (trial := direct(point + step)) > value:
@@ -166,8 +158,7 @@ class Objective:
         for drop, (j, k) in zip(drops[p:], couples, strict=True):
             hessian[j, k] = hessian[k, j] = (4 * drop - drops[j] - drops[k]) / 2
         inverse = np.linalg.inv(basis)
-        scaled: Array = inverse @ hessian @ inverse.T
-        return scaled
+        return inverse @ hessian @ inverse.T
 
 
 def _diagonal_curvature(log_density: LogDensity, point: Array) -> Array:
@@ -186,5 +177,4 @@ def _bfgs(curvature: Array, step: Array, change: Array) -> Array:
         change = share * change + (1 - share) * expected
     updated = curvature + np.outer(change, change) / (step @ change)
     updated -= np.outer(expected, expected) / along
-    result: Array = updated + 1e-12 * np.diag(np.diag(updated))
-    return result
+    return updated + 1e-12 * np.diag(np.diag(updated))

@@ -7,7 +7,9 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.model.family import Shape
 from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
+from pymc_cauchyconv.model.simulation.matrices import sparse_rows
 from pymc_cauchyconv.model.tempered.grid import Grid, as_cells
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -35,18 +37,14 @@ class VarianceConditioner:
         self._grid, self._d = Grid(parts, sites), d
         heights, correlation = self._grid.heights[:, :d], self._grid.correlation
         self._seen = np.diff(heights.indptr) > 0
-        self._cells = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        seen = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
+        self._law = self._grid.law._replace(cells=seen, correlation=correlation[:d, :d].copy())
         self._partners = _partners(heights[self._seen])
-        self._among, self._across = correlation[:d, :d].copy(), correlation[:, :d].copy()
+        self._across = correlation[:, :d].copy()
         self._root = lower_root(correlation)
 
     def draw(
-        self,
-        z: Array,
-        ranges: Array,
-        shape: tuple[int, int],
-        warm_up: int,
-        rng: np.random.Generator,
+        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
     ) -> Array:
         """Draws as (chain, draw, new site)."""
         grid, count = self._grid, len(self._seen)
@@ -55,17 +53,14 @@ class VarianceConditioner:
         ranges = np.array([grid.from_true(ends) for ends in ranges])
 
         def run(generator: np.random.Generator) -> Array:
-            variances = draw_variances(
-                grid.cells.masses, grid.tempering, (shape[1], count), generator
-            )
+            rows = shape[1], count
+            variances = draw_variances(grid.cells.masses, grid.tempering, rows, generator)
             followed = np.array(variances[:, self._seen], order="C")
-            law = self._cells, self._among, grid.tempering, grid.drift
             values = np.tile(z, (shape[1], 1))
-            chain.run_chain(*law, values, ranges, self._partners, warm_up, followed, generator)
+            chain.run_chain(self._law, values, ranges, self._partners, warm_up, followed, generator)
             variances[:, self._seen] = followed
-            return np.array(
-                [self._field(*row, pool, generator) for row in zip(variances, values, strict=True)]
-            )
+            draws = zip(variances, values, strict=True)
+            return np.array([self._field(pool, generator, *row) for row in draws])
 
         draws = np.concatenate(thread_map(run, rng.spawn(shape[0])))
         return grid.to_true(draws).reshape(*shape, -1)
@@ -74,14 +69,14 @@ class VarianceConditioner:
         """A sentence if the chains disagree."""
         return disagreement_notes(draws)
 
-    def _field(self, variances: Array, z: Array, pool: Array, rng: np.random.Generator) -> Array:
+    def _field(self, pool: Array, rng: np.random.Generator, variances: Array, z: Array) -> Array:
         """A free draw, corrected by kriging."""
         cells, field = self._grid.cells, np.zeros(pool.shape[1])
         deviations = np.sqrt(variances) * (2.0 * rng.integers(2, size=len(variances)) - 1)
         picks = np.resize(rng.permutation(len(pool)), len(variances))
         add_means(cells, variances, self._grid.drift, field)
         chain.add_rough_jumps(cells, deviations, pool, picks, field)
-        precision = chain.precision_given(self._cells, variances[self._seen], self._among)[0]
+        precision = chain.precision_given(self._law, variances[self._seen])[0]
         chain.add_kriging(cells, variances, self._across, precision @ (z - field[: self._d]), field)
         return field[self._d :]
 
@@ -95,5 +90,4 @@ def _partners(heights: sparse.csr_array) -> chain.Partners:
         gaps = products.diagonal() - 2 * products + np.diag(np.full(count, np.inf))
         nearest = np.argsort(gaps, axis=1)[:, : min(_PARTNERS, count - 1)]
         np.put_along_axis(linked, nearest, True, axis=1)
-    graph = sparse.csr_array(linked | linked.T)
-    return graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    return sparse_rows(sparse.csr_array(linked | linked.T))[:2]

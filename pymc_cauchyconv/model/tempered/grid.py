@@ -5,13 +5,14 @@ from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import FEWER_SITES, Sites
-from pymc_cauchyconv.model.simulation.matrices import require_kernel_room
+from pymc_cauchyconv.model.simulation.matrices import require_kernel_room, sparse_rows
 from pymc_cauchyconv.numerics.families import tempered
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.numerics.tempered import cells
 from pymc_cauchyconv.numerics.tempered.cells import Cells
+from pymc_cauchyconv.numerics.tempered.fields import GridLaw
 from pymc_cauchyconv.numerics.tempered.margin import DEEPEST
 
 # Few sites can afford finer cells, which slight overlaps and sharp peaks of their kernels need.
@@ -26,9 +27,7 @@ def require_cell_room(parts: Parts, d: int, coarseness: float = 1.0) -> None:
 def as_cells(matrix: sparse.csr_array, masses: Array) -> Cells:
     """Cells from heights as (cell, site)."""
     matrix.sort_indices()
-    return Cells(
-        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data, masses
-    )
+    return Cells(*sparse_rows(matrix), masses)
 
 
 class Grid:
@@ -46,6 +45,7 @@ class Grid:
         self.correlation = correlation_matrix(parts, geometry)
         self.tempering, self.skew = tempered.working_tempering(parts), parts.own[tempered.SKEW]
         self.drift = self.skew * self.tempering
+        self.law = GridLaw(self.cells, self.correlation, self.tempering, self.drift)
         self._true = tempered.true_margin(parts)
         self._margins = cells.site_margins(
             self.cells, len(sites), self.tempering, self.skew, DEEPEST

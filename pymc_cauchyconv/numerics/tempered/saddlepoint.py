@@ -15,7 +15,8 @@ from pymc_cauchyconv.numerics.tempered.atoms import FIRST, MASS, SECOND
 from pymc_cauchyconv.numerics.tempered.cumulants import Law, Vector, form
 
 _SUM, _DIFFERENCE = (1.0, 1.0), (1.0, -1.0)
-_MOST_STEPS = 500
+# Ten steps are usual, but smooth and nearly normal jumps can take thousands along the edge.
+_MOST_STEPS = 50_000
 # The least tempering times a point's radius at which a saddlepoint is taken.
 _SHALLOWEST = 6.0
 # Newton's decrement that ends the search, and that below which its aim moves on, by a factor.
@@ -46,26 +47,16 @@ def _expansion(
     plain = total = jump = outside = ka = kb = wa = wb = 0.0
     kaa = kab = kbb = waa = wab = wbb = 0.0
     for i in range(table.shape[1]):
-        qaa, qab, qbb, mass, size = (
-            table[0, i],
-            table[1, i],
-            table[2, i],
-            table[5, i] * tempering,
-            table[6, i],
-        )
+        qaa, qab, qbb = table[0, i], table[1, i], table[2, i]
+        mass, size = table[5, i] * tempering, table[6, i]
         pa, pb = qaa * a + qab * b + table[3, i], qab * a + qbb * b + table[4, i]
         room = 1 - a * (pa + table[3, i]) - b * (pb + table[4, i])
         outside += 1.0 if room < 1e-12 else 0.0
         r = 1 / math.sqrt(room if room > 1e-12 else 1.0)
         rr, k = r * r, mass * r
         w = 3 * k * size * (size * rr) ** 2
-        plain, total, aa, ab, bb = (
-            plain + mass - k * room,
-            total + w,
-            pa * pa * rr,
-            pa * pb * rr,
-            pb * pb * rr,
-        )
+        plain, total = plain + mass - k * room, total + w
+        aa, ab, bb = pa * pa * rr, pa * pb * rr, pb * pb * rr
         w *= 5 * rr
         ka, kb, wa, wb, jump = ka + k * pa, kb + k * pb, wa + w * pa, wb + w * pb, jump + w * size
         kaa, kab, kbb = kaa + k * (qaa + aa), kab + k * (qab + ab), kbb + k * (qbb + bb)
@@ -115,6 +106,8 @@ def _solve(
         b += length * db
         if not decrement > _SETTLED:
             break
+    else:
+        return math.nan, math.nan
     spread = math.pi * weight * math.sqrt(haa * hbb - hab * hab) / tempering**2
     return height - a * total - b * gap - math.log(spread), a * total + b * gap
 
