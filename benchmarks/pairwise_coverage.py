@@ -1,6 +1,6 @@
 """Coverage of the pairwise posterior, of `fit_pairwise`, and of the posterior less one step.
 
-Prints the first two tables of docs/objectives.md. The designs are those of `designs.py`.
+Prints the figures of docs/objectives.md. The designs are those of `designs.py`.
 """
 
 import argparse
