@@ -14,6 +14,7 @@ from pymc_cauchyconv.data import names
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _HEIGHT = re.compile(r".*(elev|altit|height|hoe?he|hoogte|masl).*|alt|altm|dem")
+_DEGREES: dict[str, Any] = {"degrees_east": "lon", "degrees_north": "lat"}
 _TABLE = "The table of sites"
 
 
@@ -25,15 +26,17 @@ def is_numbered(labels: pd.Index) -> bool:
 def find_rows(candidates: Iterable[Any], wanted: pd.Index, name: str) -> np.ndarray | None:
     """Where each station is, in the first labels that have them all. None if no text has any.
 
-    Failing an exact match, case does not count, nor the leading zeros that spreadsheets cut.
+    Failing an exact match, case does not count, nor leading zeros, nor R's X before a number.
     """
     for labels in (every := [pd.Index(labels) for labels in candidates]):
-        for key in (str, lambda x: names.name_key(str(x)).lstrip("0")):
+        for key in (str, lambda x: re.sub(r"^x?0*(?=\d)", "", names.name_key(str(x)))):
             have, want = labels.map(key), wanted.map(key)
             if have.is_unique and want.is_unique and want.isin(have).all():
                 return np.asarray(have.get_indexer(want))
     for labels in every:
-        if labels.dtype.kind not in "iu" and wanted.isin(labels).any():
+        # Small whole numbers may be left over from the rows of a larger table.
+        is_vague = labels.dtype.kind in "iu" and labels.name is None and labels.min() < 100
+        if not is_vague and wanted.map(str).isin(labels.map(str)).any():
             raise _absent(name, wanted, labels)
     return None
 
@@ -174,7 +177,8 @@ def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFr
     dim, frame = table.dims[1], table.to_pandas()
     if frame.columns.nlevels > 1:
         frame.columns = pd.RangeIndex(frame.shape[1])
-    known = {k: x.values for k, x in whole.variables.items() if x.dims == (dim,) and k != dim}
+    lines = {k: x for k, x in whole.variables.items() if x.dims == (dim,) and k != dim}
+    known = {_DEGREES.get(x.attrs.get("units", ""), k): x.values for k, x in lines.items()}
     places = pd.DataFrame(
         {k: x.astype(str) if x.dtype.kind == "S" else x for k, x in known.items()}
     )

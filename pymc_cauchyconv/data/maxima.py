@@ -21,7 +21,7 @@ def block_maxima(
         The month in which a year begins. A year that begins after January is named for the one in
         which it ends, as water years are: with 10, October 2000 lies in 2001.
     tail : {"upper", "lower"}, default "upper"
-        With ``"lower"``, the smallest value.
+        With ``"lower"``, the smallest value. Questions about those need ``tail="lower"`` too.
     complete : float, default 0.8
         A station's year with a smaller share of its usual rows is missing. The usual rows are
         those of the season that it covers.

@@ -162,6 +162,9 @@ def test_storm_days_with_their_stated_rate():
         (DAYS, DAYS[DAYS.month == 2], 28.25),
         (HOURS, HOURS[:744], 744),
         (HOURS, DAYS[:31], 744),
+        (DAYS, "2020-07", 31),
+        (HOURS, ["2001Q1"], 2160),
+        (MONTHS, pd.Period("2020"), 12),
         (HOURS, HOURS[12:744:24], 31),
         (MONTHS, MONTHS[MONTHS.month < 3], 2),
         (MONTHS, DAYS[:90], 3),
@@ -210,6 +213,19 @@ def test_a_hole_in_a_single_year_is_no_known_season():
     table.iloc[100:190, 1] = np.nan
     with pytest.warns(cc.CauchyConvWarning, match="The times at 'B' skip"):
         assert rows(table) == [365, 275, 365, 365, 365]
+
+
+def test_a_stated_year_leaves_a_summer_gauge_its_summer():
+    table = noise(DAYS)
+    table.loc[~SUMMER, "A"] = table.loc[table["B"] < 1.5, "B"] = np.nan
+    assert rows(table, rows_per_year=365) == [92, 365, 365, 365, 365]
+
+
+def test_one_gauge_that_lists_its_wet_days_only():
+    table = noise(DAYS)
+    table.loc[table["C"] < -0.25, "C"] = np.nan
+    with pytest.warns(cc.CauchyConvWarning, match="The times at 'C' skip"):
+        rows(table)
 
 
 def test_a_monthly_station_has_no_joint_year_with_daily_ones():

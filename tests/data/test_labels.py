@@ -80,6 +80,9 @@ def test_a_dataset_brings_its_sites():
         found = cc.StationData(values)
         assert found.values.equals(VALUES)
         assert (found.sites.lonlat, found.sites.coords.tolist()) == (True, LONLAT.tolist())
+    plain = values.rename(Longitude="x", Latitude="y")
+    plain["x"].attrs["units"], plain["y"].attrs["units"] = "degrees_east", "degrees_north"
+    assert cc.StationData(plain).sites.lonlat
     field = xr.DataArray(VALUES.to_numpy().reshape(-1, 2, 2), dims=["time", "lat", "lon"])
     cells = field.assign_coords(lat=[46.0, 47], lon=[8.0, 9]).stack(cell=["lat", "lon"])
     np.testing.assert_array_equal(cc.StationData(cells).sites.coords, LONLAT)
@@ -151,6 +154,7 @@ def test_names_are_found_wherever_and_however_they_are_written():
     padded = VALUES.set_axis([f"{number:05}" for number in NUMBERS], axis=1)
     for values, table in (
         (padded, PLACES.set_axis(NUMBERS)),
+        (padded.add_prefix("X"), PLACES.set_axis(NUMBERS)),
         (padded, PLACES.assign(wmo=NUMBERS, owner="x").reset_index(drop=True)),
         (VALUES, PLACES.rename_axis("city").reset_index()),
         (VALUES, PLACES.rename(index=str.lower)),
@@ -160,5 +164,9 @@ def test_names_are_found_wherever_and_however_they_are_written():
         assert cc.StationData(VALUES, PLACES.set_axis(list("WXYZ"))).sites.names == tuple(NAMES)
     with pytest.raises(ValueError, match="no entry for station 'D'"):
         cc.StationData(VALUES, PLACES.set_axis(list("ABCE")))
+    with pytest.raises(ValueError, match="no entry for station 105"):
+        cc.StationData(
+            VALUES.set_axis([101, 102, 103, 105], axis=1), PLACES.set_axis(range(104, 100, -1))
+        )
     with pytest.raises(ValueError, match="no entry for station 'D'"):
         tails(VALUES).margins.cdf(xr.DataArray(np.ones(4), {"place": list("ABCE")}))

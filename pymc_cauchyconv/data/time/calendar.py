@@ -1,5 +1,6 @@
 """The owner of a table's times."""
 
+import re
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +15,12 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Whole numbers in this range are taken for years.
 _YEARS = (1001, 3000)
-# The rows of a year are in doubt below this fill, or above this share of skips or this unevenness.
-_FILL, _SKIPS, _UNEVEN = 0.5, 0.15, 1.4
+# The rows of a year are in doubt if a station's fill is outside this range, or if short gaps skip
+# this share of its days, or of the network's.
+_FILLS, _SKIPS, _NETWORK_SKIPS = (0.5, 1.4), 1 / 3, 0.15
 _ASK = (
-    "Pass rows_per_year= to to_uniform: 365.25 for a sample of days, or the events of an average "
-    "year if only those are listed. For annual peaks, use block_maxima."
+    "Pass rows_per_year= to to_uniform: for a sample of days, those of the year or the season; for "
+    "a list of events, their yearly number. For annual peaks, use block_maxima."
 )
 
 
@@ -60,6 +62,12 @@ class Calendar:
         is_number = pd.api.types.is_numeric_dtype
         if not isinstance(known, pd.DatetimeIndex) and given.isin(known).all():
             return given
+        if self.is_dated and self.step < 100 and all(map(_is_period, given)):
+            step = "MS" if self.step > 27 else f"{max(round(self.step), 1)}D"
+            spans = (
+                pd.date_range(p.start_time, p.end_time, freq=step) for p in map(pd.Period, given)
+            )
+            given = pd.DatetimeIndex(np.concatenate(list(spans)))
         if self.is_dated and (asked := as_dates(given)) is not None:
             given, zone = asked, getattr(self._dates, "tz", None)
             if isinstance(given, pd.DatetimeIndex):
@@ -115,7 +123,15 @@ class Calendar:
 
     def rows_per_year(self, columns: np.ndarray) -> Array:
         """Each station's, in the part of the year that it covers; NaN if they are unknown."""
-        return np.array([self._stated or cover.rows for cover in self._covers_of(columns)], float)
+        covers, whole = self._covers_of(columns), self._cover(self._seen.any(axis=1))
+        rows = np.array([cover.rows for cover in covers], float)
+        if self._stated is None:
+            return rows
+        # The user speaks of the network, in which a station can still have a shorter season.
+        shares = np.array([cover.covered.sum() / whole.covered.sum() for cover in covers])
+        return self._stated * np.where(
+            (shares < 0.9) & (rows > 1.5) & ~self.unproven(columns), shares, 1
+        )
 
     def joint_rows_per_year(self, columns: np.ndarray, labels: pd.Index | None) -> float:
         """Those of some stations together: on these dates, or on all that any of them covers."""
@@ -123,7 +139,7 @@ class Calendar:
             return np.nan
         covers, best = self._covers_of(columns), int(np.nanargmax(rows))
         cover, at = covers[best], self._positions
-        if at is None or (labels is None and self._stated):
+        if at is None or (labels is None and rows[best] == self._stated):
             return float(rows[best])
         if labels is None:
             season = np.any([c.covered for c in covers if np.isfinite(c.rows)], axis=0)
@@ -133,8 +149,8 @@ class Calendar:
             return float(rows[best] * np.isin(places, self.positions(labels).places).mean())
         return float(rows[best] / cover.rows * cover.rows_among(self.positions(labels)))
 
-    def year_notes(self, columns: np.ndarray, *, seasonal: bool, joint: bool) -> list[Note]:
-        """Doubts about the rows of a year. ``seasonal`` says that a filter knows the season."""
+    def year_notes(self, columns: np.ndarray, *, joint: bool) -> list[Note]:
+        """Doubts about the rows of a year, at each station or at all of them together."""
         if self._stated is not None or not self.is_dated:
             return []
         covers, names = self._covers_of(columns), self._names[columns]
@@ -145,19 +161,24 @@ class Calendar:
                     f"many rows make a year, so they give no answer in years. {_ASK}"
                 )
             ]
-        doubtful = self.unproven(columns) | (self._cover(self._seen.any(axis=1)).skips > _SKIPS)
-        finest = min(cover.pace / len(cover.hours) for cover in covers)
-        for j, cover in enumerate(covers):
-            is_sample = not _FILL < cover.fill < _UNEVEN or 1 < cover.pace < 6.5 or cover.rows < 0.9
-            is_sample |= joint and cover.pace / len(cover.hours) > 1.5 * finest
-            doubtful[j] |= is_sample or (cover.unevenness > _UNEVEN and not seasonal)
+        doubtful = self.unproven(columns)
+        doubtful |= self._cover(self._seen.any(axis=1)).skips > _NETWORK_SKIPS
+        steps = np.array([cover.pace / len(cover.hours) for cover in covers])
+        doubtful |= joint & (steps > 1.5 * steps.min())
+        doubtful |= [
+            not _FILLS[0] < c.fill < _FILLS[1]
+            or c.skips > _SKIPS
+            or 1 < c.pace < 6.5
+            or c.rows < 0.9
+            for c in covers
+        ]
         if not any(doubtful):
             return []
         return [
             Note(
-                f"The times at {listing(names[doubtful], 3)} skip many days, or favour a season. "
+                f"The times at {listing(names[doubtful], 3)} skip many rows. "
                 f"They were taken as a fair sample of {covers[doubtful.argmax()].rows:.4g} rows "
-                f"a year. If one season is over-represented, select it. {_ASK}"
+                f"a year. {_ASK}"
             )
         ]
 
@@ -202,3 +223,10 @@ class Calendar:
         if (key := np.packbits(seen).tobytes()) not in self._covers:
             self._covers[key] = Cover.of(self._positions.take(seen))
         return self._covers[key]
+
+
+def _is_period(label: object) -> bool:
+    """Whether it names a whole month, quarter or year."""
+    return isinstance(label, str | pd.Period) and bool(
+        re.fullmatch(r"\d{4}(-\d\d|Q\d)?", str(label))
+    )

@@ -56,8 +56,7 @@ class Cover(NamedTuple):
     # The share of the rows that are there, and of the days that short gaps skip.
     fill: float = 1.0
     skips: float = 0.0
-    # How much more often the best seen season was seen than the whole year, and how often.
-    unevenness: float = 1.0
+    # How often its best seen season was seen.
     years: float = np.inf
 
     @classmethod
@@ -97,10 +96,8 @@ class Cover(NamedTuple):
         ):
             return cls(np.nan, pace, np.zeros(1), depth > 0, np.ones(length))
         skips = 1 - len(days) / (np.where(is_bridged, steps, 1).sum() + 1)
-        # In a record of a few years, the ends alone make it uneven.
-        ratio = usual * covered.sum() / depth.sum() if usual > 3 else 1.0
         weights = covered / np.maximum(depth, 1)
-        return cls(rows, pace, hours, covered, weights, fill, skips, ratio, usual)
+        return cls(rows, pace, hours, covered, weights, fill, skips, usual)
 
     def reaches(self, at: Positions) -> np.ndarray:
         """Whether the season and the hour of these dates are covered, or nearly."""

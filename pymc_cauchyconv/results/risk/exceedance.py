@@ -23,7 +23,7 @@ from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.importance import Sample
 from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
 from pymc_cauchyconv.results.risk.labels import Setting
-from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes
+from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes, year_notes
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
 from pymc_cauchyconv.results.units.conversion import SIGNS, negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
@@ -181,8 +181,8 @@ def joint_exceedance(
         columns |= {"return_period_lower": 1 / upper, "return_period_upper": 1 / lower}
     attributes = {"tail": tail, "n_sites": len(names), "level": level, "n_parameters": len(draws)}
     rows = units.calendar.joint_rows_per_year(units.columns, setting.times)
-    if units.calendar.is_dated or np.isfinite(rows):
-        warn(*units.year_notes(joint=True))
+    if isinstance(sites, UniformScores) and (units.calendar.is_dated or np.isfinite(rows)):
+        warn(*year_notes(sites, units.columns, joint=True))
         attributes["rows_per_year"] = rows
         columns |= {
             f"return_period_years{end}": columns[f"return_period{end}"] / rows

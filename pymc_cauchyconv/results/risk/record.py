@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.units.conversion import Units
@@ -46,6 +48,29 @@ def contradiction_notes(
         "remove_autocorrelation."
     )
     return [note] if too_many or least > max(_ENOUGH, _FACTOR * possible) else []
+
+
+def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> list[Note]:
+    """`Calendar.year_notes`, or a sentence if gaps leave the margins too much of some season."""
+    calendar, frame = scores._history.calendar, scores._frame.iloc[:, columns]
+    notes = calendar.year_notes(columns, joint=joint)
+    if notes or not (calendar.is_dated and frame.index.is_unique):
+        return notes
+    u = frame.reindex(calendar.labels(None, columns)).to_numpy()
+    weights = np.where(np.isnan(u), 0.0, calendar.weights(columns, each=True))
+    # How much more common either tail is, once all seasons count alike.
+    factors = np.array(
+        [
+            np.average(x, 0, weights) / np.average(x, 0, weights > 0).clip(1e-9)
+            for x in (u > 0.9, u < 0.1)
+        ]
+    )
+    unfair = ((factors > 0) & (np.abs(factors - 1) > _SHIFT)).any(axis=0)
+    note = Note(
+        f"The gaps at {listing(frame.columns[unfair], 3)} favour a season, which tilts the "
+        "margins. Use remove_season, or select one season or the complete years."
+    )
+    return [note] if unfair.any() else []
 
 
 def season_notes(units: Units, labels: pd.Index | None) -> list[Note]:

@@ -12,6 +12,7 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
+from pymc_cauchyconv.results.risk.record import year_notes
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Period
 
@@ -67,7 +68,7 @@ def return_levels(
             f"years must be numbers above {1 / np.nanmin(rows):.3g}, which is one row; got "
             f"{years!r}."
         )
-    warn(*units.year_notes())
+    warn(*year_notes(scores, units.columns, joint=False))
     chances = np.nan_to_num(1 / np.outer(periods, rows), nan=0.5)
     units.residuals(chances if tail == "lower" else 1 - chances, quiet=False)
     period, seed = Period.of(units, None, each=True), generator.integers(2**63)
@@ -94,5 +95,6 @@ def yearly_rows(units: Units) -> Array:
             "The times are neither dates nor years, so the length of a year is unknown. Give the "
             "values such an index, or pass rows_per_year= to to_uniform."
         )
-        raise units.calendar.fault or ValueError(" ".join(units.year_notes()) or unknown)
+        notes = units.calendar.year_notes(units.columns, joint=False)
+        raise units.calendar.fault or ValueError(" ".join(notes) or unknown)
     return rows

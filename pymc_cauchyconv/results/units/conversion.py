@@ -153,11 +153,6 @@ class Units:
                 ]
         return []
 
-    def year_notes(self, *, joint: bool = False) -> list[Note]:
-        """See `Calendar.year_notes`."""
-        seasonal = any(step.is_seasonal for step in self.whole.steps)
-        return self.calendar.year_notes(self.columns, seasonal=seasonal, joint=joint)
-
     @cached_property
     def positive(self) -> np.ndarray:
         """Whether a station is never negative; not if most others are, as temperatures can be."""

@@ -158,7 +158,7 @@ def test_a_station_that_became_year_round_keeps_its_winters():
     whole = degrees(memory=0)
     table = whole.assign(A=whole["A"].where(SUMMER | (DAYS.year > 2016)))
     scores = tails(cc.remove_season(data(table)), tail="both")
-    with warns("favour a season"):
+    with warns("skip many rows"):
         cold = level(scores, 0.1, tail="lower")
     # Four winters hold 40 such days.
     assert (whole["A"] < cold).sum() / 200 == pytest.approx(1, abs=4 / np.sqrt(40))
@@ -172,6 +172,15 @@ def test_dry_days_with_a_season_of_their_own_are_named():
     scores = tails(scaled)
     with warns("times picks a season that differs"):
         cc.simulate_series(PROCESS, scores, DAYS[:31], **QUICK)
+
+
+@pytest.mark.filterwarnings("ignore:The stations share a season")
+def test_gaps_in_the_peak_season_are_named_unless_a_filter_knows_the_season():
+    table = degrees(memory=0)
+    table.loc[SUMMER & (DAYS.year % 4 > 0), "A"] = np.nan
+    with warns("The gaps at 'A' favour a season"):
+        level(tails(table))
+    level(tails(cc.remove_season(data(table))))
 
 
 def test_the_night_is_not_known_from_the_day():
