@@ -3,6 +3,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.helpers import CAUCHY, MIXTURE, simulated_scores
+from tests.reseeding import shift_seeds
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -14,6 +15,20 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--reseed", type=int, default=0, metavar="N", help="use the Nth other set of seeds"
+    )
+
+
+def pytest_configure(config):
+    # Before collection, since some modules draw their data as they are imported.
+    if steps := config.getoption("reseed"):
+        patch = pytest.MonkeyPatch()
+        shift_seeds(patch, steps)
+        config.add_cleanup(patch.undo)
 
 
 @pytest.fixture(scope="session")
