@@ -9,12 +9,17 @@ import pymc_cauchyconv as cc
 
 # Runs a graph without compiling it, for tests that are not about a backend.
 INTERPRETED = Mode(linker="py", optimizer="fast_compile")
+# The most by which the grid of a simulation may move a measure of dependence.
+GRID_ERROR = 0.005
 
 K, Correlation = cc.kernels, cc.correlations.PoweredExponential
 CAUCHY = cc.CauchyProcess(K.Power(0.25, 1))
 MIXTURE = cc.MixtureProcess(K.Power(0.25, 1), Correlation(1), 2)
 FREE_CAUCHY = cc.CauchyProcess(K.Power(cc.Free(), cc.Free()))
 FREE_MIXTURE = cc.MixtureProcess(K.Power(cc.Free(), cc.Free()), Correlation(cc.Free()), cc.Free())
+# A power kernel fitted to this runs to its exponential limit. Fitted to the limit itself, it stops
+# short for half of the data sets.
+BEYOND_EXPONENTIAL = cc.CauchyProcess(K.PoweredExponential(0.03, 0.6))
 
 
 def reference(name):
