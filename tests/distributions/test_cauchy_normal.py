@@ -12,6 +12,7 @@ from scipy import special, stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.ops import cauchy_normal
 from tests.helpers import INTERPRETED, five_point_gradient, log_uniform, reference
+from tests.tolerances import CHANCE, assert_close
 
 
 def value(graph):
@@ -64,9 +65,9 @@ def test_gradients(function, point):
 
 def test_draws_shapes_and_support_point():
     dist = cc.CauchyNormal.dist(mu=[0, 10], gamma=[[1], [2], [3]], beta=2)
-    draws = pm.draw(dist, 3000, random_seed=0, mode=INTERPRETED)
-    assert draws.shape == (3000, 3, 2)
-    assert stats.kstest(cdf_of(draws[:, 1, 1] - 10, 2, 2), "uniform").pvalue > 0.001
+    draws = pm.draw(dist, 4000, random_seed=0, mode=INTERPRETED)
+    assert draws.shape == (4000, 3, 2)
+    assert stats.kstest(cdf_of(draws[:, 1, 1] - 10, 2, 2), "uniform").pvalue > CHANCE
     expected = np.log(special.voigt_profile(1 - np.array([0, 10]), 2, [[1], [2], [3]]))
     assert value(pm.logp(dist, 1.0)) == pytest.approx(expected)
     with pm.Model() as model:
@@ -79,11 +80,11 @@ def test_censored_and_truncated():
     inside = np.log(special.voigt_profile(0.5, 2, 1))
     censored = pm.logp(pm.Censored.dist(base, -1, 3), [-1, 0.5, 3])
     assert value(censored) == pytest.approx([np.log(cdf[0]), inside, np.log1p(-cdf[1])])
-    truncated = pm.Truncated.dist(base, -1, 3, shape=(2000,))
+    truncated = pm.Truncated.dist(base, -1, 3, shape=(3000,))
     assert value(pm.logp(truncated, 0.5)) == pytest.approx(inside - np.log(np.diff(cdf)[0]))
     draws = pm.draw(truncated, random_seed=0)
     scaled = (cdf_of(draws, 1, 2) - cdf[0]) / np.diff(cdf)
-    assert stats.kstest(scaled, "uniform").pvalue > 0.001
+    assert stats.kstest(scaled, "uniform").pvalue > CHANCE
 
 
 def test_invalid_parameters():
@@ -99,10 +100,11 @@ def test_invalid_parameters():
 
 def test_nuts_recovers_the_parameters_of_censored_data():
     rng = np.random.default_rng(0)
-    data = np.minimum(0.5 * rng.standard_cauchy(600) + 2 * rng.standard_normal(600), 6)
+    data = np.minimum(0.5 * rng.standard_cauchy(800) + 2 * rng.standard_normal(800), 6)
     with pm.Model():
         base = cc.CauchyNormal.dist(0, pm.HalfNormal("gamma", 3), pm.HalfNormal("beta", 3))
         pm.Censored("x", base, None, 6, observed=data)
         posterior = pm.sample(300, tune=300, chains=2, random_seed=0, progressbar=False).posterior
     for name, truth in (("gamma", 0.5), ("beta", 2)):
-        assert abs(posterior[name].mean() - truth) < 3.5 * posterior[name].std() < 0.6
+        assert_close(posterior[name].mean(), truth, posterior[name].std())
+        assert posterior[name].std() < 0.15

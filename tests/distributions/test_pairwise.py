@@ -10,6 +10,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv._compat import group_dataset
+from pymc_cauchyconv.distributions.registration import prior_draws
 from pymc_cauchyconv.estimation import emulator
 from tests.helpers import (
     CAUCHY,
@@ -22,6 +23,16 @@ from tests.helpers import (
     five_point_gradient,
     grid,
     simulated_scores,
+)
+from tests.tolerances import (
+    CHANCE,
+    assert_close,
+    assert_mean,
+    assert_ratio,
+    assert_statistic,
+    effective_size,
+    rank_correlations,
+    spread_error,
 )
 
 
@@ -49,24 +60,29 @@ def gappy_scores():
 @pytest.fixture(scope="module")
 def sampled(gappy_scores):
     with cauchy_model(gappy_scores) as model:
-        idata = pm.sample(600, tune=400, chains=2, random_seed=0, progressbar=False)
+        idata = pm.sample(2000, tune=400, chains=2, random_seed=0, progressbar=False)
     return model, idata
 
 
 def test_posterior_is_as_wide_as_the_sandwich(sampled, gappy_scores):
     model, idata = sampled
     assert [variable.name for variable in model.free_RVs] == ["r", "eta"]
-    summary = cc.fit_pairwise(FREE_CAUCHY, gappy_scores, 0.4).summary()
+    # Past the draws of the priors, this fit simulates the ranks' bias from the model's seeds.
+    rng = np.random.default_rng(0)
+    prior_draws(cc.CauchyProcess(K.Power(model["r"], model["eta"])), rng)
+    summary = cc.fit_pairwise(FREE_CAUCHY, gappy_scores, 0.4, debias=True, rng=rng).summary()
     for name, (estimate, se) in zip(["r", "eta"], summary.to_numpy(), strict=True):
-        assert abs(idata.posterior[name].median() - estimate) < se
-        # Removing the ranks' bias widens the posterior a little.
-        assert 0.9 < float(idata.posterior[name].std()) / se < 1.5
+        logs = np.log(idata.posterior[name].to_numpy())
+        size, error = effective_size(logs, 300), se / estimate
+        # The biases are those of the prior, and of a likelihood that is not quite normal.
+        assert_close(logs.mean(), np.log(estimate), error / np.sqrt(size), bias=0.3 * error)
+        assert_ratio(logs.std(), error, spread_error(size), bias=0.1)
     assert float(az.rhat(idata)["r"]) < 1.03
 
 
 def test_emulator_agrees_with_the_likelihood_on_the_posterior_draws(sampled, gappy_scores):
     emulated, exact = likelihood(sampled[0]), likelihood(cauchy_model(gappy_scores, emulate=False))
-    draws = [sampled[1].posterior[name].values.ravel()[::20] for name in ("r", "eta")]
+    draws = [sampled[1].posterior[name].values.ravel()[::66] for name in ("r", "eta")]
     assert max(abs(emulated(*x) - exact(*x)) for x in zip(*draws, strict=True)) < 0.03
 
 
@@ -83,8 +99,10 @@ def test_predictive_fields_and_pointwise_likelihood(sampled, gappy_scores):
     fields = fields.posterior_predictive["u"]
     assert prior.dims == fields.dims == ("chain", "draw", "time", "site")
     u = fields.values.reshape(-1, 25)
-    assert stats.kstest(u[:, 0], "uniform").pvalue > 0.001
-    assert np.corrcoef(u.T)[0, 1] == pytest.approx(CAUCHY.spearman(1 / 6), abs=0.1)
+    assert stats.kstest(u[:, 0], "uniform").pvalue > CHANCE
+    drawn = zip(*(few.posterior[name].values.ravel() for name in ("r", "eta")), strict=True)
+    expected = np.mean([cc.CauchyProcess(K.Power(*x)).spearman(1 / 6) for x in drawn])
+    assert_statistic(rank_correlations, u[:, :2], expected)
     assert pointwise.shape == (2, 3, 200)
     first = [idata.posterior[name].values[0, 0] for name in ("r", "eta")]
     assert pointwise.values[0, 0].sum() == pytest.approx(likelihood(model)(*first))
@@ -98,7 +116,9 @@ def test_results_survive_netcdf_and_suit_arviz(tmp_path):
         correlation = Correlation(pm.LogNormal("theta", -7, 1), tau=pm.Beta("tau", 1, 5))
         cc.PairwiseLikelihood("u", cc.GaussianCopula(correlation), cc.to_uniform(data))
         idata = pm.sample(50, tune=200, chains=2, random_seed=0, progressbar=False)
-        pm.sample_posterior_predictive(idata, extend_inferencedata=True, progressbar=False)
+        pm.sample_posterior_predictive(
+            idata, extend_inferencedata=True, random_seed=0, progressbar=False
+        )
         pm.compute_log_likelihood(idata, progressbar=False)
     idata.to_netcdf(str(tmp_path / "posterior.nc"))
     loaded = az.from_netcdf(tmp_path / "posterior.nc")
@@ -121,8 +141,10 @@ def test_unadjusted_likelihood_is_the_direct_sum(gappy_scores, point, emulate):
     model = cauchy_model(gappy_scores, adjust="none", emulate=emulate)
     (values,) = likelihood(model, sum=False)(*point)
     expected = direct_loglik(cc.CauchyProcess(K.Power(*point)), gappy_scores, 0.4)
-    assert values == pytest.approx(expected, abs=0.01 * expected.std())
-    assert values.sum() == pytest.approx(expected.sum(), rel=1e-3)
+    # The worst row is a matter of chance, so the close bound is on them all.
+    assert np.sqrt(np.mean((values - expected) ** 2)) < 0.004 * expected.std()
+    assert values == pytest.approx(expected, abs=0.04 * expected.std())
+    assert_mean(values - expected, 0, bias=1e-3 * np.abs(expected).mean())
 
 
 def test_magnitude_adjustment_scales_the_likelihood(gappy_scores):
@@ -188,7 +210,7 @@ def test_invalid_parameters_are_impossible_not_errors(gappy_scores):
 
 
 def test_two_likelihoods_share_a_model(cauchy_scores):
-    other = simulated_scores(cc.CauchyProcess(K.Power(0.5, 1)), 150, grid(4))
+    other = simulated_scores(cc.CauchyProcess(K.Power(0.5, 1)), 400, grid(4))
     with pm.Model() as model:
         r = pm.Uniform("r", 0.05, 2, shape=2)
         for k, scores in enumerate([cauchy_scores, other]):
@@ -197,9 +219,9 @@ def test_two_likelihoods_share_a_model(cauchy_scores):
             200, tune=200, chains=2, cores=2, nuts_sampler="pymc", random_seed=0, progressbar=False
         )
     assert model.named_vars_to_dims["u1"] == ("u1_time", "u1_site")
-    assert idata.posterior["r"].mean(["chain", "draw"]).values == pytest.approx(
-        [0.25, 0.5], rel=0.15
-    )
+    draws = idata.posterior["r"].values.reshape(-1, 2)
+    assert_close(draws.mean(axis=0), [0.25, 0.5], draws.std(axis=0))
+    assert (draws.std(axis=0) < 0.05 * draws.mean(axis=0)).all()
 
 
 @pytest.mark.filterwarnings("ignore:.*kernel.eta.*is large enough")
@@ -218,7 +240,8 @@ def test_a_tight_prior_far_from_the_data_is_still_emulated(cauchy_scores):
 
 
 def test_sampling_works_on_a_boundary():
-    scores = simulated_scores(MIXTURE, sites=grid(4))
+    # Smoother than the model can be, so that the best tau is 0 whatever the draws.
+    scores = simulated_scores(MIXTURE._with({"correlation.alpha": 1.6}), 300, grid(4))
     with pm.Model():
         correlation = Correlation(pm.LogNormal("theta"), tau=pm.Beta("tau", 1, 5))
         process = cc.MixtureProcess(K.Power(0.25, 1), correlation, 2)

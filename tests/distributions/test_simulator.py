@@ -5,6 +5,7 @@ import pytest
 import pymc_cauchyconv as cc
 from pymc_cauchyconv._compat import group_dataset
 from tests.helpers import INTERPRETED, Correlation, K, grid, simulated_scores
+from tests.tolerances import assert_close, assert_mean, assert_ratio, spread_error
 
 # A singular copula, which has no pair density.
 DISCS = cc.MaxStableProcess(K.Indicator(0.3))
@@ -26,14 +27,19 @@ def disc_model(scores, **options):
 def test_posterior_on_several_cores_is_right_and_reproducible(disc_scores):
     with disc_model(disc_scores):
         runs = [pm.sample_smc(100, chains=2, cores=c, random_seed=1, **QUIET) for c in (2, 1)]
-        predictive = pm.sample_posterior_predictive(runs[0], var_names=["s"], progressbar=False)
+        predictive = pm.sample_posterior_predictive(
+            runs[0], var_names=["s"], random_seed=0, progressbar=False
+        )
     first, second = (group_dataset(run, "posterior")["r"].values for run in runs)
     np.testing.assert_array_equal(first, second)
     assert not np.array_equal(*first)
-    assert abs(np.median(first) - 0.3) < 3 * first.std() < 0.12
+    assert_close(np.median(first), 0.3, first.std())
+    assert first.std() < 0.04
     draws = group_dataset(predictive, "posterior_predictive")["s"].sel(statistic="pickands")
-    expected = DISCS.tail_dependence(draws["distance"].values)
-    np.testing.assert_allclose(draws.mean(["chain", "draw"]), expected, atol=0.12)
+    h = draws["distance"].values
+    curves = [cc.MaxStableProcess(K.Indicator(r)).tail_dependence(h) for r in first.ravel()]
+    # In 100 rows Pickands' estimator gives distant pairs about 0.06.
+    assert_mean(draws.values.reshape(-1, len(h)) - curves, 0, bias=0.07)
 
 
 def test_simulations_have_the_datas_gaps_and_margin_step(disc_scores):
@@ -55,11 +61,12 @@ def test_simulations_have_the_datas_gaps_and_margin_step(disc_scores):
 def test_summaries_are_whitened_and_the_tolerance_scales_them(disc_scores):
     model = disc_model(disc_scores, classes=1, tolerance=2.0)
     logp = model.compile_logp(model.observed_RVs, mode=INTERPRETED, random_seed=0)
-    best = max(
-        np.mean([logp({"r_log__": np.log(r)}) for _ in range(100)]) for r in (0.27, 0.3, 0.33)
-    )
-    # At the best fit the whitened gap is standard normal.
-    assert -2 * 2.0**2 * best == pytest.approx(1.0, abs=0.5)
+    radii, observed = np.linspace(0.18, 0.42, 7), model.rvs_to_values[model["s"]].data.item()
+    summary = pm.compile([model["r"]], model["s"], mode=INTERPRETED, random_seed=0)
+    best = np.interp(observed, [np.mean([summary(r) for _ in range(40)]) for r in radii], radii)
+    squares = [-2 * 2.0**2 * logp({"r_log__": np.log(best)}) for _ in range(600)]
+    # At the best fit the whitened gap is standard normal. The pilot whitens it by 200 simulations.
+    assert_ratio(np.sqrt(np.mean(squares)), 1, spread_error(600, 200))
 
 
 def test_a_general_kernel_with_a_parameter():
@@ -82,7 +89,8 @@ def test_a_general_kernel_with_a_parameter():
         options = {"compile_kwargs": {"mode": INTERPRETED}, **QUIET}
         idata = pm.sample_smc(60, chains=1, random_seed=0, **options)
     draws = [draw.kernel.growth for draw in cc.posterior_processes(idata, process, 60, rng=0)]
-    assert abs(np.mean(draws) - 1) < 3 * np.std(draws) < 1.2
+    assert_close(np.mean(draws), 1, np.std(draws), degrees=len(set(draws)) - 1)
+    assert np.std(draws) < 0.4
 
 
 @pytest.mark.parametrize(

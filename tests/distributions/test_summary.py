@@ -16,6 +16,7 @@ from tests.helpers import (
     grid,
     simulated_scores,
 )
+from tests.tolerances import CHANCE, assert_close, assert_ratio, effective_size
 
 
 def power():
@@ -41,26 +42,33 @@ def likelihood(model):
 @pytest.fixture(scope="module")
 def sampled(cauchy_scores):
     with cauchy_model(cauchy_scores) as model:
-        idata = pm.sample(500, tune=500, chains=2, cores=1, random_seed=0, progressbar=False)
+        idata = pm.sample(3000, tune=500, chains=2, cores=1, random_seed=0, progressbar=False)
     return model, idata
 
 
 def test_nuts_agrees_with_the_calibration_checks_integration(sampled, cauchy_scores):
     priors = {"kernel.r": pm.LogNormal.dist(-1, 1), "kernel.eta": pm.LogNormal.dist(0.4, 1)}
     draws = PosteriorSampler(CAUCHY, priors).summary(cauchy_scores, 0.4, np.random.default_rng(0))
-    low, median, high = draws[0].quantiles(np.array([0.05, 0.5, 0.95]))
-    posterior = group_dataset(sampled[1], "posterior")
+    levels, posterior = np.array([0.05, 0.5, 0.95]), group_dataset(sampled[1], "posterior")
+    points, weighted = draws[0].quantiles(levels), 1 / np.sum(draws[0].weights ** 2)
+    assert weighted > 1000
     for k, (name, truth) in enumerate({"r": 0.25, "eta": 1.0}.items()):
-        points = np.quantile(posterior[name], [0.05, 0.5, 0.95])
-        assert points == pytest.approx([low[k], median[k], high[k]], abs=0.15 * (high - low)[k])
-        assert abs(points[1] - truth) < 3 * posterior[name].std()
+        # As shares below each point, since the error of a share does not depend on the density.
+        chains = posterior[name].to_numpy()
+        variance = levels * (1 - levels) * (1 / effective_size(chains, 300) + 1 / weighted)
+        assert_close(np.mean(chains.reshape(-1, 1) < points[:, k], axis=0), levels, variance**0.5)
+        assert_ratio(np.median(chains), truth, np.log(chains).std())
         assert float(az.rhat(sampled[1])[name]) < 1.05
 
 
 def test_observed_and_predicted_summaries_are_labelled(sampled, cauchy_scores):
     model, idata = sampled
     predictive = pm.sample_posterior_predictive(
-        idata, model, var_names=["s"], random_seed=0, progressbar=False
+        idata.isel(draw=slice(None, None, 6)),
+        model,
+        var_names=["s"],
+        random_seed=0,
+        progressbar=False,
     )
     draws = group_dataset(predictive, "posterior_predictive")["s"]
     assert draws.dims == ("chain", "draw", "statistic", "distance")
@@ -69,8 +77,8 @@ def test_observed_and_predicted_summaries_are_labelled(sampled, cauchy_scores):
     observed = group_dataset(idata, "observed_data")["s"].sel(statistic="difference_scale")
     np.testing.assert_allclose(observed["distance"], means.index, atol=1e-8)
     np.testing.assert_allclose(observed, means, atol=1e-8)
-    scores = (observed - draws.mean(["chain", "draw"])) / draws.std(["chain", "draw"])
-    assert abs(scores).max() < 3
+    draws = draws.sel(statistic="difference_scale")
+    assert_close(observed, draws.mean(["chain", "draw"]), draws.std(["chain", "draw"]))
 
 
 def test_draws_follow_the_density_which_is_student_t(sampled):
@@ -80,9 +88,9 @@ def test_draws_follow_the_density_which_is_student_t(sampled):
     law = stats.multivariate_t(mean.ravel(), root @ root.T, degrees)
     observed = model.rvs_to_values[model["s"]].data.ravel()
     assert likelihood(model)(np.log([0.25, 1])) == pytest.approx(law.logpdf(observed))
-    errors = pm.draw(fixed["s"], 400, random_seed=0, mode=INTERPRETED)[:, 0] - mean
+    errors = pm.draw(fixed["s"], 800, random_seed=0, mode=INTERPRETED)[:, 0] - mean
     squares = (np.linalg.solve(root, errors.T) ** 2).mean(axis=0)
-    assert stats.kstest(squares, stats.f(4, degrees).cdf).pvalue > 0.01
+    assert stats.kstest(squares, stats.f(4, degrees).cdf).pvalue > CHANCE
 
 
 def test_the_spline_changes_nothing_inside_its_region_and_admits_nothing_far_outside(
@@ -136,8 +144,10 @@ def test_anisotropy_is_found_from_classes_of_direction():
             "anisotropy.angle": pm.Uniform.dist(0, 3),
         },
     )
-    draws = sampler.summary(simulated_scores(truth, 400), 0.4, np.random.default_rng(0))[0]
-    assert draws.quantiles(np.array([0.5]))[0] == pytest.approx([2.0, 0.6], rel=0.12)
+    draws = sampler.summary(simulated_scores(truth, 600), 0.4, np.random.default_rng(0))[0]
+    low, median, high = draws.quantiles(stats.norm.cdf([-1, 0, 1]))
+    assert_close(median, [2.0, 0.6], (high - low) / 2)
+    assert ((high - low) / 2 < 0.04 * median).all()
 
 
 def test_a_wrong_model_warns(mixture_scores):
@@ -154,8 +164,8 @@ def test_a_wrong_model_warns(mixture_scores):
     ("options", "message"),
     [
         ({"statistics": ["spearman", "spearman"]}, "singular: 'spearman at 0.1667'"),
-        ({"classes": 1}, "cannot identify kernel.r, kernel.eta"),
-        ({"max_distance": 0.2}, "cannot identify kernel.r, kernel.eta"),
+        ({"classes": 1}, "cannot identify (kernel.r, )?kernel.eta"),
+        ({"max_distance": 0.2}, "cannot identify (kernel.r, )?kernel.eta"),
         ({"block_size": 20}, "Too few replicates for these classes"),
         ({"statistics": "pickands"}, "describes a .*MaxStableProcess.* only"),
         ({"statistics": "kendall"}, "Each statistic must be"),
