@@ -4,11 +4,18 @@ from scipy import integrate, stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.data.families import NAMED_FAMILIES
-from tests.helpers import K, grid
+from tests.helpers import K, five_point_gradient, grid
+from tests.tolerances import CHANCE, assert_close, assert_ratio, spread_error
 
 
 def data_from(law, n=400, d=3, seed=0):
     return cc.StationData(law.rvs((n, d), random_state=seed), np.arange(d))
+
+
+def fisher_errors(logpdf, truth):
+    """The standard errors of maximum likelihood, given each value's log density."""
+    slopes = five_point_gradient(logpdf, truth)
+    return np.sqrt(np.diag(np.linalg.inv(slopes @ slopes.T)))
 
 
 @pytest.mark.parametrize(
@@ -34,23 +41,29 @@ def test_fits_agree_with_scipy(margins, law, start, convert):
 
 
 def test_skew_t_is_a_distribution_and_is_recovered():
-    family, u = NAMED_FAMILIES["skew_t"], np.random.default_rng(0).random((4000, 2))
+    family, u = NAMED_FAMILIES["skew_t"], np.random.default_rng(0).random((16_000, 2))
     for z in (-1.0, 2.0):
         mass = integrate.quad(lambda t: np.exp(family.logpdf(t, 5.0, 1.5)), -np.inf, z)[0]
         assert family.cdf(np.array(z), 5.0, 1.5) == pytest.approx(mass)
     scores = cc.to_uniform(
         cc.StationData(3 + 2 * family.quantile(u, 5.0, 1.5), [0, 1]), "skew_t", pooled=True
     )
-    assert scores.margins.parameters.iloc[0].tolist() == pytest.approx([5, 1.5, 3, 2], rel=0.12)
-    assert np.abs(scores.values - u).max(axis=None) < 0.015
+    x, truth = 3 + 2 * family.quantile(u.ravel(), 5.0, 1.5), [5, 1.5, 3, 2]
+    errors = fisher_errors(lambda p: family.logpdf((x - p[2]) / p[3], *p[:2]) - np.log(p[3]), truth)
+    assert_close(scores.margins.parameters.iloc[0], truth, errors)
+    # A fitted distribution function errs by less than the empirical one.
+    assert np.abs(scores.values - u).max(axis=None) < stats.kstwo.isf(CHANCE, u.size)
 
 
 def test_frozen_and_fixed_parameters():
-    data = data_from(stats.gamma(2, scale=3))
+    data = data_from(stats.gamma(2, scale=3), 2000)
     known = cc.to_uniform(data, stats.gamma(2, scale=3))
     assert known.values.to_numpy() == pytest.approx(stats.gamma(2, scale=3).cdf(data.values))
     fitted = cc.to_uniform(data, stats.gamma, pooled=True, fixed={"loc": 0}).margins.parameters
-    assert fitted.iloc[0].tolist() == pytest.approx([2, 0, 3], rel=0.1)
+    x, (shape, loc, scale) = np.ravel(data.values), fitted.iloc[0]
+    errors = fisher_errors(lambda p: stats.gamma.logpdf(x, p[0], scale=p[1]), [2, 3])
+    assert_close([shape, scale], [2, 3], errors)
+    assert loc == 0
 
 
 def test_ranks_map_back_and_warn_beyond_the_data():
@@ -86,6 +99,6 @@ def test_margin_error_reaches_the_standard_errors(options):
     model = cc.MaxStableProcess(K.Gaussian(cc.Free()))
     fit = cc.fit_pairwise(model, scores)
     known = cc.fit_pairwise(model, cc.to_uniform(cc.StationData(scores.values, sites), "uniform"))
-    resampled = fit.bootstrap(120, rng=0, progressbar=False).summary()["se"].item()
-    assert fit.summary()["se"].item() == pytest.approx(resampled, rel=0.15)
+    resampled = fit.bootstrap(300, rng=0, progressbar=False).summary()["se"].item()
+    assert_ratio(fit.summary()["se"].item(), resampled, spread_error(300), bias=0.03)
     assert known.summary()["se"].item() < 0.8 * resampled

@@ -3,13 +3,21 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.statistics.pairs import select_pairs
 from tests.helpers import EXAMPLES, INTERPRETED, Correlation, grid, rain, simulated_scores
+from tests.tolerances import (
+    assert_close,
+    assert_mean,
+    assert_ratio,
+    effective_size,
+    limit,
+    spread_error,
+)
 
 GAUSSIAN = cc.GaussianCopula(Correlation(1.5))
 FREE = cc.GaussianCopula(Correlation(cc.Free()))
@@ -57,10 +65,10 @@ def test_the_terms_agree_with_quadrature(name, tail):
 
 
 def test_a_station_is_censored_at_least_at_its_dry_share():
-    scores = cc.to_uniform(rain(GAUSSIAN, 2000, grid(2), dry=[0, 0.5, 0.8, 0.95]))
-    assert Censoring(0.3, "upper").limits(scores).shares == pytest.approx(
-        [0.7, 0.5, 0.2, 0.05], abs=0.02
-    )
+    scores = cc.to_uniform(rain(GAUSSIAN, 12_000, grid(2), dry=[0, 0.5, 0.8, 0.95]))
+    shares = np.array([0.7, 0.5, 0.2, 0.05])
+    errors = np.sqrt(shares * (1 - shares) / 12_000)
+    assert_close(Censoring(0.3, "upper").limits(scores).shares, shares, errors)
 
 
 @pytest.mark.parametrize("margins", ["ranks", "gpd_tail"])
@@ -81,16 +89,18 @@ def test_values_below_the_level_do_not_matter(margins):
 
 @pytest.mark.parametrize("margins", ["ranks", "gpd_tail"])
 def test_standard_errors_match_the_spread_of_estimates(margins):
-    def estimate(seed):
+    def estimate(seed, with_error):
         data = rain(GAUSSIAN, 1000, grid(2), seed)
         values = data.values.mask(np.random.default_rng(seed).random((1000, 4)) < 0.05)
         scores = cc.to_uniform(cc.StationData(values, data.sites), margins, **options)
-        return cc.fit_pairwise(FREE, scores, censor=0.9).summary().to_numpy()[0]
+        fit = cc.fit_pairwise(FREE, scores, censor=0.9, standard_errors=with_error)
+        return fit.summary().to_numpy()[0]
 
     options = {"shared_shape": True} if margins == "gpd_tail" else {}
-    estimates, errors = np.transpose([estimate(seed) for seed in range(60)])
-    assert estimates.mean() == pytest.approx(1.5, abs=0.1)
-    assert errors.mean() == pytest.approx(estimates.std(), rel=0.22)
+    estimates, errors = np.transpose([estimate(seed, seed < 20) for seed in range(150)])
+    assert_mean(estimates, 1.5, bias=0.03)
+    error = np.hypot(spread_error(150), stats.sem(np.log(errors[:20])))
+    assert_ratio(errors[:20].mean(), estimates.std(ddof=1), error)
 
 
 @pytest.fixture(scope="module")
@@ -99,17 +109,20 @@ def wet():
 
 
 def test_every_user_of_the_likelihood_takes_censor(wet):
-    fit = cc.fit_pairwise(FREE, wet, 0.4, censor=0.9, block_size=3, debias=True)
-    estimate, error = fit.summary().to_numpy()[0]
+    options = {"censor": 0.9, "block_size": 3, "debias": True}
+    fits = [cc.fit_pairwise(FREE, wet, 0.4, rng=k, **options) for k in range(4)]
+    fit, (estimate, error) = fits[0], np.mean([x.summary().iloc[0] for x in fits], axis=0)
     assert (fit.censor, fit.tail) == (0.9, "upper")
-    assert abs(estimate - 1.5) < 3 * error
-    assert fit.bootstrap(30, **QUICK).summary()["se"].item() == pytest.approx(error, rel=0.4)
+    assert_close(estimate, 1.5, error)
+    # The simulations behind each fit move its standard error by 12%. There are 333 blocks.
+    noise = np.hypot(0.12 / np.sqrt(len(fits)), spread_error(60, 333))
+    assert_ratio(fit.bootstrap(60, **QUICK).summary()["se"].item(), error, noise)
     models = {"right": FREE, "wrong": cc.GaussianCopula(Correlation(1e-6, tau=cc.Free()))}
     table = cc.compare_models(models, wet, censor=0.9, folds=2, progressbar=False)
     assert table.index[0] == "right"
-    assert (
-        0 < table["loglik"]["right"] - table["score"]["right"] < 0.01 * abs(table["score"]["right"])
-    )
+    # Two folds lose 1.5 times CLIC's penalty times a chi-square, give or take the interpolation.
+    loglik, score, clic = table.loc["right", ["loglik", "score", "clic"]]
+    assert -2 < loglik - score < 1.5 * (clic / 2 + loglik) * limit() ** 2
     check = cc.check_calibration(fit, wet.sites, 300, max_distance=0.4, n_datasets=3, **QUICK)
     plain = cc.check_calibration(
         fit.process, wet.sites, 300, max_distance=0.4, n_datasets=3, **QUICK
@@ -176,9 +189,11 @@ def test_questions_and_plots_stay_within_what_was_kept(wet):
     with pytest.warns(cc.CauchyConvWarning, match="rest on tied values"):
         cc.plots.spearman_table(wet, GAUSSIAN)
     # Simulations that share the data's ties match them even in the bulk.
-    table = cc.plots.predictive_summary_table(wet, GAUSSIAN, n=20, rng=0)
-    data, model = (rows["value"].to_numpy() for _, rows in table.groupby("source"))
-    assert data == pytest.approx(model, abs=0.06)
+    long = cc.to_uniform(rain(GAUSSIAN, 5000))
+    table = cc.plots.predictive_summary_table(long, GAUSSIAN, n=60, rng=0)
+    data, model = (table[rows] for rows in (table["source"] == "data", table["source"] != "data"))
+    # A 90% band of 60 draws gives their spread as well as 40 would directly.
+    assert_close(data["value"], model["value"], (model["upper"] - model["lower"]) / 3.2, degrees=39)
 
 
 @pytest.mark.filterwarnings("ignore:The chains disagree")
@@ -190,7 +205,10 @@ def test_prediction_knows_only_that_a_dry_station_is_below_its_level(name):
     u = process.margin_cdf(process.simulate(sites, 100_000, 0))
     data = rain(process, 5000, sites[:2])
     scores, day = cc.to_uniform(data), data.values.index[(data.values == 0).all(axis=1)][0]
-    for options, level in (({}, 0.7), ({"censor": 0.9}, 0.9)):
+    levels = np.array([0.1, 0.5, 0.9])
+    for options, level in (({}, (data.values == 0).mean().to_numpy()), ({"censor": 0.9}, 0.9)):
         draws = cc.predict(process, scores, day, sites[2:], n=1200, **options, **QUICK)["scores"]
-        expected, levels = u[(u[:, :2] < level).all(axis=1), 2], [0.1, 0.5, 0.9]
-        assert np.quantile(draws, levels) == pytest.approx(np.quantile(expected, levels), abs=0.05)
+        draws, expected = np.ravel(draws), u[(u[:, :2] < level).all(axis=1), 2]
+        variance = levels * (1 - levels) * (1 / effective_size(draws, 200) + 1 / len(expected))
+        shares = np.mean(draws[:, None] < np.quantile(expected, levels), axis=0)
+        assert_close(shares, levels, np.sqrt(variance))

@@ -6,6 +6,7 @@ import pytest
 
 import pymc_cauchyconv as cc
 from tests.helpers import EXAMPLES, INTERPRETED, simulated_scores, values_of
+from tests.tolerances import assert_close, limit
 
 SITES = np.random.default_rng(0).random((14, 2))
 
@@ -20,7 +21,7 @@ def test_point_estimators(case):
     truth, paths, scores = case
     free, expected = truth._with(dict.fromkeys(paths, cc.Free())), values_of(truth, paths)
     summary = cc.fit_pairwise(free, scores, 0.6).summary()
-    assert (abs(summary["estimate"] - expected) < 3.5 * summary["se"]).all()
+    assert_close(summary["estimate"], expected, summary["se"])
     assert (summary["se"] < 0.2 * expected).all()
     long = simulated_scores(truth, 10_000, SITES)
     estimate = cc.fit_least_squares(truth._with({paths[0]: cc.Free()}), long, 0.6).summary()
@@ -39,7 +40,8 @@ def test_likelihoods_peak_near_the_truth(case, likelihood):
     weights = np.exp(logs - logs.max())
     mean = np.average(offsets, weights=weights)
     spread = np.sqrt(np.average((offsets - mean) ** 2, weights=weights))
-    assert abs(mean) < 3.5 * spread < 0.4
+    assert_close(mean, 0, spread)
+    assert limit() * spread < 0.4
     assert np.isfinite(pm.draw(variable, random_seed=0, mode=INTERPRETED)).all()
 
 
@@ -49,7 +51,7 @@ def test_the_simulator_prefers_the_truth(case):
     with pm.Model() as model:
         process = truth._with({path: pm.LogNormal("x", np.log(value), 0.5)})
         cc.SimulatorLikelihood("s", process, scores, classes=2)
-    logp = model.compile_logp(model.observed_RVs, mode=INTERPRETED)
+    logp = model.compile_logp(model.observed_RVs, mode=INTERPRETED, random_seed=0)
     low, true, high = (
         np.median([logp({"x_log__": np.log(value) + offset}) for _ in range(9)])
         for offset in (-1.2, 0, 1.2)

@@ -8,7 +8,7 @@ import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.pairwise import search
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import inspect_point
-from tests.helpers import FREE_MIXTURE, Correlation, K, grid, simulated_scores
+from tests.helpers import BEYOND_EXPONENTIAL, FREE_MIXTURE, Correlation, K, grid, simulated_scores
 
 F = cc.Free()
 
@@ -56,7 +56,11 @@ def test_a_second_maximum_advises_only_what_the_model_has(process, advice, monke
 
 
 def test_several_boundaries_share_a_warning_and_holding_them_mends_it():
-    scores = simulated_scores(cc.GaussianCopula(Correlation(2)), 400, grid(4))
+    # Smoother than the model and with lighter tails, so that both ends are met whatever the draws.
+    sites, normal = grid(4), np.random.default_rng(0).standard_normal((400, 16))
+    root = np.linalg.cholesky(Correlation(2, 1.3)(cc.Sites(sites).distances()))
+    values = normal / np.linalg.norm(normal, axis=1, keepdims=True) @ root.T
+    scores = cc.to_uniform(cc.StationData(values, sites))
     process = cc.StudentTCopula(Correlation(F, tau=F), F)
     fit, message = only_warning(cc.fit_pairwise, process, scores, 0.5)
     assert "hold correlation.tau or nu at a number" in message
@@ -71,7 +75,7 @@ def test_a_wide_error_does_not_make_a_middling_value_near_a_boundary():
 
 
 def test_the_posteriors_warning_is_of_the_posterior():
-    scores = simulated_scores(cc.CauchyProcess(K.Exponential(0.1)), 200, grid(4))
+    scores = simulated_scores(BEYOND_EXPONENTIAL, 200, grid(4))
     with pm.Model():
         kernel = K.Power(pm.LogNormal("r", -1, 1), pm.LogNormal("eta", 0, 0.01))
         message = only_warning(cc.PairwiseLikelihood, "u", cc.CauchyProcess(kernel), scores, 0.4)[1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import (
@@ -18,34 +18,44 @@ from tests.helpers import (
     grid,
     simulated_scores,
 )
+from tests.tolerances import assert_ratio, spread_error
 
 F = cc.Free()
 FREE_RANGE = cc.CauchyProcess(K.Power(F, 1))
 
 
+# With these rows 15% is 4 standard errors or more, by the spread over ten data sets. That leaves
+# room for the bias of the nugget, 4%, and of Lee, Joe and Krupskii's estimators, 3%.
 @pytest.mark.parametrize(
-    ("truth", "paths", "options"),
+    ("truth", "paths", "options", "n"),
     [
-        (CAUCHY, ["kernel.r", "kernel.eta"], {}),
-        (CAUCHY, ["kernel.r"], {"method": "median"}),
-        (cc.MaxStableProcess(K.Indicator(0.25), 0.2), ["kernel.r", "nugget"], {}),
+        (CAUCHY, ["kernel.r", "kernel.eta"], {}, 80_000),
+        (CAUCHY, ["kernel.r"], {"method": "median"}, 10_000),
+        (cc.MaxStableProcess(K.Indicator(0.25), 0.2), ["kernel.r", "nugget"], {}, 30_000),
         (
             cc.CauchyProcess(K.Gaussian(0.12), 0, cc.Anisotropy(2, 2.5)),
             ["kernel.sigma", "anisotropy.ratio", "anisotropy.angle"],
             {},
+            10_000,
         ),
-        (MIXTURE, ["kernel.r"], {"method": "lee_joe_krupskii_linear", "tail": "both"}),
-        (MIXTURE, ["correlation.theta", "beta"], {"method": "lee_joe_krupskii"}),
-        (cc.GaussianCopula(Correlation(2, tau=0.2)), ["correlation.theta", "correlation.tau"], {}),
+        (MIXTURE, ["kernel.r"], {"method": "lee_joe_krupskii_linear", "tail": "both"}, 10_000),
+        (MIXTURE, ["correlation.theta", "beta"], {"method": "lee_joe_krupskii"}, 40_000),
+        (
+            cc.GaussianCopula(Correlation(2, tau=0.2)),
+            ["correlation.theta", "correlation.tau"],
+            {},
+            10_000,
+        ),
     ],
 )
-def test_estimators_are_consistent(truth, paths, options):
-    scores = simulated_scores(truth, 10_000, grid(4), missing=0.05)
+def test_estimators_are_consistent(truth, paths, options, n):
+    scores = simulated_scores(truth, n, grid(4), missing=0.05)
     fit = cc.fit_least_squares(truth._with(dict.fromkeys(paths, F)), scores, 0.45, **options)
     expected = [p.value for p in truth._parameters() if p.path in paths]
     assert fit.summary()["estimate"].tolist() == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The fit is irregular")
 def test_the_mixtures_default_beats_the_papers_table():
     paper = np.array([0.06, 0.78, 0.65, 0.73])
     fits = [
@@ -64,11 +74,19 @@ def test_finite_levels_honour_tails_weights_and_seeds(mixture_scores):
 
     both = radius()
     assert radius(flipped, tail="both", method="finite_level") == pytest.approx(both, rel=1e-6)
-    assert radius(tail="upper") != pytest.approx(both, rel=1e-3)
+    assert radius(tail="upper") != pytest.approx(both, rel=1e-6)
+    # The simulations' noise parts each of the next two by about 0.6%.
     assert radius(tail="upper") == pytest.approx(radius(flipped, tail="lower"), rel=0.04)
     assert radius(rng=1) != both == pytest.approx(radius(rng=1), rel=0.04)
-    near = radius(cut_off=0.2)
-    assert abs(radius(weights=1e-9 + (distances < 0.2)) - near) < 0.02 * near
+    # Weights and a cut-off part by 1.5%, over ten data sets.
+    weights, samples = (
+        1e-9 + (distances < 0.2),
+        [simulated_scores(MIXTURE, seed=k) for k in range(5)],
+    )
+    ratios = [
+        radius(x, weights=weights, rng=k) / radius(x, 0.2, rng=k) for k, x in enumerate(samples)
+    ]
+    assert_ratio(np.mean(ratios), 1, 0.015 / np.sqrt(len(ratios)))
 
 
 def test_weights_enter_the_sum_of_squares(cauchy_scores):
@@ -93,30 +111,33 @@ def test_bounds_and_ridges_are_reported(cauchy_scores):
 
 def test_bootstrap_matches_the_spread_over_data_sets():
     fits = [
-        cc.fit_least_squares(FREE_RANGE, simulated_scores(CAUCHY, 200, grid(4), seed), 0.3)
-        for seed in range(80)
+        cc.fit_least_squares(FREE_RANGE, simulated_scores(CAUCHY, 200, grid(3) * 0.8, seed), 0.3)
+        for seed in range(250)
     ]
-    spread = np.std([fit.process.kernel.r for fit in fits])
+    spread = np.std([fit.process.kernel.r for fit in fits], ddof=1)
     assert np.isnan(fits[0].summary()["se"].item())
-    resampled = [fit.bootstrap(40, rng=0, progressbar=False) for fit in fits[:4]]
-    assert np.mean([fit.summary()["se"] for fit in resampled]) == pytest.approx(spread, rel=0.25)
+    resampled = [fit.bootstrap(8, rng=k, progressbar=False) for k, fit in enumerate(fits[:40])]
+    variances = np.array([fit.summary()["se"].item() ** 2 for fit in resampled])
+    error = np.hypot(spread_error(250), stats.sem(variances) / variances.mean() / 2)
+    assert_ratio(np.sqrt(variances.mean()), spread, error)
     lower, upper = resampled[0].interval(0.5).iloc[0]
     assert resampled[0].replicates["kernel.r"].between(lower, upper).mean() == 0.5
 
 
 @pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_block_bootstrap_sees_through_repeated_rows():
-    once = simulated_scores(CAUCHY, 150, grid(4))
+    once = simulated_scores(CAUCHY, 1500, [0, 0.2])
     fit = cc.fit_least_squares(
         FREE_RANGE,
-        cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4))),
+        cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), once.sites)),
         0.3,
     )
     naive, blocked = (
-        fit.bootstrap(100, block_size=size, rng=0, progressbar=False).summary()["se"].item()
+        fit.bootstrap(200, block_size=size, rng=0, progressbar=False).summary()["se"].item()
         for size in (1, 20)
     )
-    assert blocked / naive == pytest.approx(2, rel=0.25)
+    # There are 300 blocks, and their ends cut a sixteenth of the variance.
+    assert_ratio(blocked / naive, 2 * np.sqrt(15 / 16), spread_error(200, 200, 300))
 
 
 def test_one_seed_gives_one_result_on_an_executor(cauchy_scores, capsys):

@@ -3,10 +3,12 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy import stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from tests.helpers import (
+    BEYOND_EXPONENTIAL,
     CAUCHY,
     FREE_CAUCHY,
     FREE_MIXTURE,
@@ -17,6 +19,7 @@ from tests.helpers import (
     grid,
     simulated_scores,
 )
+from tests.tolerances import assert_close, assert_ratio, spread_error
 
 FREE_RANGE = cc.CauchyProcess(K.Power(cc.Free(), 1))
 
@@ -29,7 +32,7 @@ def mixture_fit(mixture_scores):
 def test_fit_recovers_the_mixture(mixture_fit):
     summary = mixture_fit.summary()
     assert list(summary.index) == ["kernel.r", "kernel.eta", "correlation.theta", "beta"]
-    assert (abs(summary["estimate"] - [0.25, 1, 1, 2]) < 3 * summary["se"]).all()
+    assert_ratio(summary["estimate"], [0.25, 1, 1, 2], summary["se"] / summary["estimate"])
     assert (summary["se"] < [0.04, 0.5, 0.35, 0.4]).all()
 
 
@@ -67,25 +70,27 @@ def test_row_order_does_not_matter_even_with_ties():
 
 @pytest.mark.parametrize("margins", ["ranks", "uniform"])
 def test_standard_errors_match_the_spread_over_data_sets(margins):
-    table = pd.concat(
-        cc.fit_pairwise(
-            FREE_RANGE, simulated_scores(CAUCHY, 150, grid(4), seed, margins, 0.1), 0.25
-        ).summary()
-        for seed in range(60)
-    )
-    assert table["se"].mean() / table["estimate"].std() == pytest.approx(1, abs=0.25)
+    def estimate(seed, with_error):
+        scores = simulated_scores(CAUCHY, 150, grid(4), seed, margins, 0.1)
+        fit = cc.fit_pairwise(FREE_RANGE, scores, 0.25, standard_errors=with_error)
+        return fit.summary().to_numpy()[0]
+
+    estimates, errors = np.transpose([estimate(seed, seed < 30) for seed in range(150)])
+    error = np.hypot(spread_error(150), stats.sem(np.log(errors[:30])))
+    assert_ratio(errors[:30].mean(), estimates.std(ddof=1), error)
 
 
 @pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_blocks_see_through_repeated_rows():
-    once = simulated_scores(CAUCHY, 300, grid(4))
+    once = simulated_scores(CAUCHY, 1200, grid(4))
     repeated = cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4)))
     honest, naive, blocked = (
         cc.fit_pairwise(FREE_RANGE, scores, 0.25, block_size=size).summary()["se"].item()
         for scores, size in ((once, 1), (repeated, 1), (repeated, 20))
     )
     assert naive / honest == pytest.approx(0.5, abs=0.08)
-    assert blocked / honest == pytest.approx(1, abs=0.25)
+    # There are 240 blocks, and their ends cut a sixteenth of the variance.
+    assert_ratio(blocked / honest, np.sqrt(15 / 16), spread_error(240))
 
 
 def test_tensors_and_poor_starts_give_the_same_fit(cauchy_scores):
@@ -99,14 +104,21 @@ def test_tensors_and_poor_starts_give_the_same_fit(cauchy_scores):
 @pytest.mark.parametrize(
     ("truth", "model", "message"),
     [
-        (cc.CauchyProcess(K.Exponential(0.1)), FREE_CAUCHY, "exponential kernel"),
+        (BEYOND_EXPONENTIAL, FREE_CAUCHY, "exponential kernel"),
         (CAUCHY, FREE_MIXTURE, "beta|ridge"),
-        (MIXTURE, cc.MixtureProcess(K.Power(0.25, 1), Correlation(1, tau=cc.Free()), 2), "tau"),
+        # Smoother than the model can be.
+        (
+            MIXTURE._with({"correlation.alpha": 1.6}),
+            cc.MixtureProcess(K.Power(0.25, 1), Correlation(1, tau=cc.Free()), 2),
+            "tau",
+        ),
     ],
 )
 def test_boundaries_are_reported(truth, model, message):
+    # A truth on the boundary, as beta = 0 is, leaves some data sets with a regular maximum.
+    fits = (cc.fit_pairwise(model, simulated_scores(truth, seed=k), 0.4) for k in range(10))
     with pytest.warns(cc.CauchyConvWarning) as caught:
-        fit = cc.fit_pairwise(model, simulated_scores(truth), 0.4)
+        fit = next(fit for fit in fits if fit.notes)
     assert fit.notes == tuple(str(warning.message) for warning in caught)
     assert pd.Series(fit.notes).str.contains(message).any()
     assert np.isfinite(fit.summary()).all(axis=None)
@@ -114,21 +126,30 @@ def test_boundaries_are_reported(truth, model, message):
 
 def test_duplicate_sites_need_a_nugget():
     sites = np.vstack([grid(4), grid(4)[:1]])
-    scores = simulated_scores(cc.CauchyProcess(K.Power(0.25, 1), 0.2), 300, sites)
+    scores = simulated_scores(cc.CauchyProcess(K.Power(0.25, 1), 0.2), 800, sites)
     with pytest.raises(ValueError, match=r"Duplicate sites: \(0, 16\)"):
         cc.fit_pairwise(FREE_RANGE, scores, 0.3)
     fit = cc.fit_pairwise(cc.CauchyProcess(K.Power(cc.Free(), 1), cc.Free()), scores, 0.3)
-    assert fit.process.nugget == pytest.approx(0.2, abs=0.06)
+    nugget, error = fit.summary().loc["nugget"]
+    assert_close(nugget, 0.2, error)
+    assert error < 0.02
 
 
 def test_debiasing_moves_the_estimate_and_its_bootstrap():
     truth, free = cc.GaussianCopula(Correlation(0.02)), cc.GaussianCopula(Correlation(cc.Free()))
-    scores = simulated_scores(truth, 40)
-    plain, debiased = (cc.fit_pairwise(free, scores, debias=flag) for flag in (False, True))
+    shifts, widenings = [], []
+    # In one data set these are 1.2 and 0.27, give or take 0.26 and 0.14.
+    for seed in range(6):
+        scores = simulated_scores(truth, 40, seed=seed)
+        plain, debiased = (
+            cc.fit_pairwise(free, scores, debias=x, rng=9 + seed) for x in (False, True)
+        )
+        (before, narrow), (after, wide) = plain.summary().iloc[0], debiased.summary().iloc[0]
+        shifts.append((before - after) / narrow)
+        widenings.append(np.log(wide / after) - np.log(narrow / before))
     assert (debiased.method, debiased.loglik) == ("pairwise_debiased", plain.loglik)
-    (before, narrow), (after, wide) = plain.summary().iloc[0], debiased.summary().iloc[0]
-    assert after < before - narrow / 2
-    assert wide / after > narrow / before
+    assert np.mean(shifts) > 0.5
+    assert np.mean(widenings) > 0
     resamples = [
         fit.bootstrap(10, rng=0, progressbar=False).replicates for fit in (plain, debiased)
     ]

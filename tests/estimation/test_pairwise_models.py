@@ -7,6 +7,7 @@ import pytest
 
 import pymc_cauchyconv as cc
 from tests.helpers import INTERPRETED, Correlation, K, grid, simulated_scores
+from tests.tolerances import assert_close, assert_mean, assert_ratio
 
 SITES = np.random.default_rng(0).random((16, 2))
 ANISOTROPY = ["anisotropy.ratio", "anisotropy.angle"]
@@ -40,7 +41,7 @@ def test_every_model_is_estimable(truth, paths):
     scores = simulated_scores(truth, 600, SITES, margins="uniform")
     summary = cc.fit_pairwise(truth._with(dict.fromkeys(paths, cc.Free())), scores, 0.5).summary()
     expected = np.array([p.value for p in truth._parameters() if p.path in paths])
-    assert (abs(summary["estimate"] - expected) < 3.5 * summary["se"]).all()
+    assert_close(summary["estimate"], expected, summary["se"])
     assert (summary["se"] < 0.2 * expected).all()
 
 
@@ -66,7 +67,9 @@ def test_an_unneeded_max_stable_nugget_gets_a_sensible_error():
     with pytest.warns(cc.CauchyConvWarning) as caught:
         fit = cc.fit_pairwise(cc.MaxStableProcess(K.Gaussian(cc.Free()), cc.Free()), scores, 0.5)
     assert any("need no nugget" in str(warning.message) for warning in caught)
-    assert fit.process.kernel.sigma == pytest.approx(0.3, rel=0.2)
+    sigma, error = fit.summary().loc["kernel.sigma"]
+    assert_ratio(sigma, 0.3, error / sigma)
+    assert error < 0.1 * sigma
     assert 1e-5 < fit.summary().loc["nugget", "se"] < 0.05
 
 
@@ -78,11 +81,11 @@ def test_anisotropic_max_stable_posterior():
         scores = simulated_scores(truth, 100, grid(4))
         cc.PairwiseLikelihood("u", process, scores, 0.5)
         idata = pm.sample(300, tune=300, chains=2, random_seed=0, progressbar=False)
-        fields = pm.sample_prior_predictive(2, random_seed=0).prior_predictive["u"]
+        fields = pm.sample_prior_predictive(4, random_seed=0).prior_predictive["u"]
     table = cc.compare_estimates(idata, cc.fit_least_squares(process, scores, 0.5))["posterior"]
-    assert (abs(table["estimate"] - [0.15, 2, 1]) < 3.5 * table["se"]).all()
+    assert_close(table["estimate"], [0.15, 2, 1], table["se"])
     assert (table["se"] < [0.015, 0.3, 0.1]).all()
-    assert fields.mean() == pytest.approx(0.5, abs=0.06)
+    assert_mean(fields.mean("site").values.ravel(), 0.5)
 
 
 def test_custom_kernel_has_the_same_posterior_as_its_built_in_twin(cauchy_scores):
@@ -99,4 +102,7 @@ def test_custom_kernel_has_the_same_posterior_as_its_built_in_twin(cauchy_scores
         return np.array([np.hstack(function({"r_log__": np.log(r)})) for r in (0.24, 0.25, 0.5)])
 
     custom = log_posterior(lambda r: K.Custom(lambda h, r: pt.maximum(1 - h / r, 0), r=r))
-    assert custom == pytest.approx(log_posterior(lambda r: K.Power(r, 1)), rel=2e-3, abs=0.3)
+    twin = log_posterior(lambda r: K.Power(r, 1))
+    assert custom[:2] == pytest.approx(twin[:2], rel=2e-3, abs=0.3)
+    # Far out the error grows with the fall from the peak, whatever value that happens to reach.
+    assert custom[2] - custom[1] == pytest.approx(twin[2] - twin[1], rel=0.01)

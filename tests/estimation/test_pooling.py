@@ -11,14 +11,16 @@ from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.covariance import half_sample_covariance, separated_root
 from pymc_cauchyconv.estimation.synthetic import synthetic_scores
 from pymc_cauchyconv.model.family import NoiseGrid
-from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
+from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
+from tests.helpers import CAUCHY, GRID_ERROR, MIXTURE, Correlation, K, grid, simulated_scores
+from tests.tolerances import assert_close, assert_ratio, assert_statistic, spread_error
 
 MAXIMA = cc.MaxStableProcess(K.Gaussian(0.15))
 STUDENT = cc.StudentTCopula(Correlation(2), 4)
 
 
-def halves(summarise, size, scores, block_size):
-    table, rng = scores.values.to_numpy(), np.random.default_rng(0)
+def halves(summarise, size, scores, block_size, seed=0):
+    table, rng = scores.values.to_numpy(), np.random.default_rng(100 + seed)
     return half_sample_covariance(summarise, size, [table], scores.margins, block_size, rng)
 
 
@@ -32,8 +34,12 @@ def test_large_samples_match_the_curves(process):
     scores = simulated_scores(process, 30_000, sites, missing=0.1)
     for statistics in (None, ["spearman", "tail_weighted"]):
         pooling = pooling_of(process, scores, statistics, 3)
-        expected = pooling.curve_vector(process)
-        np.testing.assert_allclose(pooling(scores.values.to_numpy()), expected, atol=0.025)
+        assert_statistic(
+            lambda u, pooling=pooling: pooling(rank_scores(u)),
+            scores.values.to_numpy(),
+            pooling.curve_vector(process),
+            bias=GRID_ERROR,
+        )
 
 
 @pytest.mark.parametrize("process", [MIXTURE, MAXIMA, STUDENT])
@@ -67,27 +73,34 @@ def test_classes_are_ordered_and_none_is_empty(seed, count, directional):
 
 @pytest.mark.parametrize("margins", ["ranks", "uniform"])
 def test_halves_give_the_covariance_of_fresh_data_sets(margins):
-    scores = simulated_scores(CAUCHY, 600, grid(3) * 0.6, margins=margins)
-    pooling = pooling_of(CAUCHY, scores, ["spearman", "difference_scale"], 2)
+    samples = [simulated_scores(CAUCHY, 600, grid(3) * 0.6, k, margins) for k in range(3)]
+    pooling = pooling_of(CAUCHY, samples[0], ["spearman", "difference_scale"], 2)
     noise = NoiseGrid(4)
-    fresh = np.array([pooling(synthetic_scores(CAUCHY, scores, s, noise)) for s in range(300)])
-    covariance, freedom = halves(pooling, 4, scores, 1)
+    fresh = np.array(
+        [pooling(synthetic_scores(CAUCHY, samples[0], s, noise)) for s in range(3, 603)]
+    )
+    covariances, freedoms = zip(
+        *(halves(pooling, 4, x, 1, k) for k, x in enumerate(samples)), strict=True
+    )
+    covariance, error = np.mean(covariances, axis=0), spread_error(sum(freedoms), len(fresh))
     spread = np.sqrt(np.diag(covariance))
-    np.testing.assert_allclose(spread, fresh.std(axis=0), rtol=0.25)
-    # On Fisher's scale the two estimates of a correlation differ with a standard error of 0.1.
+    assert_ratio(spread, fresh.std(axis=0), error)
+    # On Fisher's scale a correlation has twice the variance of a log spread.
     upper, correlation = np.triu_indices(4, 1), covariance / np.outer(spread, spread)
-    gaps = np.arctanh(correlation[upper]) - np.arctanh(np.corrcoef(fresh.T)[upper])
-    assert np.abs(gaps).max() < 0.3
-    assert 100 < freedom < 200
+    assert_close(
+        np.arctanh(correlation[upper]), np.arctanh(np.corrcoef(fresh.T)[upper]), 2**0.5 * error
+    )
+    assert 100 < freedoms[0] < 200
 
 
 def test_blocks_see_serial_dependence():
-    values = np.repeat(stats.uniform.rvs(size=(300, 2), random_state=0), 4, axis=0)
+    values = np.repeat(stats.uniform.rvs(size=(1500, 8), random_state=0), 4, axis=0)
     with pytest.warns(cc.CauchyConvWarning, match="autocorrelated"):
-        scores = cc.to_uniform(cc.StationData(values, [0, 1]), "uniform")
-    variances = [halves(lambda u: u.mean(axis=0), 2, scores, size)[0] for size in (1, 24)]
-    assert np.trace(variances[0]) / 2 == pytest.approx(1 / 12 / 1200, rel=0.25)
-    assert np.trace(variances[1]) / 2 == pytest.approx(1 / 12 / 300, rel=0.35)
+        scores = cc.to_uniform(cc.StationData(values, np.arange(8)), "uniform")
+    # The ends of the blocks cut 5% of the variance.
+    for size, expected in ((1, 1 / 12 / 6000), (24, 0.95 / 12 / 1500)):
+        covariance, freedom = halves(lambda u: u.mean(axis=0), 8, scores, size)
+        assert_ratio(np.trace(covariance) / 8, expected, np.sqrt(2 / (8 * freedom)))
 
 
 @pytest.mark.parametrize("family", ["student_t", "gev"])

@@ -3,14 +3,17 @@ import pytest
 from scipy.signal import lfilter
 
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich, sum_variance
+from tests.tolerances import assert_ratio
 
 H, J = np.array([[4.0, 1], [1, 2]]), np.array([[30.0, -4], [-4, 9]])
 
 
 def test_blocks_recover_the_long_run_variance():
-    series = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal(200_000))[:, None]
-    assert sum_variance(series, 1).item() / len(series) == pytest.approx(4 / 3, rel=0.02)
-    assert sum_variance(series, 100).item() / len(series) == pytest.approx(4, rel=0.07)
+    n = 1_000_000
+    series = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal(n))[:, None]
+    # The errors are Bartlett's, and blocks of 100 miss 4/3 % of the variance.
+    assert_ratio(sum_variance(series, 1).item() / n, 4 / 3, np.sqrt(2 * 5 / 3 / n))
+    assert_ratio(sum_variance(series, 100).item() / n, 4, np.sqrt(4 / 3 * 100 / n), bias=0.014)
 
 
 def test_sandwich_adjustment_has_the_godambe_curvature_and_the_corrected_centre():

@@ -5,7 +5,8 @@ from scipy import optimize, special, stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.statistics import tail_estimators
 from pymc_cauchyconv.ops import cauchy_normal
-from tests.helpers import CAUCHY, MIXTURE, simulated_scores
+from tests.helpers import CAUCHY, GRID_ERROR, MIXTURE, simulated_scores
+from tests.tolerances import assert_statistic
 
 SITES = np.array([0, 0.1, 0.3])
 MAX_STABLE = cc.MaxStableProcess(CAUCHY.kernel)
@@ -45,20 +46,19 @@ def test_gaussian_scales_maximise_the_voigt_likelihood():
 
 
 def test_summaries_are_consistent():
-    cauchy, mixture, maxima = (
-        simulated_scores(p, 40_000, SITES) for p in (CAUCHY, MIXTURE, MAX_STABLE)
-    )
-    h = np.array([0.1, 0.3, 0.2])
-    assert cc.summaries.difference_scale(cauchy)["estimate"].values == pytest.approx(
-        CAUCHY.difference_scale(h), rel=0.03
-    )
-    estimates = cc.summaries.tail_dependence(maxima, method="pickands")["estimate"].values
-    assert estimates == pytest.approx(CAUCHY.tail_dependence(h), abs=0.03)
-    assert cc.summaries.pickands(maxima, t=0.3)["estimate"][0] == pytest.approx(
-        MAX_STABLE.stdf([0.7, 0.3], [0, 0.1]), abs=0.005
-    )
-    scales = cc.summaries.gaussian_scales(mixture, MIXTURE)[["plus", "minus"]].to_numpy()
-    assert scales == pytest.approx(2 * np.sqrt(2 + 2 * np.outer(np.exp(-h), [1, -1])), abs=0.12)
+    def check(process, summary, expected, columns="estimate", bias=0.0, **options):
+        def statistic(rows):
+            return summary(cc.to_uniform(cc.StationData(rows, SITES)), **options)[columns]
+
+        assert_statistic(statistic, process.simulate(SITES, 80_000, 0), expected, bias)
+
+    h, summaries = np.array([0.1, 0.3, 0.2]), cc.summaries
+    check(CAUCHY, summaries.difference_scale, CAUCHY.difference_scale(h), bias=GRID_ERROR)
+    check(MAX_STABLE, summaries.tail_dependence, CAUCHY.tail_dependence(h), method="pickands")
+    expected = [MAX_STABLE.stdf([0.7, 0.3], [0, distance]) for distance in h]
+    check(MAX_STABLE, summaries.pickands, expected, t=0.3)
+    expected = 2 * np.sqrt(2 + 2 * np.outer(np.exp(-h), [1, -1]))
+    check(MIXTURE, lambda u: summaries.gaussian_scales(u, MIXTURE), expected, ["plus", "minus"])
 
 
 def test_extrapolation_matches_generic_fits_on_both_branches():
@@ -81,8 +81,8 @@ def test_extrapolation_matches_generic_fits_on_both_branches():
 def test_the_tail_rule_tells_a_gaussian_copula_from_tail_dependence():
     gaussian = cc.GaussianCopula(cc.correlations.PoweredExponential(7))
     scores = simulated_scores(gaussian, 100_000, SITES[:2])
-    u1, u2 = first_pair(scores)[:, :, None]
-    assert tail_estimators._semi_correlation_excess(u1, u2).item() == pytest.approx(0, abs=0.015)
+    excess = tail_estimators._semi_correlation_excess
+    assert_statistic(lambda u: excess(u[:, :1], u[:, 1:]), first_pair(scores).T, 0)
     rule, linear = (
         cc.summaries.tail_dependence(scores, method=method)["estimate"].item()
         for method in ("lee_joe_krupskii", "lee_joe_krupskii_linear")
