@@ -8,6 +8,7 @@ from scipy import stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.numerics.kernels.overlap import FINE_RULE, integrated_leading_mass, total_mass
 from tests.helpers import K
+from tests.tolerances import assert_mean, assert_share
 
 Phi = stats.norm.cdf
 WEIGHTS = [(1, 1), (0.7, 1), (1, 0.2), (0.01, 1)]
@@ -103,8 +104,6 @@ def test_indicator_sets_of_unequal_area():
     overlap = 0.4 * 0.25
     expected = [marshall_olkin(*w, overlap / 0.4**2, overlap / 0.7**2) for w in WEIGHTS]
     assert process.stdf(WEIGHTS, sites) == pytest.approx(expected, abs=3e-4)
-    assert np.mean(1 / process.simulate(sites, 5000, rng=0).max(axis=1)) == pytest.approx(
-        1 / expected[0], rel=0.04
-    )
-    z = cc.CauchyProcess(process.kernel).simulate(sites, 20_000, rng=0)
-    assert np.median(np.abs(z[:, 0] - z[:, 1])) == pytest.approx(2 * expected[0] - 2, rel=0.04)
+    assert_mean(1 / process.simulate(sites, 10_000, rng=0).max(axis=1), 1 / expected[0])
+    z = cc.CauchyProcess(process.kernel).simulate(sites, 30_000, rng=0)
+    assert_share(np.abs(z[:, 0] - z[:, 1]) < 2 * expected[0] - 2, 0.5)

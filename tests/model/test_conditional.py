@@ -7,6 +7,13 @@ from scipy import integrate, special, stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
+from tests.tolerances import (
+    CHANCE,
+    assert_chain_follows,
+    assert_ranks_uniform,
+    assert_statistic,
+    rank_correlations,
+)
 
 NOISY = cc.MixtureProcess(K.Gaussian(0.12), Correlation(2, tau=0.1), 1, nugget=0.3)
 PROCESSES = {
@@ -32,41 +39,41 @@ def conditional_cdf(process, u, distance):
 @pytest.mark.parametrize("name", PROCESSES)
 def test_given_one_site_the_draws_follow_the_pair_density(name, u):
     process, distances = PROCESSES[name], np.array([0.06, 0.3])
-    draws = process.simulate_conditional([0.0], [u], distances, 3000, rng=0)
+    draws = process.simulate_conditional([0.0], [u], distances, 5000, rng=0)
     for column, distance in zip(draws.T, distances, strict=True):
-        # For 3000 independent draws, 0.036 is exceeded once in a thousand times.
-        assert stats.kstest(column, conditional_cdf(process, u, distance)).statistic < 0.036
+        assert_chain_follows(column, conditional_cdf(process, u, distance), 1000)
 
 
 def test_anisotropy_on_the_earth():
     process = cc.CauchyProcess(K.Power(400, 1), 0.1, cc.Anisotropy(3, 0.5))
     sites = cc.Sites.from_lonlat([10.0], [50.0])
-    draws = process.simulate_conditional(sites, [0.99], [[13.0, 50.0]], 3000, rng=0)[:, 0]
+    draws = process.simulate_conditional(sites, [0.99], [[13.0, 50.0]], 5000, rng=0)[:, 0]
     distance = process.anisotropy.distance(3 * 111.2 * np.cos(np.radians(50)), 0.0)
-    assert stats.kstest(draws, conditional_cdf(process, 0.99, distance)).statistic < 0.036
+    assert_chain_follows(draws, conditional_cdf(process, 0.99, distance), 1000)
 
 
 @pytest.mark.filterwarnings("ignore:The chains disagree")
 @pytest.mark.parametrize("process", [CAUCHY, NOISY])
 def test_given_several_sites_the_truth_ranks_uniformly(process):
     sites = grid(3) / 2
-    days = process.margin_cdf(process.simulate(sites, 120, rng=1))
+    days = process.margin_cdf(process.simulate(sites, 200, rng=1000))
     others, ranks, errors = np.arange(9) != 4, [], []
     for k, day in enumerate(days):
         draws = process.simulate_conditional(
             sites[others], day[others], sites[[4]], 30, k, chains=2
         )
-        ranks.append((draws < day[4]).mean())
+        ranks.append((draws < day[4]).sum())
         errors.append(np.median(draws) - day[4])
-    assert stats.kstest(ranks, "uniform").statistic < 0.16
-    assert np.std(errors) < 0.6 * days[:, 4].std()
+    assert_ranks_uniform(ranks, 30)
+    # A blind guess errs by 0.25 in the median. A mean square would hang on a few wild nuggets.
+    assert np.mean(np.abs(errors) < 0.6 * 0.25) > 0.5
 
 
 def test_beyond_the_range_the_draws_are_uniform_and_still_joint():
     new = [[3.0, 0.0], [3.1, 0.0]]
-    draws = CAUCHY.simulate_conditional([[0, 0], [0.1, 0]], [0.999, 0.99], new, 3000, rng=0)
-    assert stats.kstest(draws[:, 0], "uniform").pvalue > 0.001
-    assert stats.spearmanr(*draws.T).statistic == pytest.approx(CAUCHY.spearman(0.1), abs=0.03)
+    draws = CAUCHY.simulate_conditional([[0, 0], [0.1, 0]], [0.999, 0.99], new, 5000, rng=0)
+    assert stats.kstest(draws[:, 0], "uniform").pvalue > CHANCE
+    assert_statistic(rank_correlations, draws, CAUCHY.spearman(0.1))
 
 
 @pytest.mark.parametrize("name", ["cauchy", "mixture", "gaussian", "student"])
@@ -80,13 +87,13 @@ def test_without_a_nugget_an_observed_site_is_reproduced(name):
 
 
 def test_with_a_nugget_it_is_another_station():
-    draws = NOISY.simulate_conditional([0.0], [0.9], [0.0], 3000, rng=0)[:, 0]
-    assert stats.kstest(draws, conditional_cdf(NOISY, 0.9, 0.0)).statistic < 0.036
+    draws = NOISY.simulate_conditional([0.0], [0.9], [0.0], 5000, rng=0)[:, 0]
+    assert_chain_follows(draws, conditional_cdf(NOISY, 0.9, 0.0), 1000)
 
 
 def test_a_day_with_no_values_gives_free_draws():
-    draws = MIXTURE.simulate_conditional([0.0], [np.nan], [0.0], 2000, rng=0)
-    assert stats.kstest(draws[:, 0], "uniform").pvalue > 0.001
+    draws = MIXTURE.simulate_conditional([0.0], [np.nan], [0.0], 3000, rng=0)
+    assert stats.kstest(draws[:, 0], "uniform").pvalue > CHANCE
 
 
 def test_seeds_and_names():

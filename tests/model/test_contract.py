@@ -12,6 +12,7 @@ from scipy import stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.model.family import FAMILIES
 from tests.helpers import EXAMPLES, INTERPRETED, K, five_point_gradient, values_of
+from tests.tolerances import CHANCE, assert_close, assert_share, assert_statistic, rank_correlations
 
 PROCESSES = [process for process, _ in EXAMPLES.values()]
 VARIANTS = [
@@ -35,7 +36,7 @@ def test_every_family_is_exported_and_has_an_example():
 @every_variant
 def test_margins_are_uniform(process):
     u = process.margin_cdf(process.simulate(SITES, 5000, rng=0))
-    assert min(stats.kstest(column, "uniform").pvalue for column in u.T) > 1e-4
+    assert min(stats.kstest(column, "uniform").pvalue for column in u.T) > CHANCE / len(SITES)
     levels = np.array([1e-6, 0.3, 0.999])
     assert process.margin_cdf(process._margin_quantile(levels)) == pytest.approx(levels, rel=1e-6)
     assert np.isnan(process.margin_cdf(np.nan))
@@ -61,15 +62,14 @@ def test_density_is_finite_in_the_corners_and_skips_missing_scores(process):
 
 @every_variant
 def test_simulation_agrees_with_the_copula_and_its_summaries(process):
-    u = process.margin_cdf(process.simulate([0, 0.1], 100_000, rng=0))
+    u = process.margin_cdf(process.simulate([0, 0.1], 300_000, rng=0))
     edges = np.array([0, 0.3, 0.5, 0.7, 1])
     cells = np.diff(np.diff(process.pair_cdf(edges[:, None], edges, 0.1), axis=0), axis=1)
     counts = np.histogram2d(*u.T, bins=[edges, edges])[0]
-    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > 0.001
-    assert np.corrcoef(u.T)[0, 1] == pytest.approx(process.spearman(0.1), abs=0.006)
+    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > CHANCE
+    assert_statistic(lambda u: np.corrcoef(u.T)[0, 1], u, process.spearman(0.1))
     for tail, scores in (("upper", u), ("lower", 1 - u)):
-        chi = (scores > 0.9).all(axis=1).sum() / (scores[:, 0] > 0.9).sum()
-        assert chi == pytest.approx(process.chi(0.9, 0.1, tail), abs=0.02)
+        assert_share(scores[scores[:, 0] > 0.9, 1] > 0.9, process.chi(0.9, 0.1, tail))
     assert process.chi(1 - 1e-9, 0.1) == pytest.approx(process.tail_dependence(0.1), abs=0.03)
 
 
@@ -77,8 +77,8 @@ def test_simulation_agrees_with_the_copula_and_its_summaries(process):
 def test_anisotropy_acts_on_simulation_as_on_distance(process):
     anisotropy = cc.Anisotropy(3, 0.7)
     process = dataclasses.replace(process, anisotropy=anisotropy)
-    found = stats.spearmanr(process.simulate(SITES, 30_000, rng=0)).statistic[0, 1:]
-    assert found == pytest.approx(process.spearman(anisotropy.distance(*SITES[1:].T)), abs=0.02)
+    expected = process.spearman(anisotropy.distance(*SITES[1:].T))
+    assert_statistic(rank_correlations, process.simulate(SITES, 50_000, rng=0), expected)
 
 
 @every_family
@@ -139,21 +139,22 @@ def test_it_is_an_immutable_value_that_pickles_and_saves(name, tmp_path):
 @pytest.mark.parametrize("tail", ["upper", "lower"])
 @every_family
 def test_rare_events_agree_with_the_copula_and_with_simulation(process, tail):
-    def agrees(result, expected, error):
-        gap = abs(result["probability"] - expected)
-        return (gap < 4 * np.hypot(result["mc_error"], error) + 0.01 * expected).all()
+    def check(result, expected, error):
+        # The bias is the grid's.
+        error = np.hypot(result["mc_error"], error)
+        assert_close(result["probability"], expected, error, bias=0.01 * expected)
 
-    result = cc.joint_exceedance(process, [0, 0.2], 1e-5, tail=tail, n=10_000, **QUICK)
-    assert agrees(result, 1e-5 * process.chi(1 - 1e-5, 0.2, tail), 0)
+    result = cc.joint_exceedance(process, [0, 0.2], 1e-5, tail=tail, n=30_000, **QUICK)
+    check(result, 1e-5 * process.chi(1 - 1e-5, 0.2, tail), 0)
     assert result["mc_error"] < 0.12 * result["probability"]
     u, counts = process.margin_cdf(process.simulate(SITES, 50_000, rng=1)), np.arange(1, 5)
     plain = (((u if tail == "lower" else 1 - u) < 0.1).sum(axis=1)[:, None] >= counts).mean(axis=0)
     result = cc.joint_exceedance(process, SITES, 0.1, at_least=counts, tail=tail, n=10_000, **QUICK)
-    assert agrees(result, plain, np.sqrt(plain / len(u)))
+    check(result, plain, np.sqrt(plain / len(u)))
     level, mean = (0.9, u.mean(axis=1)) if tail == "upper" else (0.1, 1 - u.mean(axis=1))
     plain = np.mean(mean > 0.9)
     result = cc.simulate_extremes(process, SITES, level, 20, tail=tail, **QUICK)
-    assert agrees(result, plain, np.sqrt(plain / len(u)))
+    check(result, plain, np.sqrt(plain / len(u)))
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

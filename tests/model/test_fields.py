@@ -7,7 +7,8 @@ from pymc_cauchyconv import _memory
 from pymc_cauchyconv.model.simulation.embedding import Embedding
 from pymc_cauchyconv.model.simulation.fields import smooth
 from pymc_cauchyconv.model.simulation.lattice import find_lattice
-from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid
+from tests.helpers import CAUCHY, GRID_ERROR, MIXTURE, Correlation, K, grid
+from tests.tolerances import CHANCE, assert_statistic, rank_correlations
 
 
 def points(nx, ny, dx, dy):
@@ -56,14 +57,12 @@ def test_the_embedding_has_the_correlation(correlation, anisotropy):
 def test_fields_have_the_margins_and_the_dependence(process):
     sites = points(6, 5, 0.04, 0.05)
     lattice, rng = find_lattice(cc.Sites(sites)), np.random.default_rng(0)
-    u = process.margin_cdf(process._draw_lattice(lattice, 1000, rng)[:, *lattice.nodes])
-    assert stats.kstest(u[:, 9], "uniform").pvalue > 0.001
+    u = process.margin_cdf(process._draw_lattice(lattice, 2500, rng)[:, *lattice.nodes])
+    assert stats.kstest(u[:, 9], "uniform").pvalue > CHANCE
     for j, k in ((0, 1), (0, 21), (3, 18)):
         lag = sites[k] - sites[j]
         distance = process.anisotropy.distance(*lag) if process.anisotropy else np.hypot(*lag)
-        expected = process.spearman(distance)
-        found = stats.spearmanr(u[:, j], u[:, k]).statistic
-        assert found == pytest.approx(expected, abs=0.12 * (1 - expected**2) + 0.005)
+        assert_statistic(rank_correlations, u[:, [j, k]], process.spearman(distance), GRID_ERROR)
 
 
 def test_a_huge_jump_does_not_leak_beyond_the_kernel():
@@ -85,7 +84,7 @@ def test_a_large_grid_goes_through_simulate_in_any_order():
 @pytest.mark.parametrize("sites", [grid(70), np.random.default_rng(0).random((300, 2))])
 def test_a_tiny_kernel_costs_nothing(sites):
     draws = cc.CauchyProcess(K.Power(1e-7, 1)).simulate(sites, 5, rng=0)
-    assert stats.kstest(draws.ravel(), "cauchy").pvalue > 0.001
+    assert stats.kstest(draws.ravel(), "cauchy").pvalue > CHANCE
 
 
 def test_requests_beyond_memory_are_refused_at_once(monkeypatch):

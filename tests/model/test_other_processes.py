@@ -7,6 +7,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import INTERPRETED, Correlation, K, five_point_gradient
+from tests.tolerances import assert_share, assert_statistic, rank_correlations
 
 
 def test_student_density_against_scipy():
@@ -25,10 +26,10 @@ def test_stdf_of_the_baselines():
     assert student.stdf(w * [1, 1, 0], sites) == pytest.approx(
         student.stdf(w[:2], sites[:2]), abs=1e-3
     )
-    u = student.margin_cdf(student.simulate(sites, 600_000, rng=0))
-    assert (u < 0.003 * w).any(axis=1).mean() / 0.003 == pytest.approx(
-        student.stdf(w, sites), rel=0.05
-    )
+    u = student.margin_cdf(student.simulate(sites, 1_000_000, rng=0))
+    # The limit is not quite reached at this level.
+    expected = 0.003 * student.stdf(w, sites)
+    assert_share((u < 0.003 * w).any(axis=1), expected, bias=0.005 * expected)
 
 
 @pytest.mark.parametrize(
@@ -45,8 +46,8 @@ def test_anisotropy_acts_on_both_parts_of_the_mixture():
     assert anisotropy.distance([1, 1], [1, -1]) == pytest.approx(np.sqrt(2) * np.array([0.5, 2]))
     process = cc.MixtureProcess(K.Gaussian(0.1), Correlation(4), 2, anisotropy=anisotropy)
     sites = np.array([[0, 0], [0.1, 0.1], [0.1, -0.1]])
-    observed = stats.spearmanr(process.simulate(sites, 40_000, rng=0)).statistic[0, 1:]
-    assert observed == pytest.approx(process.spearman(anisotropy.distance(*sites[1:].T)), abs=0.012)
+    expected = process.spearman(anisotropy.distance(*sites[1:].T))
+    assert_statistic(rank_correlations, process.simulate(sites, 120_000, rng=0), expected)
 
 
 @pytest.mark.parametrize(

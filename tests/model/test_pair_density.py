@@ -18,6 +18,7 @@ from tests.helpers import (
     log_uniform,
     reference,
 )
+from tests.tolerances import CHANCE
 
 tail_scores = st.builds(
     lambda u, upper: 1 - u if upper else u, log_uniform(1e-6, 0.5), st.booleans()
@@ -116,11 +117,11 @@ def test_margins_are_uniform(process, distance, u):
     "process", [CAUCHY, MIXTURE, cc.CauchyProcess(K.Exponential(0.1), 0.2)], ids=repr
 )
 def test_simulation_agrees_with_the_copula(process):
-    u = process.margin_cdf(process.simulate([[0, 0], [0.06, 0.08]], 200_000, rng=0))
+    u = process.margin_cdf(process.simulate([[0, 0], [0.06, 0.08]], 250_000, rng=0))
     edges = np.array([0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1])
     cells = np.diff(np.diff(process.pair_cdf(edges[:, None], edges, 0.1), axis=0), axis=1)
     counts = np.histogram2d(*u.T, bins=[edges, edges])[0]
-    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > 0.001
+    assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > CHANCE
 
 
 @pytest.mark.parametrize("process", [CAUCHY, MIXTURE], ids=repr)

@@ -8,6 +8,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import CAUCHY, FREE_CAUCHY, MIXTURE, Correlation, K, grid
+from tests.tolerances import CHANCE, assert_close, assert_share, rank_correlations
 
 
 @pytest.mark.parametrize(
@@ -61,7 +62,7 @@ def test_arguments_broadcast():
 def test_simulation_has_the_stated_margins_and_is_reproducible():
     draws = MIXTURE.simulate(grid(3), 5000, rng=3)
     for column in MIXTURE.margin_cdf(draws).T[[0, 4]]:
-        assert stats.kstest(column, "uniform").pvalue > 0.001
+        assert stats.kstest(column, "uniform").pvalue > CHANCE
     np.testing.assert_array_equal(draws, MIXTURE.simulate(grid(3), 5000, np.random.default_rng(3)))
     assert not np.array_equal(draws, MIXTURE.simulate(grid(3), 5000, rng=4))
 
@@ -70,6 +71,6 @@ def test_simulation_copes_with_duplicates_and_extreme_kernels():
     twins = MIXTURE.simulate([[0, 0], [0, 0], [1, 0]], 20, rng=0)
     assert twins[:, 0] == pytest.approx(twins[:, 1], abs=1e-4)
     for radius in (1e-20, 1e-6, 1e6):
-        draws = cc.CauchyProcess(K.Power(radius, 1)).simulate(grid(2), 2000, rng=0)
-        assert np.median(np.abs(draws)) == pytest.approx(1, abs=0.1)
-        assert stats.spearmanr(*draws.T[:2]).statistic == pytest.approx(float(radius > 1), abs=0.1)
+        draws = cc.CauchyProcess(K.Power(radius, 1)).simulate(grid(2), 5000, rng=0)
+        assert_share(np.abs(draws) < 1, 0.5)
+        assert_close(rank_correlations(draws), radius > 1, len(draws) ** -0.5)

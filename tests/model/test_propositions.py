@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import CAUCHY, MIXTURE, K, grid, kernels
+from tests.tolerances import CHANCE, assert_mean, assert_share
 
 SITES = np.array([[0, 0], [0.1, 0.05], [0.03, 0.2], [0.3, 0.1]])
 W = np.array([1, 0.5, 2, 1.2])
@@ -46,10 +47,11 @@ def test_stdf_is_bounded_homogeneous_and_consistent(kernel, seed):
 
 @pytest.mark.parametrize("process", [CAUCHY, MIXTURE], ids=repr)
 def test_propositions_1_and_3_against_simulation(process):
-    u = process.margin_cdf(process.simulate(SITES, 400_000, rng=0))
+    u = process.margin_cdf(process.simulate(SITES, 800_000, rng=0))
+    expected = 0.003 * CAUCHY.stdf(W, SITES)
     for tail in (u, 1 - u):
-        rate = (tail < 0.003 * W).any(axis=1).mean() / 0.003
-        assert rate == pytest.approx(CAUCHY.stdf(W, SITES), rel=0.05)
+        # The limit is not quite reached at this level.
+        assert_share((tail < 0.003 * W).any(axis=1), expected, bias=0.01 * expected)
 
 
 @given(kernels())
@@ -95,17 +97,13 @@ def test_other_kernels_have_full_support():
 )
 def test_proposition_4_and_exact_simulation(process, method):
     """max(w Z) is Frechet with scale stdf(w), for any weights."""
-    z = process.simulate(SITES, 6000, rng=0, method=method)
+    z = process.simulate(SITES, 8000, rng=0, method=method)
     for w in (W, *np.eye(4)[[0, 3]]):
-        assert stats.kstest(process.stdf(w, SITES) / (z * w).max(axis=1), "expon").pvalue > 0.001
+        assert stats.kstest(process.stdf(w, SITES) / (z * w).max(axis=1), "expon").pvalue > CHANCE
 
 
 def test_exact_simulation_with_the_indicator_kernel_has_its_ties():
     process = cc.MaxStableProcess(K.Indicator(0.25))
-    z, shared = process.simulate(grid(3), 20_000, rng=0), process.tail_dependence(0.25)
-    assert np.isclose(z[:, 4], z[:, 5], rtol=1e-9).mean() == pytest.approx(
-        shared / (2 - shared), abs=0.01
-    )
-    assert np.mean(1 / z.max(axis=1)) == pytest.approx(
-        1 / process.stdf(np.ones(9), grid(3)), rel=0.025
-    )
+    z, shared = process.simulate(grid(3), 30_000, rng=0), process.tail_dependence(0.25)
+    assert_share(np.isclose(z[:, 4], z[:, 5], rtol=1e-9), shared / (2 - shared))
+    assert_mean(1 / z.max(axis=1), 1 / process.stdf(np.ones(9), grid(3)))

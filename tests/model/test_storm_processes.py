@@ -9,6 +9,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import Correlation, K, grid, log_uniform
+from tests.tolerances import CHANCE, assert_close, assert_mean
 
 SITES = np.array([[0, 0], [0.1, 0.05], [0.03, 0.2], [0.3, 0.1], [0.2, 0.3]])
 W = np.array([1, 0.5, 2, 1.2, 0.8])
@@ -70,9 +71,9 @@ def test_extremal_t_has_its_two_limits():
 @pytest.mark.parametrize("process", PROCESSES, ids=repr)
 def test_simulation_is_exact_at_many_sites(process):
     """max(w Z) is Frechet with scale stdf(w), for any weights."""
-    z = process.simulate(SITES, 40_000, rng=0)
+    z = process.simulate(SITES, 50_000, rng=0)
     for w in (W, W[::-1] ** 3, np.eye(5)[4]):
-        assert stats.kstest(process.stdf(w, SITES) / (z * w).max(axis=1), "expon").pvalue > 0.001
+        assert stats.kstest(process.stdf(w, SITES) / (z * w).max(axis=1), "expon").pvalue > CHANCE
 
 
 @pytest.mark.parametrize("process", PROCESSES, ids=repr)
@@ -83,16 +84,17 @@ def test_rare_events_at_many_sites_agree_with_stdf(process):
         ("lower", np.exp(-4 * W), "all", np.exp(-process.stdf(4 * W, SITES))),
     ]:
         found = cc.joint_exceedance(process, SITES, chances, at_least=k, tail=tail, n=10_000, rng=0)
-        assert abs(found["probability"] - expected) < 4 * found["mc_error"] < 0.2 * expected
+        assert_close(found["probability"], expected, found["mc_error"])
+        assert found["mc_error"] < 0.05 * expected
 
 
 def test_a_smooth_semivariogram_on_the_sphere():
     sites, process = cc.datasets.load_us_temperature().sites[::4], cc.BrownResnickProcess(400, 2)
-    z, distances = process.simulate(sites, 10_000, rng=0), sites.distances()
-    assert np.mean(1 / z, axis=0) == pytest.approx(1, abs=0.04)
+    z, distances = process.simulate(sites, 14_000, rng=0), sites.distances()
+    assert_mean(1 / z, 1)
     nearest = np.argsort(distances, axis=1)[:, 1]
-    found = 2 - 1 / np.mean(1 / np.maximum(z, z[:, nearest]), axis=0)
-    assert found == pytest.approx(process.tail_dependence(np.sort(distances)[:, 1]), abs=0.07)
+    shared = process.tail_dependence(np.sort(distances)[:, 1])
+    assert_mean(1 / np.maximum(z, z[:, nearest]), 1 / (2 - shared))
 
 
 @pytest.mark.parametrize("process", PROCESSES[:3], ids=repr)

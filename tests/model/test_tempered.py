@@ -11,6 +11,16 @@ from scipy import special, stats
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.numerics.tempered.variances import quantile_table
 from tests.helpers import Correlation, K, grid, kernels, log_uniform, reference, simulated_scores
+from tests.tolerances import (
+    CHANCE,
+    assert_chain_follows,
+    assert_close,
+    assert_mean,
+    assert_ranks_uniform,
+    assert_ratio,
+    assert_share,
+    assert_statistic,
+)
 
 USUAL = cc.TemperedProcess(K.Gaussian(0.3), Correlation(0.4, tau=0.05), 0.7, -0.3)
 POINTED = cc.TemperedProcess(K.Power(0.8, 2), Correlation(0.4), 0.2, 0.5)
@@ -138,13 +148,12 @@ def test_variances_are_inverse_gaussian(mass):
 )
 def test_simulation_agrees_with_the_copula(kernel):
     process = cc.TemperedProcess(kernel, Correlation(0.4), 0.7, 0.5)
-    z = process.simulate([0, 0.25], 30_000, rng=0)
+    z = process.simulate([0, 0.25], 60_000, rng=0)
     u = process.margin_cdf(z)
-    assert z.mean() == pytest.approx(0.5, abs=0.025)
-    assert np.corrcoef(u.T)[0, 1] == pytest.approx(process.spearman(0.25), abs=0.012)
+    assert_mean(z.mean(axis=1), 0.5)
+    assert_statistic(lambda u: np.corrcoef(u.T)[0, 1], u, process.spearman(0.25))
     for tail, depths in (("lower", u), ("upper", 1 - u)):
-        chi = (depths < 0.05).all(axis=1).sum() / (depths[:, 0] < 0.05).sum()
-        assert chi == pytest.approx(process.chi(0.95, 0.25, tail), abs=0.04)
+        assert_share(depths[depths[:, 0] < 0.05, 1] < 0.05, process.chi(0.95, 0.25, tail))
 
 
 def test_single_rows_and_large_grids_have_the_processs_moments():
@@ -154,21 +163,22 @@ def test_single_rows_and_large_grids_have_the_processs_moments():
     def correlation(h):
         return (process.correlation(h) + 0.3**2) / (1 + 0.3**2) * np.exp(-(h**2) / (4 * 0.3**2))
 
-    rows = np.vstack([process.simulate([0, 0.3], 5, rng) for _ in range(400)])
-    assert rows.var() == pytest.approx(variance, rel=0.12)
-    assert np.corrcoef(rows.T)[0, 1] == pytest.approx(correlation(0.3), abs=0.04)
-    fields = process.simulate(grid(70) * 71 * 0.15, 20, rng).reshape(-1, 70, 70)
-    assert (fields.mean(), fields.var()) == pytest.approx((-0.3, variance), rel=0.06)
-    found = np.corrcoef(fields[:, 2:].ravel(), fields[:, :-2].ravel())[0, 1]
-    assert found == pytest.approx(correlation(0.3), abs=0.015)
+    rows = np.vstack([process.simulate([0, 0.3], 5, rng) for _ in range(800)])
+    assert_statistic(np.var, rows, variance)
+    assert_statistic(lambda z: np.corrcoef(z.T)[0, 1], rows, correlation(0.3))
+    fields = process.simulate(grid(70) * 71 * 0.15, 40, rng).reshape(-1, 70, 70) + 0.3
+    assert_mean(fields.mean(axis=(1, 2)), 0)
+    squares = np.mean(fields**2, axis=(1, 2))
+    assert_mean(squares, variance)
+    assert_mean(np.mean(fields[:, 2:] * fields[:, :-2], axis=(1, 2)) / squares, correlation(0.3))
 
 
 def test_tiny_kernels_are_simulated_or_refused_at_once():
     tiny = dataclasses.replace(USUAL, kernel=K.Gaussian(1e-9))
     for sites, n in ((grid(3), 3000), (grid(70), 5)):
         u = tiny.margin_cdf(tiny.simulate(sites, n, 0)).ravel()
-        assert stats.kstest(u, "uniform").pvalue > 1e-3
-        assert abs(np.corrcoef(u[1:], u[:-1])[0, 1]) < 0.03
+        assert stats.kstest(u, "uniform").pvalue > CHANCE
+        assert stats.pearsonr(u[1:], u[:-1]).pvalue > CHANCE
     with pytest.raises(MemoryError, match="A kernel this small"):
         tiny.simulate(grid(70) * [1e-7, 1e6], 1)
 
@@ -182,22 +192,22 @@ def test_conditional_draws_follow_the_pair_density(process, u):
     assert law[-1] == pytest.approx(1, abs=0.01)
     draws = process.simulate_conditional([0.0], [u], [0.2], 2000, rng=0)
     levels = np.interp(special.logit(draws[:, 0]), logits + 0.01, law)
-    assert stats.kstest(levels, "uniform").statistic < 0.07
+    assert_chain_follows(levels, "uniform", 400)
 
 
 @pytest.mark.filterwarnings("ignore:The chains disagree")
 def test_conditional_intervals_cover_on_extreme_days():
     sites, rng = grid(3), np.random.default_rng(0)
-    days = USUAL.margin_cdf(USUAL.simulate(np.vstack([sites, [3, 2]]), 20_000, rng))[:, :9]
-    days, others = days[np.minimum(days, 1 - days)[:, 1] < 0.003][:100], np.arange(9) != 4
+    days = USUAL.margin_cdf(USUAL.simulate(np.vstack([sites, [3, 2]]), 40_000, rng))[:, :9]
+    days, others = days[np.minimum(days, 1 - days)[:, 1] < 0.003][:180], np.arange(9) != 4
     ranks = [
-        np.mean(
+        np.sum(
             USUAL.simulate_conditional(sites[others], u[others], sites[[4]], 50, rng, chains=1)
             < u[4]
         )
         for u in days
     ]
-    assert stats.kstest(ranks, "uniform").pvalue > 0.01
+    assert_ranks_uniform(ranks, 50)
 
 
 @pytest.mark.parametrize("tail", ["upper", "lower"])
@@ -210,7 +220,7 @@ def test_rare_events_agree_with_the_copula(process, tail):
     result = cc.joint_exceedance(process, [0, 0.3], 1e-5, tail=tail, n=50_000, **QUICK)
     expected = 1e-5 * process.chi(1 - 1e-5, 0.3, tail)
     assert result["mc_error"] < 0.08 * expected
-    assert abs(result["probability"] - expected) < 4 * result["mc_error"] + 0.02 * expected
+    assert_close(result["probability"], expected, result["mc_error"], bias=0.02 * expected)
 
 
 def test_rare_events_at_many_sites_agree_with_simulation():
@@ -220,15 +230,17 @@ def test_rare_events_at_many_sites_agree_with_simulation():
         USUAL, grid(4), 0.02, at_least=counts, tail="lower", n=30_000, **QUICK
     )
     errors = np.hypot(result["mc_error"], np.sqrt(plain / len(u)))
-    assert (abs(result["probability"] - plain) < 4 * errors).all()
+    assert_close(result["probability"], plain, errors)
 
 
 def test_both_estimators_find_the_tempering_and_the_skew():
     scores = simulated_scores(USUAL, 4000, grid(4))
     free = dataclasses.replace(USUAL, tempering=cc.Free(), skew=cc.Free())
     summary = cc.fit_pairwise(free, scores, 0.45).summary()
-    assert (abs(summary["estimate"] - [0.7, -0.3]) < 3.5 * summary["se"]).all()
-    estimates = cc.fit_least_squares(free, scores, 0.45).summary()["estimate"]
+    assert_close(summary["estimate"], [0.7, -0.3], summary["se"])
+    # The tempering has a standard error of 0.12 in 4000 rows, and so of 0.045 in these.
+    long = simulated_scores(USUAL, 28_000, grid(4))
+    estimates = cc.fit_least_squares(free, long, 0.45).summary()["estimate"]
     assert estimates.to_numpy() == pytest.approx([0.7, -0.3], abs=0.2)
 
 
@@ -239,8 +251,11 @@ def test_a_search_that_overshoots_to_the_widest_kernel_comes_back():
         K.Gaussian(cc.Free(start=1e9)), Correlation(free, tau=free), free, free
     )
     scores = cc.to_uniform(cc.StationData(truth.simulate(sites, 365, 0), sites))
-    fit = cc.fit_pairwise(model, scores, 500, standard_errors=False, progressbar=False)
-    assert fit.process.kernel.sigma == pytest.approx(400, rel=0.2)
+    fit = cc.fit_pairwise(model, scores, 500, progressbar=False)
+    sigma, error = fit.summary().loc["kernel.sigma"]
+    # Ranks lengthen the kernel, and this fit does not correct for that.
+    assert_ratio(sigma, 400, error / sigma, bias=0.1)
+    assert error < 0.2 * sigma
 
 
 @pytest.mark.parametrize(
@@ -273,12 +288,14 @@ def test_invalid_arguments_are_named():
 
 
 def test_the_plot_of_both_tails_sets_data_against_the_truth():
-    scores = simulated_scores(USUAL, 3000, grid(3))
-    table = cc.plots.chi_tails_table(scores, {"truth": USUAL}, 0.4, classes=2)
-    keys = ["min_distance", "level"]
-    data, model = (table[table["source"] == name].set_index(keys) for name in ("data", "truth"))
-    inside = model["value"][data.index].between(data["lower"], data["upper"])
+    keys, inside = ["min_distance", "level"], []
+    # One data set's intervals tend to miss together, so its share errs by about 0.12.
+    for seed in range(8):
+        scores = simulated_scores(USUAL, 3000, grid(3), seed)
+        table = cc.plots.chi_tails_table(scores, {"truth": USUAL}, 0.4, classes=2)
+        data, model = (table[table["source"] == name].set_index(keys) for name in ("data", "truth"))
+        inside.append(model["value"][data.index].between(data["lower"], data["upper"]).mean())
     assert (len(data), set(data["tail"])) == (36, {"lower", "upper"})
-    assert inside.mean() > 0.7
+    assert np.mean(inside) > 0.7
     axes = cc.plots.chi_tails(scores, USUAL, 0.4, classes=2)
     assert [ax.get_title() for ax in axes] == ["0.25 to 0.25 units", "0.354 to 0.354 units"]

@@ -5,9 +5,11 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.model.family import draw_seed
 from pymc_cauchyconv.numerics.sampling.grid_noise import kernel_matrix
 from pymc_cauchyconv.numerics.sampling.noise import fill_cauchy, stream_key
 from tests.helpers import K, grid, kernels
+from tests.tolerances import CHANCE
 
 
 def grid_error(kernel, sites):
@@ -41,9 +43,9 @@ def test_grid_error_on_the_sphere():
 
 
 def test_noise_is_cauchy_and_streams_are_independent():
-    draws = np.empty((2, 50_000))
+    draws, (seed,) = np.empty((2, 70_000)), draw_seed(7)
     for stream, row in enumerate(draws):
-        fill_cauchy(np.uint64(stream_key(7.0, stream)), 0, row)
-    assert stats.kstest(draws.ravel(), "cauchy").pvalue > 0.001
-    assert abs(stats.spearmanr(*draws).statistic) < 0.02
-    assert abs(stats.spearmanr(draws[0, 1:], draws[0, :-1]).statistic) < 0.02
+        fill_cauchy(np.uint64(stream_key(seed, stream)), 0, row)
+    assert stats.kstest(draws.ravel(), "cauchy").pvalue > CHANCE
+    assert stats.spearmanr(*draws).pvalue > CHANCE
+    assert stats.spearmanr(draws[0, 1:], draws[0, :-1]).pvalue > CHANCE

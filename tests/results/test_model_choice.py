@@ -3,6 +3,7 @@ import pytest
 
 import pymc_cauchyconv as cc
 from tests.helpers import Correlation, K, direct_loglik, grid, simulated_scores
+from tests.tolerances import assert_close
 
 F = cc.Free()
 MODELS = {
@@ -20,7 +21,9 @@ MODELS = {
     ],
 )
 def test_the_true_model_wins_by_both_measures(name, truth):
-    table = cc.compare_models(MODELS, simulated_scores(truth, 300, grid(4)), 0.3, progressbar=False)
+    table = cc.compare_models(
+        MODELS, simulated_scores(truth, 1000, grid(4)), 0.3, progressbar=False
+    )
     assert table.index[0] == table["clic"].idxmin() == name
     rivals = table.iloc[1:]
     assert (-rivals["score_diff"] > 2 * rivals["score_diff_se"]).all()
@@ -46,8 +49,10 @@ def test_held_out_score_against_separate_fits():
         )
         for model in models
     ]
-    assert table["score"].tolist() == pytest.approx(np.sum(rows, axis=1), abs=0.5)
-    assert table.loc["StudentTCopula", "score_diff_se"] == pytest.approx(
+    # Over 15 data sets, the two ways part a score of about 400 by 0.3, give or take 0.5.
+    scored = table.loc[["GaussianCopula", "StudentTCopula"]]
+    assert_close(scored["score"], np.sum(rows, axis=1), 0.5, bias=0.3)
+    assert table["score_diff_se"].iloc[1] == pytest.approx(
         np.std(rows[0] - rows[1], ddof=1) * 120**0.5, rel=0.03
     )
     assert table.loc["GaussianCopula", "clic"] == pytest.approx(

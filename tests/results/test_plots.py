@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import pymc_cauchyconv as cc
-from tests.helpers import CAUCHY, FREE_CAUCHY, K, grid, simulated_scores
+from tests.helpers import CAUCHY, FREE_CAUCHY, GRID_ERROR, K, grid, simulated_scores
+from tests.tolerances import assert_close
 
 plots = cc.plots
 MAX_STABLE = cc.MaxStableProcess(CAUCHY.kernel)
@@ -56,13 +57,17 @@ def test_models_differ_in_line_style_and_lines_hold_the_tables_numbers(cauchy_sc
     ("process", "tail"), [(CAUCHY, "upper"), (MAX_STABLE, "upper"), (MAX_STABLE, "lower")]
 )
 def test_data_and_model_meet_at_the_same_finite_level(process, tail):
-    scores = simulated_scores(process, 20_000, grid(3))
+    scores = simulated_scores(process, 60_000, grid(3))
+
+    def check(data, expected, level):
+        # As a share of one station's exceedances. Pooling the pairs only lowers its error.
+        errors = np.sqrt(expected * (1 - expected) / (60_000 * (1 - level)))
+        assert_close(data["value"], expected, errors, GRID_ERROR)
+
     data, model = split(plots.tail_dependence_table(scores, process, level=0.8, tail=tail))
-    assert data["value"].values == pytest.approx(
-        np.interp(data["distance"], model["distance"], model["value"]), abs=0.03
-    )
+    check(data, np.interp(data["distance"], model["distance"], model["value"]), 0.8)
     data, model = split(plots.chi_table(scores, process, 0.3, tail=tail))
-    assert data["value"].values[:5] == pytest.approx(model["value"].values[:5], abs=0.03)
+    check(data[:5], model["value"].values[:5], np.maximum(data["level"], 1 - data["level"])[:5])
 
 
 def test_tail_symmetry_shows_an_asymmetric_process():
@@ -73,14 +78,15 @@ def test_tail_symmetry_shows_an_asymmetric_process():
 def test_predictive_checks_pass_the_truth_and_catch_a_wrong_model():
     scores, wrong = simulated_scores(CAUCHY, 400, missing=0.1), cc.CauchyProcess(K.Power(0.1, 1))
     for table_of in (plots.exceedance_counts_table, plots.predictive_summary_table):
-        inside = []
-        for process in (CAUCHY, wrong):
-            data, model = split(table_of(scores, process, n=40, rng=0))
-            inside.append(
-                (model["lower"].values <= data["value"]) & (data["value"] <= model["upper"].values)
-            )
-        assert inside[0].mean() >= 0.7
-        assert not inside[1][:2].any()
+        data, model = split(table_of(scores, CAUCHY, n=60, rng=1))
+        # A 90% band of 60 draws gives their spread as well as 40 would directly, but for counts
+        # that are nearly always equal.
+        least = 1 if table_of is plots.exceedance_counts_table else 0
+        errors = np.maximum((model["upper"] - model["lower"]) / 3.2, least)
+        assert_close(data["value"], model["value"], errors, degrees=39)
+        data, model = split(table_of(scores, wrong, n=40, rng=1))
+        inside = data["value"].between(model["lower"].values, model["upper"].values)
+        assert not inside[:2].any()
 
 
 def test_unfitted_models_are_refused(cauchy_scores):

@@ -7,6 +7,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import CAUCHY, MIXTURE, Correlation, K, grid, simulated_scores
+from tests.tolerances import assert_close, assert_ratio, spread_error
 
 PROCESSES = {
     "cauchy": CAUCHY,
@@ -19,10 +20,9 @@ PROCESSES = {
 QUICK = {"rng": 0, "progressbar": False}
 
 
-def agrees(result, expected, slack=0.01):
-    """Within 4 Monte Carlo errors, plus the grid's own error."""
-    gap = np.abs(result["probability"] - expected)
-    return bool((gap < 4 * result["mc_error"] + slack * np.asarray(expected)).all())
+def check(result, expected, slack=0.01):
+    """Within the Monte Carlo error, plus the grid's own error."""
+    assert_close(result["probability"], expected, result["mc_error"], slack * np.asarray(expected))
 
 
 @pytest.mark.parametrize("p", [0.01, 1e-5])
@@ -33,28 +33,28 @@ def test_two_sites_agree_with_the_copula(name, p):
         both = process.pair_cdf(*chances, distance)
         options = {"at_least": [1, 2], "tail": "lower", "n": 10_000, **QUICK}
         result = cc.joint_exceedance(process, [0, distance], chances, **options)
-        assert agrees(result, [4 * p - both, both])
+        check(result, [4 * p - both, both])
         assert (result["mc_error"] < 0.12 * result["probability"]).all()
 
 
 def test_the_upper_tail_of_maxima():
     process, p = PROCESSES["maxima"], 1e-5
     result = cc.joint_exceedance(process, [0, 0.2], p, n=10_000, **QUICK)
-    assert agrees(result, 2 * p - 1 + process.pair_cdf(1 - p, 1 - p, 0.2))
+    check(result, 2 * p - 1 + process.pair_cdf(1 - p, 1 - p, 0.2))
     assert result["return_period"] == 1 / result["probability"]
 
 
 @pytest.mark.parametrize("name", ["cauchy", "mixture", "maxima"])
 def test_many_sites_approach_the_limit_that_stdf_gives(name):
     process, p, w = PROCESSES[name], 1e-5, np.linspace(0.5, 2, 25)
-    assert agrees(
+    check(
         cc.joint_exceedance(process, grid(5), p * w, at_least="any", n=20_000, **QUICK),
         p * process.stdf(w, grid(5)),
     )
     # For all of three sites, by inclusion and exclusion.
     subsets, sites = np.array(list(np.ndindex(2, 2, 2)))[1:], grid(5)[[0, 1, 5]]
     limit = -((-1) ** subsets.sum(axis=1) * process.stdf(subsets, sites)).sum()
-    assert agrees(cc.joint_exceedance(process, sites, p, n=20_000, **QUICK), p * limit)
+    check(cc.joint_exceedance(process, sites, p, n=20_000, **QUICK), p * limit)
 
 
 @pytest.mark.parametrize("name", PROCESSES)
@@ -64,9 +64,7 @@ def test_a_common_event_agrees_with_plain_simulation(name):
     found = (draws > np.quantile(draws, 0.93)).sum(axis=1)
     result = cc.joint_exceedance(process, grid(3) / 2, 0.07, at_least=counts, n=10_000, **QUICK)
     plain = (found[:, None] >= counts).mean(axis=0)
-    assert (
-        abs(result["probability"] - plain) < 4 * np.sqrt(result["mc_error"] ** 2 + plain / 4e4)
-    ).all()
+    assert_close(result["probability"], plain, np.sqrt(result["mc_error"] ** 2 + plain / 4e4))
 
 
 @settings(max_examples=8)
@@ -74,19 +72,20 @@ def test_a_common_event_agrees_with_plain_simulation(name):
 def test_independent_sites_are_binomial(m, exponent, data):
     k, p = data.draw(st.integers(1, m)), 10**exponent
     result = cc.joint_exceedance(CAUCHY, np.arange(m), p, at_least=k, n=20_000, **QUICK)
-    assert agrees(result, stats.binom.sf(k - 1, m, p), slack=0)
+    check(result, stats.binom.sf(k - 1, m, p), slack=0)
 
 
 def test_the_error_is_the_spread_between_seeds():
-    results = [cc.joint_exceedance(CAUCHY, grid(2) / 2, 1e-4, n=1000, rng=k) for k in range(30)]
+    results = [cc.joint_exceedance(CAUCHY, grid(2) / 2, 1e-4, n=1000, rng=k) for k in range(70)]
     table = xr.concat(results, "seed")
-    assert float(table["probability"].std() / table["mc_error"].mean()) == pytest.approx(1, abs=0.4)
+    error = np.sqrt(np.mean(table["mc_error"] ** 2))
+    assert_ratio(table["probability"].std(ddof=1), error, spread_error(70))
 
 
 def test_a_general_kernel():
     kernel = K.Custom.general(lambda s, x: np.maximum(1 - np.abs(x - s)[:, 0] / 0.3, 0), 0.3, 1)
     result = cc.joint_exceedance(cc.CauchyProcess(kernel), [0, 0.2], 1e-4, n=2000, **QUICK)
-    assert agrees(result, 1e-4 * cc.CauchyProcess(K.Power(0.3, 1, dim=1)).tail_dependence(0.2))
+    check(result, 1e-4 * cc.CauchyProcess(K.Power(0.3, 1, dim=1)).tail_dependence(0.2))
 
 
 def test_a_fit_and_a_posterior_carry_their_uncertainty():
@@ -108,7 +107,10 @@ def test_a_fit_and_a_posterior_carry_their_uncertainty():
         result = cc.joint_exceedance(
             model, [0, 1], 0.01, level=0.8, n=3000, n_parameters=200, **options, **QUICK
         )
-        assert [result["lower"], result["upper"]] == pytest.approx(expected, rel=0.08)
+        # The Monte Carlo error, and that of a 10% quantile of 200 draws: 0.12 of their spread.
+        spread = np.log(expected[1] / expected[0]) / 2.563
+        error = np.hypot(result["mc_error"] / result["probability"], 0.12 * spread)
+        assert_ratio([result["lower"], result["upper"]], expected, error)
         assert result["return_period_upper"] == 1 / result["lower"]
     known = cc.joint_exceedance(fit, [0, 1], 0.01, n=3000, n_parameters=1, **QUICK)
     assert known["lower"] == known["upper"]
@@ -122,7 +124,7 @@ def test_thresholds_on_the_datas_scale_at_named_stations():
     scores, thresholds = cc.to_uniform(data, stats.norm(0, 2)), {"c": -5.0, "a": -7.0}
     options = {"thresholds": thresholds, "stations": ["a", "c"], "tail": "lower", "n": 10_000}
     expected = CAUCHY.pair_cdf(*stats.norm.cdf([-3.5, -2.5]), 0.2)
-    assert agrees(cc.joint_exceedance(CAUCHY, scores, **options, **QUICK), expected)
+    check(cc.joint_exceedance(CAUCHY, scores, **options, **QUICK), expected)
     with pytest.raises(ValueError, match="ranks know nothing beyond the data"):
         cc.joint_exceedance(CAUCHY, cc.to_uniform(data), **options)
 

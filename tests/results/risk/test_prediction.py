@@ -7,6 +7,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import Correlation, K
+from tests.tolerances import assert_close
 
 SITES = cc.Sites.from_lonlat([10, 11, 10, 11], [50, 50, 51, 51], list("abcd"))
 GAUSSIAN = cc.GaussianCopula(Correlation(1 / 300))
@@ -22,14 +23,15 @@ def data():
 
 def test_a_missing_station_gets_the_kriging_law_on_the_datas_scale(data):
     result = cc.predict(
-        GAUSSIAN, cc.to_uniform(data, stats.norm(10, 3)), "2020-01-03", n=4000, rng=0
+        GAUSSIAN, cc.to_uniform(data, stats.norm(10, 3)), "2020-01-03", n=6000, rng=0
     )
     day, correlation = data.values.iloc[2].dropna(), np.exp(-SITES.distances() / 300)
     others = [0, 2, 3]
     weights = np.linalg.solve(correlation[np.ix_(others, others)], correlation[1, others])
     law = stats.norm(10 + weights @ (day - 10), 3 * np.sqrt(1 - weights @ correlation[1, others]))
     found = [result[name].sel(site="b") for name in ("lower", "median", "upper")]
-    assert found == pytest.approx(law.ppf([0.05, 0.5, 0.95]), abs=0.12 * law.std())
+    levels = np.array([0.05, 0.5, 0.95])
+    assert_close(law.cdf(found), levels, np.sqrt(levels * (1 - levels) / 6000))
     np.testing.assert_array_equal(result["draws"].sel(site=list("acd"))[5], day)
     assert (result.attrs["scale"], result["draws"].dims) == ("data", ("draw", "site"))
 
