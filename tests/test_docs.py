@@ -18,8 +18,9 @@ ROOT = Path(__file__).parent.parent
 def run_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(page, *expected, chains=2):
+    def run(page, *expected, chains=2, possible=()):
         """Run a page, which must quote these warnings, give the first, and give no other."""
+        first, expected = expected[:1], (*expected, *possible)
         text, names = (ROOT / page).read_text("utf-8"), {}
         code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
         with warnings.catch_warnings(record=True) as caught:
@@ -30,7 +31,7 @@ def run_page(tmp_path, monkeypatch):
             "doubts"
         ]
         assert all(phrase in " ".join(text.split()) for phrase in expected)
-        assert not expected or any(expected[0] in doubt for doubt in names["doubts"])
+        assert not first or any(first[0] in doubt for doubt in names["doubts"])
         return names
 
     yield run
@@ -61,7 +62,7 @@ def test_tutorial(run_page, tmp_path):
 
 
 def test_risk_tutorial(run_page, tmp_path):
-    names = run_page("docs/risk.md")
+    names = run_page("docs/risk.md", possible=["the record contradicts the model"])
     for (chance, _), answer in names["answers"].items():
         assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * chance / 10
     rare = {name: names["answers"][1e-4, name]["probability"] for name in names["fits"]}

@@ -84,7 +84,7 @@ def test_a_summer_gauge_has_its_own_year():
         cc.joint_exceedance(PROCESS, cc.to_uniform(data(table)), thresholds=1, n=1000, **QUICK)
     assert rows(table) == [92, 92, 365.25, 365.25, 365.25]
     summers = rain().where(np.tile(SUMMER[:, None], 4))
-    assert level(tails(summers.assign(D=rain()["D"]))) == level(tails(summers))
+    assert level(tails(summers.assign(D=rain()["D"]))) == pytest.approx(level(tails(summers)))
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
 import pymc_cauchyconv as cc
+from tests.tolerances import CHANCE, assert_close, assert_ratio, spread_error
 
 DAYS = pd.date_range("2020-01-01", periods=3000)
 NOISE = pd.DataFrame(np.random.default_rng(0).standard_normal((3000, 2)), DAYS)
@@ -17,19 +19,22 @@ def data(frame):
 
 def test_season_is_removed_across_skipped_days():
     values = (10 + 8 * CYCLE + NOISE).drop(DAYS[100:400])
-    assert np.abs(cc.remove_season(data(values)).values - NOISE).max(axis=None) < 0.2
+    errors = (cc.remove_season(data(values)).values - NOISE).loc[DAYS[400::37]]
+    assert_close(errors, 0, np.sqrt(5 / len(values)))
 
 
 def test_seasonal_scale_is_removed_on_request():
     anomalies = cc.remove_season(data(NOISE * np.exp(0.7 * CYCLE)), scale=True).values
     high, low = (anomalies[side * CYCLE[:, 0] > 0.7].std().mean() for side in (1, -1))
-    assert high / low == pytest.approx(1, abs=0.25)
+    # Each side has 1500 values, and a fit by logarithms adds about as much error again.
+    assert_ratio(high, low, spread_error(*[1500] * 4))
 
 
 def test_autoregression_recovers_the_innovations():
     residuals = cc.remove_autocorrelation(data(SERIES), order=2).values
     assert residuals.index.equals(DAYS[2:])
-    assert (residuals - NOISE).std().max() < 0.06
+    # The error of two slopes.
+    assert (residuals - NOISE).var().max() < stats.chi2.isf(CHANCE / 2, 2) / len(residuals)
 
 
 def test_a_skipped_day_acts_like_a_missing_one_and_order_does_not_matter():

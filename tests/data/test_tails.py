@@ -14,6 +14,7 @@ from pymc_cauchyconv.data.tails.pareto import fit_pareto
 from pymc_cauchyconv.data.ties import Rounding
 from pymc_cauchyconv.results.units.conversion import Units
 from tests.helpers import Correlation, grid, rain
+from tests.tolerances import assert_close, assert_ratio
 
 PROCESS = cc.GaussianCopula(Correlation(3))
 
@@ -40,20 +41,24 @@ def test_rain_keeps_its_dry_days_and_reaches_beyond_the_record(options):
     data = rain(PROCESS, 20_000, grid(2))
     scores = cc.to_uniform(data, "gpd_tail", **options)
     margins = pickle.loads(pickle.dumps(scores)).margins
-    assert margins.parameters["shape"].to_numpy() == pytest.approx(0.1, abs=0.07)
+    error = 1.1 / np.sqrt(2000)
+    assert_close(margins.parameters["shape"], 0.1, error)
     assert margins.parameters["shape"].nunique() == (1 if options else 4)
     assert margins.cdf(data.values) == pytest.approx(scores.values.to_numpy())
     assert margins.quantile(scores.values) == pytest.approx(data.values.to_numpy())
     assert (margins.quantile([[1e-9], [0.68]]) == 0).all()
-    assert chances(scores, 0) == pytest.approx(0.3, abs=0.01)
-    assert margins.quantile(1 - 1e-6) == pytest.approx(60 * ((1e-6 / 0.3) ** -0.1 - 1), rel=0.3)
+    assert_close(chances(scores, 0), 0.3, np.sqrt(0.21 / 20_000))
+    # Five decades beyond the threshold, the level's logarithm errs by about 6 times the shape.
+    assert_ratio(margins.quantile(1 - 1e-6), 60 * ((1e-6 / 0.3) ** -0.1 - 1), 6 * error)
 
 
 def test_both_tails():
     data = cc.StationData(np.random.default_rng(0).laplace(size=(20_000, 2)), [0, 1])
     margins = cc.to_uniform(data, "gpd_tail", threshold=0.8, tail="both", shared_shape=True).margins
-    assert margins.quantile([[1e-5], [1 - 1e-5]])[:, 0] == pytest.approx([-10.8, 10.8], rel=0.1)
-    assert margins.parameters["lower_threshold"].to_numpy() == pytest.approx(np.log(0.4), abs=0.05)
+    # Ten scales beyond the threshold, the shape's error counts 40 times, and the scale's 10.
+    error = np.hypot(40 / np.sqrt(8000), 10 / np.sqrt(4000))
+    assert_close(margins.quantile([[1e-5], [1 - 1e-5]])[:, 0], [-10.82, 10.82], error)
+    assert_close(margins.parameters["lower_threshold"], np.log(0.4), np.sqrt(0.16 / 20_000) / 0.2)
     assert (
         np.diff(margins.quantile(np.linspace(1e-6, 1 - 1e-6, 9999)[:, None]), axis=0) >= 0
     ).all()
@@ -64,14 +69,12 @@ def test_exceeding_is_strict_at_ties(margins):
     values = np.random.default_rng(0).normal(0, 3, (20_000, 2)).round()
     scores = cc.to_uniform(cc.StationData(values, [0, 1]), margins)
     for level in (-2, 0, 0.4, 5, 5.7):
-        assert chances(scores, level) == pytest.approx((values > level).mean(axis=0), rel=0.07)
-        assert chances(scores, level, "lower") == pytest.approx(
-            (values < level).mean(axis=0), rel=0.03
-        )
+        for tail, passed in (("upper", values > level), ("lower", values < level)):
+            assert_close(chances(scores, level, tail), passed.mean(axis=0), stats.sem(passed))
     result = cc.joint_exceedance(
         PROCESS, scores, thresholds=0, stations=[0], rng=0, progressbar=False
     )
-    assert result["probability"] == pytest.approx((values[:, 0] > 0).mean(), abs=0.012)
+    assert_close(result["probability"], chances(scores, 0)[0], result["mc_error"])
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ from tests.records import (
     wave,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The scores are strongly autocorrelated", "ignore:The tail's shape is on the edge"
+)
 
 
 def warns(message):

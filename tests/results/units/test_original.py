@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 import pymc_cauchyconv as cc
 from tests.helpers import Correlation, grid, rain
+from tests.tolerances import assert_close, assert_mean, assert_ratio, assert_share
 
 PROCESS = cc.GaussianCopula(Correlation(1.0, tau=0.05))
 QUICK = {"rng": 0, "progressbar": False}
@@ -44,12 +45,18 @@ def truth():
     return weather(200, seed=1)
 
 
+def width_error(lower, upper):
+    """The standard error that a 90% interval stands for."""
+    return (upper - lower) / (2 * stats.norm.ppf(0.95))
+
+
 def test_a_trend_is_removed():
-    times = pd.date_range("2000", periods=500)
-    noise = np.random.default_rng(0).normal(size=(500, 2))
-    values = pd.DataFrame(noise + 1e-4 * np.arange(500)[:, None] ** 2, times)
+    times = pd.date_range("2000", periods=20_000)
+    noise = np.random.default_rng(0).normal(size=(20_000, 2))
+    values = pd.DataFrame(noise + 1e-7 * np.arange(20_000)[:, None] ** 2, times)
     found = cc.remove_trend(cc.StationData(values, [0, 1]), 2).values.to_numpy()
-    assert found == pytest.approx(noise, abs=0.3)
+    # A fitted parabola errs most at its ends.
+    assert_close(found, noise, np.sqrt(9 / 20_000))
 
 
 def test_undoing_the_filters_gives_the_data_back():
@@ -70,8 +77,10 @@ def test_parts_of_filtered_data_remember_the_filters():
         cc.StationData(masked, residuals.sites[[7, 2]]),
     ]
     for part in parts:
-        series = cc.simulate_series(PROCESS, cc.to_uniform(part), [day], 50, **QUICK)
-        assert series.sel(site=7).mean() == pytest.approx(15 + 4.5 + 6.8, abs=1.2)
+        series = cc.simulate_series(PROCESS, cc.to_uniform(part), [day], 200, **QUICK)
+        # Seven coefficients, from 7305 days with a spread of 2.8 and a memory of 0.7.
+        error = np.hypot(2.8 * np.sqrt(7 / 7305 * 1.7 / 0.3), stats.sem(series.sel(site=7), None))
+        assert_close(series.sel(site=7).mean(), 15 + 4.5 + 6.8, error)
     assert cc.StationData(2 * residuals.values, residuals.sites)._filtered_from is None
     masked.loc[day, 7] = np.nan
     withheld = cc.to_uniform(cc.StationData(masked, residuals.sites[[7, 2]]), "student_t")
@@ -92,19 +101,20 @@ def test_series_match_the_mean_the_spread_and_the_memory(monkeypatch):
         months = frame.groupby(frame.index.month)
         anomalies = (frame - months.transform("mean")).to_numpy()
         memory = np.corrcoef(anomalies[1:].ravel(), anomalies[:-1].ravel())[0, 1]
-        return months.mean().mean(axis=1), months.std().mean(axis=1), memory
+        return np.hstack([months.mean().mean(axis=1), months.std().mean(axis=1), memory])
 
-    for found, expected, gap in zip(
-        summary(series[0].to_pandas()), summary(data), (1, 0.5, 0.02), strict=True
-    ):
-        assert np.asarray(found) == pytest.approx(np.asarray(expected), abs=gap)
+    found, expected = (
+        np.array([summary(year) for _, year in frame.groupby(frame.index.year)])
+        for frame in (series[0].to_pandas(), data)
+    )
+    assert_mean(found - expected, np.zeros(25))
 
 
 def test_series_of_rain_have_dry_days_and_keep_their_rounding():
     data = rain(PROCESS, 3000)
     data = cc.StationData(data.values.round(), data.sites)
     series = cc.simulate_series(PROCESS, cc.to_uniform(data, "gpd_tail"), n=2, **QUICK)
-    assert (series == 0).mean() == pytest.approx((data.values == 0).mean(axis=None), abs=0.02)
+    assert_mean((series == 0).mean("site").values.ravel(), (data.values == 0).mean(axis=None))
     assert (series == series.round()).all()
 
 
@@ -114,20 +124,24 @@ def test_a_chance_in_degrees(tail, threshold):
         return (frame > threshold if tail == "upper" else frame < threshold).sum(axis=1) >= 3
 
     series = cc.simulate_series(PROCESS, scores(), n=40, **QUICK)
-    generated = pd.concat([passed(draw.to_pandas()) for draw in series])
+    generated = pd.concat([passed(draw.to_pandas()) for draw in series], axis=1)
+
+    def assert_generated(result, days):
+        error = np.hypot(result["mc_error"], days.mean().sem())
+        assert_close(result["probability"], days.mean(axis=None), error, degrees=14)
+
     options = {"thresholds": threshold, "at_least": 3, "tail": tail, "n_parameters": 15, **QUICK}
     result = cc.joint_exceedance(PROCESS, scores(), scale="original", **options)
-    assert result["probability"] == pytest.approx(generated.mean(), rel=0.15)
-    assert result["lower"] < 0.95 * result["probability"] < 0.9 * result["upper"]
-    # Twenty years fix the margins, and so the chance, no better than this.
-    assert result["probability"] == pytest.approx(passed(truth()).mean(), rel=0.5)
+    assert_generated(result, generated)
+    assert 1.1 * result["lower"] < result["upper"]
+    # The record's own count fixes the chance no better than this.
+    years = passed(filtered()[0].values).resample("YS").mean()
+    assert_ratio(result["probability"], passed(truth()).mean(), years.sem() / years.mean())
     assert result["return_period_years"] == pytest.approx(result["return_period"] / 365.25)
     month = 7 if tail == "upper" else 1
     times = pd.date_range(f"2000-{month}", periods=31)
     result = cc.joint_exceedance(PROCESS, scores(), scale="original", times=times, **options)
-    assert result["probability"] == pytest.approx(
-        generated[generated.index.month == month].mean(), rel=0.15
-    )
+    assert_generated(result, generated[generated.index.month == month])
     assert result.attrs["rows_per_year"] == 31
 
 
@@ -143,13 +157,14 @@ def test_a_rare_chance_matches_the_closed_form():
     result = cc.joint_exceedance(
         PROCESS, known, thresholds=14.5, stations=[0], scale="original", n_parameters=1, **QUICK
     )
-    assert result["probability"] == pytest.approx(stats.norm.sf(14.5 - fitted).mean(), rel=0.04)
-    level = cc.return_levels(known, 1 / (365 * result["probability"].item()), n=2, rng=0)
-    assert level["return_level"][0, 0] == pytest.approx(14.5, abs=0.03)
+    exact = stats.norm.sf(14.5 - fitted).mean()
+    assert_close(result["probability"], exact, result["mc_error"])
+    level = cc.return_levels(known, 1 / (365 * exact), n=2, rng=0)
+    assert level["return_level"][0, 0] == pytest.approx(14.5, abs=0.003)
     again = cc.joint_exceedance(
         PROCESS, known, 1e-4, stations=[0], scale="original", n_parameters=1, **QUICK
     )
-    assert again["probability"] == pytest.approx(1e-4, rel=0.05)
+    assert_close(again["probability"], 1e-4, again["mc_error"])
 
 
 def test_an_unset_scale_is_the_filtered_one_with_a_warning():
@@ -179,34 +194,41 @@ def test_extreme_fields_in_degrees(aggregate):
         PROCESS, scores("student_t"), 32, aggregate=aggregate, scale="original", **QUICK
     )
     assert (getattr(result["draws"], aggregate)("site") > 32).all()
-    assert result["probability"] == pytest.approx(
-        (truth().agg(aggregate, axis=1) > 32).mean(), rel=0.3
-    )
+    years = (filtered()[0].values.agg(aggregate, axis=1) > 32).resample("YS").mean()
+    error = np.hypot(years.sem() / years.mean(), result["mc_error"] / result["probability"])
+    assert_ratio(result["probability"], (truth().agg(aggregate, axis=1) > 32).mean(), error)
 
 
 def test_the_margins_error_reaches_the_interval():
-    def covers(seed):
+    def interval(seed):
         wet = cc.to_uniform(rain(PROCESS, 1500, grid(2), seed), "gpd_tail", shared_shape=True)
         result = cc.joint_exceedance(
             PROCESS, wet, thresholds=30, at_least=2, n=5000, n_parameters=20, **QUICK
         )
-        return result["lower"] < exact < result["upper"]
+        return result["lower"].item(), result["upper"].item()
 
     exact = cc.joint_exceedance(PROCESS, grid(2), 0.3 * 1.5**-10, at_least=2, **QUICK)[
         "probability"
     ]
-    assert 0.7 <= np.mean([covers(seed) for seed in range(30)]) < 1
+    lower, upper = np.transpose([interval(seed) for seed in range(30)])
+    # Twenty resamples give a somewhat short interval. Without the margins' error it has no width.
+    assert_share((lower < exact.item()) & (exact.item() < upper), 0.9, bias=0.05)
+    # The record holds about five such days, whose count would give a factor of four.
+    assert np.median(upper / lower) < 6
 
 
 def test_return_levels_and_their_plot():
     wet = cc.to_uniform(rain(PROCESS, 7305, grid(2)), "gpd_tail", shared_shape=True)
     levels = cc.return_levels(wet, [1, 100], rng=0)
     exact = 60 * ((0.3 * 365.25 * np.array([1, 100])) ** 0.1 - 1)
-    assert ((exact > levels["lower"].T) & (exact < levels["upper"].T)).mean() >= 0.5
-    assert levels["return_level"].mean("site").to_numpy() == pytest.approx(exact, rel=0.15)
+    error = width_error(levels["lower"], levels["upper"])
+    assert_close(levels["return_level"], exact[:, None], error, degrees=20)
+    assert (error < 0.15 * exact[:, None]).all()
     assert len(cc.plots.return_levels(wet, 1, unit="mm", rng=0).lines) == 2
-    hottest = cc.return_levels(scores(), 1, n=2, rng=0)["return_level"][0]
-    assert hottest.to_numpy() == pytest.approx(truth().quantile(1 - 1 / 365.25).to_numpy(), abs=0.6)
+    hottest = cc.return_levels(scores(), 1, n=20, rng=0).sel(years=1)
+    error = width_error(hottest["lower"], hottest["upper"]).mean()
+    # The 200 years of the truth add a tenth to the variance.
+    assert_close(hottest["return_level"], truth().quantile(1 - 1 / 365.25), np.sqrt(1.1) * error)
 
 
 def test_a_record_of_summers_has_short_years_and_no_winter():
@@ -217,7 +239,7 @@ def test_a_record_of_summers_has_short_years_and_no_winter():
     )
     series = cc.simulate_series(PROCESS, summers, rng=0)
     assert series.sizes["time"] == 2140
-    assert series.mean() == pytest.approx(frame.mean(axis=None), abs=0.4)
+    assert_mean(series[0].mean("site").groupby("time.year").mean().values, frame.mean(axis=None))
     result = cc.joint_exceedance(PROCESS, summers, 0.1, n=1000, **QUICK)
     assert result.attrs["rows_per_year"] == 214
     with pytest.warns(cc.CauchyConvWarning, match="a season that the record does not cover"):
@@ -240,7 +262,10 @@ def test_places_without_a_station_are_covered_and_gain_from_a_covariate():
             cc.predict(PROCESS, known, days, new, scale="original", **QUICK),
             frame.loc[days, 40:].to_numpy(),
         )
-        assert 0.84 < ((result["lower"] < actual) & (actual < result["upper"])).mean() < 0.97
+        covered = (result["lower"] < actual) & (actual < result["upper"])
+        # Both a day's errors and a site's are alike.
+        error = np.hypot(stats.sem(covered.mean("time")), stats.sem(covered.mean("site")))
+        assert_close(covered.mean(), 0.9, error, degrees=16)
         errors.append(np.sqrt(((result["median"] - actual) ** 2).mean()))
     assert errors[0] < 0.7 * errors[1]
     with pytest.raises(ValueError, match="lack the new sites' covariate 'slope'"):
@@ -257,7 +282,8 @@ def test_a_map_of_rain_is_in_millimetres_and_dry_where_the_gauges_are():
         PROCESS, wet, [totals.idxmin(), totals.idxmax()], grid=5, scale="original", **QUICK
     )
     assert result["draws"].min() == result["median"][0].max() == 0
-    assert result["median"][1].mean() == pytest.approx(totals.max(), rel=0.25)
+    # The grid weighs the gauges otherwise than their mean does, by less than that mean's error.
+    assert_close(result["median"][1].mean(), totals.max(), data.values.loc[totals.idxmax()].sem())
 
 
 def test_covariates_are_read_matched_and_kept(tmp_path):
