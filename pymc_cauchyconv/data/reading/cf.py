@@ -104,7 +104,8 @@ class Variable:
         if not self.is_numeric:
             return self.texts()
         numbers = self.numbers().ravel()
-        positions, flags = pd.factorize(np.where(np.modf(numbers)[0] == 0, numbers, np.nan))
+        are_flags = np.isfinite(numbers) & ~np.any(np.modf(numbers)[0], where=np.isfinite(numbers))
+        positions, flags = pd.factorize(np.where(are_flags, numbers, np.nan))
         words, masks = self.named("flag_meanings"), self.attrs.get("flag_masks")
         keys = _listed(self.attrs.get("flag_values", masks))
         bits = [-1] * len(keys) if masks is None else _listed(masks)

@@ -37,6 +37,16 @@ def check_for_codes(values: Array, name: str, missing: MissingCodes | None) -> N
     gap = np.maximum(rest[0] - distinct, distinct - rest[-1])
     # Data that are never negative make any negative code stand out, however wide their range.
     suspect |= usual & ((gap > np.ptp(rest) / 2) | ((distinct < 0) & (rest[0] >= 0)))
+    kept, times = distinct[~suspect], counts[~suspect]
+    # Only rain and its like pile up at their least values.
+    if (kept < 0).sum() == 1 and times[:2].sum() > max(times.sum() / 8, _FEWEST):
+        warn(
+            Note(
+                f"{name} holds {kept[0]:g}, {times[0]} time(s), as its only negative value. If it "
+                "is a trace of rain, clip the values at 0; if it is a gap, pass "
+                f"missing=[{kept[0]:g}]; if it is real, missing=[]."
+            )
+        )
     if not suspect.any():
         return
     codes = ", ".join(f"{code:.8g}" for code in distinct[suspect][:10])

@@ -12,12 +12,12 @@ import xarray as xr
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data import names
-from pymc_cauchyconv.data.names import find_name
+from pymc_cauchyconv.data.names import find_name, name_key
 from pymc_cauchyconv.data.reading.cells.options import Options
+from pymc_cauchyconv.data.reading.cells.packed import NETCDF_STARTS
 from pymc_cauchyconv.data.reading.cf import Variable
-from pymc_cauchyconv.data.reading.classic import is_cut_short
 from pymc_cauchyconv.data.reading.codes import without_codes
-from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
+from pymc_cauchyconv.data.reading.flags import described_by, holds_flags, is_flag, screened
 from pymc_cauchyconv.data.reading.records import Contents
 from pymc_cauchyconv.data.reading.station_list import Places, coordinate_names
 
@@ -30,17 +30,16 @@ _NOT_DATA = {"flag_values", "flag_masks", "instance_dimension", "sample_dimensio
 def is_netcdf(path: Path) -> bool:
     """Whether a file begins as one does."""
     with path.open("rb") as file:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+        return file.read(4) in NETCDF_STARTS
 
 
 def read_netcdf(path: Path, options: Options) -> Contents:
     """The values, and any coordinates and covariates."""
     try:
-        if is_cut_short(path):
-            raise OSError("it ends before its last value")
         with warnings.catch_warnings(action="ignore"):
             import netCDF4
 
+            _refuse_lost_end(path)
             dataset = netCDF4.Dataset(path.resolve())
         with dataset:
             raws = dataset.variables.items()
@@ -51,6 +50,25 @@ def read_netcdf(path: Path, options: Options) -> Contents:
             f"{path.name} cannot be read as NetCDF ({error}), so it is cut short or damaged. "
             "Download or export it again."
         ) from None
+
+
+def _refuse_lost_end(path: Path) -> None:
+    """The library reads a classic file's lost end as zeros, but fails at the end of a buffer."""
+    import netCDF4
+
+    if bytes((stored := np.memmap(path, mode="r"))[:3]) != b"CDF":
+        return
+    # It also reads ahead of a header, so a small file gets padding, on which no value may depend.
+    images = [stored] if len(stored) > 1e6 else [bytes(stored) + k * 9999 for k in (b"\0", b"\1")]
+    ends = set()
+    for image in images:
+        with netCDF4.Dataset("memory", memory=image) as dataset:
+            dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
+            filled = (v for v in dataset.variables.values() if v.size)
+            ends.add(tuple(np.asarray(v[(-1,) * v.ndim]).tobytes() for v in filled))
+    if len(ends) > 1 or ends == {()}:
+        raise OSError("it ends before its last value")
 
 
 class _File:
@@ -65,14 +83,15 @@ class _File:
     def read(self) -> Contents:
         values = self._over(self._dims, self._value.numbers(), self._value.sizes)
         values = without_codes(values, self._options.missing or ())
-        values = screened(values[:, None], self._flags(), self._source).ravel()
+        facts = {"value": self._value.name, "row": {"units": self._value.attribute("units")}}
+        records = screened(values[:, None], self._flags(), self._source, facts)
         along, rows, times = self._times()
         site_dims, owner_dims, owners = self._ragged(along) or self._rectangular(along)
         stations, lonlat = self._stations(site_dims)
         rows = self._over(self._dims, rows, along)
         owners = self._over(self._dims, owners, owner_dims)
         if len(site_dims) == 2:
-            has_data = np.bincount(owners, np.isfinite(values), len(stations)) > 0
+            has_data = np.bincount(owners, records["sound"].notna(), len(stations)) > 0
             owners = np.where(has_data, has_data.cumsum() - 1, -1)[owners]
             stations = stations[has_data]
         kept = (rows >= 0) & (owners >= 0)
@@ -83,14 +102,14 @@ class _File:
         # Unlike factorize, unique keeps a model's calendar.
         levels = [times.unique(), stations.index.unique()]
         codes = [pd.factorize(times)[0][rows[kept]], pd.factorize(stations.index)[0][owners[kept]]]
-        records = pd.Series(values[kept], pd.MultiIndex(levels, codes))
-        if (seen := records.dropna().index).has_duplicates:
+        records = records[kept].set_axis(pd.MultiIndex(levels, codes))
+        if (seen := records["sound"].dropna().index).has_duplicates:
             time, station = seen[seen.duplicated().argmax()]
             raise ValueError(
                 f"{self._source} has a duplicate time, {time}, at station {station!r}. Keep one."
             )
         places = Places(stations, lonlat) if stations.shape[1] else None
-        return Contents(self._source, records, places)
+        return Contents(self._source, records, places, facts)
 
     def _over(self, dims: list[str], flat: np.ndarray, own: Collection[str]) -> np.ndarray:
         """A flattened array at the chosen levels, repeated over the ``dims`` that it lacks."""
@@ -103,16 +122,20 @@ class _File:
         others = (v for v in self._all.values() if v is not self._value)
         return {v.name: v for v in others if v.sizes.keys() <= set(dims)}
 
-    def _flags(self) -> Iterator[tuple[str, np.ndarray, list[int]]]:
+    def _flags(self) -> Iterator[tuple[str, np.ndarray, list[int], bool]]:
         """The flags that the values name as theirs, or that no variable names."""
         own = self._value.named("ancillary_variables")
         peers = [name for name, v in self._all.items() if v.sizes == self._value.sizes]
-        measured, free = [k for k in peers if not is_flag(k)], set(peers) - self._named
-        own += [name for name in free if self._value.name in described_by(name, measured)]
+        measured = [name for name in peers if not is_flag(name) or name == self._value.name]
         for name, v in self._within(self._value.sizes).items():
-            has_flags = is_flag(name) or {"flag_values", "flag_masks"} & v.attrs.keys()
-            if name in own and has_flags and names.name_key(name) not in self._options.drop:
-                yield name, self._over(self._dims, v.meanings(), v.sizes), [0]
+            owners, is_sure = described_by(name, measured)
+            is_free = name in peers and name not in self._named and self._value.name in owners
+            declared = {"flag_values", "flag_masks"} & v.attrs.keys()
+            is_wanted = (declared or is_flag(name)) and name_key(name) not in self._options.drop
+            if is_wanted and (is_free or name in own):
+                texts = self._over(self._dims, v.meanings(), v.sizes)
+                if declared or name in own or holds_flags(name, pd.Series(texts), measured):
+                    yield name, texts, [0], is_sure or name in own
 
     def _find_value(self) -> Variable:
         timed = {dim for v in self._all.values() if v.is_time for dim in v.sizes}

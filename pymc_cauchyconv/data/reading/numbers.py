@@ -93,6 +93,7 @@ def _decimal_mark(texts: list[str], table: Table) -> str:
             mark = "," if text.rfind(",") > text.rfind(".") else "."
             could_group = re.fullmatch(_GROUPED.format(re.escape(mark)), text)
             (doubtful if could_group else evidence).setdefault(mark, text)
+    table.facts.setdefault("marks", (evidence, doubtful))
     if len(evidence) == 2:
         raise ValueError(
             f"{table.name} mixes decimal points and decimal commas, as in "

@@ -14,7 +14,7 @@ from pymc_cauchyconv.data.reading.cells.table import read_table
 from pymc_cauchyconv.data.reading.codes import check_for_codes
 from pymc_cauchyconv.data.reading.netcdf import is_netcdf, read_netcdf
 from pymc_cauchyconv.data.reading.records import Contents, spread
-from pymc_cauchyconv.data.reading.several import Paths, read_all
+from pymc_cauchyconv.data.reading.several import ListedNames, Paths, read_all
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns, join, station_list
 from pymc_cauchyconv.data.reading.values import table_records
 from pymc_cauchyconv.data.stations import StationData
@@ -117,15 +117,12 @@ def read_stations(
 
     listed, known = None, None
     if stations_path is not None:
-        listed = read_table(
-            Path(stations_path), options._replace(sheet=stations_sheet, skip_lines=())
-        )
-        cells = listed.cells.drop(columns=coordinate_columns(listed)[0])
-        known = set(map(name_key, set(cells.to_numpy().ravel()))) - {""}
+        own = options._replace(sheet=stations_sheet, skip_lines=())
+        known = ListedNames(listed := read_table(Path(stations_path), own), station_id)
         options = options._replace(coords=None, covariates=())
     read = partial(_read_file, options=options, known=known)
-    source, records, places, guessed = read_all(values_path, read, max_bytes)
-    values = spread(records, drop, source)
+    source, records, places, _, guessed = read_all(values_path, read, options)
+    values = spread(records["sound"], drop, source)
     if listed is not None:
         places = station_list(listed, values.columns, station_id)
         guessed |= listed.guessed_encoding
@@ -146,13 +143,14 @@ def read_stations(
     return data
 
 
-def _read_file(path: Path, options: Options, known: set[str] | None) -> Contents:
-    """``known`` has the keys of all that could be a name in the station list, if there is one."""
+def _read_file(path: Path, options: Options, known: ListedNames | None) -> Contents:
+    """``known`` has the names of the station list, if there is one."""
     if is_netcdf(path):
         found = read_netcdf(path, options)
         return found if known is None else found._replace(places=None)
     table = read_table(path, options).matching()
-    records, station = table_records(table, known or set())
+    keys, own = (known.keys, known.in_path(path)) if known else (set(), None)
+    records, station = table_records(table, keys, own)
     located = station is not None and known is None and coordinate_columns(table)[0]
     places = station_list(table, (), station) if located else None
-    return Contents(table.name, records, places, table.guessed_encoding)
+    return Contents(table.name, records, places, table.facts, table.guessed_encoding)

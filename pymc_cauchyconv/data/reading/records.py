@@ -1,7 +1,7 @@
 """Values by time and station, as every kind of file gives them, to one table."""
 
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,21 @@ from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.station_list import Places
 
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
-# Gauges are daily if this share of their gaps is whole days, give or take an observer's delay.
-_MOSTLY, _DELAY = 0.75, 3 * _HOUR
+# Gauges keep a step if this share of their gaps is whole steps, give or take this share of one.
+_MOSTLY, _DELAY = 0.75, 1 / 8
 
 
 class Contents(NamedTuple):
-    """What a file holds. The index of the records has two levels, the time and the station."""
+    """What a file holds. The records are those of `screened`, indexed by time and station.
+
+    ``facts`` has what the files of a list must agree on: the ``value``'s name, a ``row`` or the
+    attributes, the proven and doubtful decimal ``marks``, and any ``constant`` flags.
+    """
 
     source: str
-    records: pd.Series
+    records: pd.DataFrame
     places: Places | None
+    facts: dict[str, Any]
     guessed_encoding: bool = False
 
 
@@ -33,8 +38,9 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
     seen = records.notna().to_numpy() & kept[columns]
     rows, columns = rows[seen], columns[seen]
     if isinstance(times, pd.DatetimeIndex):
+        times = times.tz_localize(None)
         readings = pd.DataFrame({"station": stations[columns], "time": times[rows]})
-        merged, times = _shared_days(times, readings, source).factorize()
+        merged, times = _shared_rows(times, readings, source).factorize()
         rows = merged[rows]
     if len(times) * len(stations) > max(50 * len(records), 1e7):
         raise ValueError(
@@ -46,14 +52,18 @@ def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFra
     return _with_skipped_times(pd.DataFrame(values, times, stations).loc[:, kept].sort_index())
 
 
-def _shared_days(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Index:
-    """The times without their hours, if they are those of daily readings at several hours."""
+def _shared_rows(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Index:
+    """The times at whole steps, if gauges keep a step of up to a day but are not read together."""
     used = pd.Index(readings["time"].unique()).sort_values()
     if len(hours := (used - used.normalize()).unique().sort_values()) < 2:
         return times
     gaps = readings.sort_values("time").groupby("station")["time"].diff().dropna()
-    daily = (gaps > _DELAY) & ((gaps - gaps.dt.round("D")).abs() <= _DELAY)
-    if daily.sum() <= _MOSTLY * len(daily):
+    step = gaps.median().round("min") if gaps.median() < (1 - _DELAY) * _DAY else _DAY
+    whole = (gaps / step).round().clip(lower=1)
+    if not step or _DAY % step or not (abs(gaps / step - whole) <= _DELAY).mean() > _MOSTLY:
+        return times
+    phases = readings["time"] - readings["time"].dt.floor(step)
+    if step < _DAY and phases.groupby(readings["station"]).median().nunique() < 2:
         return times
     # Local midnights that were written in UTC jump by an hour in spring and autumn, all together.
     jumps = len(hours) == 2 and hours[1] - hours[0] in (_HOUR, 23 * _HOUR)
@@ -63,17 +73,30 @@ def _shared_days(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Ind
         warn(Note(f"Each day of {source} was moved to its nearest midnight: its hour shifts."))
         shift = _DAY - hours[0] if hours[0] > 12 * _HOUR else _HOUR
         return (times + shift).normalize().as_unit("us")
-    if (twice := readings.assign(time=readings["time"].dt.normalize()).duplicated()).any():
+    # Readings that cluster around midnight, or the full hour, are cut where no gauge is read.
+    late = (ordered := phases.drop_duplicates().sort_values())[ordered.diff() > 2 * step / 3]
+    shift = step - late.max() if len(late) else 0 * step
+    rows = (readings["time"] + shift).dt.floor(step)
+    if (twice := readings.assign(time=rows).duplicated()).any():
         station, time = readings[twice].iloc[0]
         warn(
             Note(
-                f"Station {station!r} has two values on {time:%Y-%m-%d}, so the daily gauges of "
-                f"{source} keep their own hours and rows. Keep one value a day, or pass drop=."
+                f"Station {station!r} has two values on {time:%Y-%m-%d} within one step, so the "
+                f"gauges of {source} keep their own hours and rows. Keep one value, or pass drop=."
             )
         )
         return times
-    warn(Note(f"The daily values in {source} differ in their hour, so each went to its date."))
-    return times.normalize()
+    ends = (readings["time"] - rows).agg(["idxmin", "idxmax"])
+    first, last = (
+        f"{readings['station'][k]!r} at {used[0].floor('D') + phases[k]:%R}" for k in ends
+    )
+    warn(
+        Note(
+            f"The values in {source} differ in their hour or minute, so each row now gathers those "
+            f"from {first} to {last}. A reading at 24:00 counts as 00:00 of the next day."
+        )
+    )
+    return (times + shift).floor(step).as_unit("us")
 
 
 def _with_skipped_times(frame: pd.DataFrame) -> pd.DataFrame:

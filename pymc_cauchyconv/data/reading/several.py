@@ -1,6 +1,7 @@
 """A list of files as one: a file for each station, for each year, or both."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable
 from os import PathLike
@@ -12,39 +13,79 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import CauchyConvWarning, Note, as_one, warn
-from pymc_cauchyconv.data.names import name_key
+from pymc_cauchyconv.data.names import ELEMENT, VALUE, name_key, simplified
+from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.rows import check_size
+from pymc_cauchyconv.data.reading.cells.table import Table
+from pymc_cauchyconv.data.reading.flags import warn_of_flags
 from pymc_cauchyconv.data.reading.records import Contents
-from pymc_cauchyconv.data.reading.station_list import Places
+from pymc_cauchyconv.data.reading.station_list import Places, name_columns
 
 Paths = str | PathLike[str] | Iterable[str | PathLike[str]]
+# Spellings that do not make another unit. A total and its rate per day are the same number.
+_SPELLINGS = {
+    r"(/|per )d(ay)?$| d(ay)?\^?-1$|deg(rees?)?|[\W_]": "",
+    "millimet(er|re)s?": "mm",
+    "inch(es)?": "in",
+    "celsius": "c",
+    "kelvin": "k",
+}
+# A copy of an unsound value may be rounded otherwise. One that differs more is a correction.
+_ROUNDING = 0.01
 
 
-def read_all(given: Paths, read: Callable[[Path], Contents], max_bytes: float) -> Contents:
+def read_all(given: Paths, read: Callable[[Path], Contents], options: Options) -> Contents:
     """One file, or all of a list. They may overlap where they agree."""
     if isinstance(given, str | PathLike):
         return read(Path(given))
     if not (paths := list(map(Path, given))):
         raise ValueError("The list of files is empty. Check the pattern that should find them.")
-    parts = _each(paths, read, max_bytes)
+    parts = _each(paths, read, options.max_bytes)
     if len(parts) == 1:
         return parts[0]
-    parts = _named_apart(parts, paths)
+    if len({path.name for path in paths}) < len(paths):
+        parts = [part._replace(source=str(path)) for part, path in zip(parts, paths, strict=True)]
+    parts = _on_one_clock(_named_apart(parts, paths))
+    _compare_measures(parts)
+    _compare_constant_flags(parts)
+    if options.decimal is None:
+        _compare_decimal_marks(parts)
     source = f"{parts[0].source} (with {len(parts) - 1} more)"
     guessed = any(part.guessed_encoding for part in parts)
     spellings: dict[str, str] = {}
     parts = [_renamed(p, lambda name: spellings.setdefault(name_key(name), name)) for p in parts]
-    return Contents(source, _records(parts), _places(parts), guessed)
+    return Contents(source, _records(parts), _places(parts), {}, guessed)
 
 
-def station_in_name(name: str, known: set[str]) -> str | None:
-    """The listed station that a file is named after, as in A.csv or rain_A_2001.csv.gz."""
-    stem = re.sub(r"(\.[a-z]\w{1,6}){1,2}$", "", name, flags=re.IGNORECASE)
-    pieces = re.split(r"([\W_])", stem)
-    runs = ("".join(pieces[a:b]) for a in range(len(pieces)) for b in range(a + 1, len(pieces) + 1))
-    found = {run for run in runs if name_key(run) in known}
-    whole = [run for run in found if not any(run != other and run in other for other in found)]
-    return whole[0] if len(whole) == 1 else None
+class ListedNames:
+    """The keys of all that could be a name in a station table, and the files named after them."""
+
+    def __init__(self, table: Table, id_column: str | None) -> None:
+        columns = {c: {name_key(x): x for x in table.cells[c] if x} for c in name_columns(table)}
+        self.keys: set[str] = set().union(*columns.values())
+        chosen = [columns.get(str(table.column(id_column)), {})] if id_column else columns.values()
+        # Each column is tried as it is written, and then without its leading zeros.
+        self._lookups = [
+            (zeros, {key.lstrip(zeros): name for key, name in column.items()})
+            for column in chosen
+            for zeros in ("", "0")
+        ]
+
+    def in_path(self, path: Path) -> str | None:
+        """The station of a file such as A.csv, rain_A_2001.csv.gz or A/rain.csv."""
+        stem = re.sub(r"(\.[a-z]\w{1,6}){1,2}$", "", path.name, flags=re.IGNORECASE)
+        pieces = re.split(r"([\W_])", stem)
+        runs = {"".join(pieces[a:b]) for b in range(len(pieces) + 1) for a in range(b)}
+        for zeros, listed in self._lookups:
+            for texts in (runs, {path.parent.name}):
+                found = {t: name for t in texts if (name := listed.get(name_key(t).lstrip(zeros)))}
+                whole = [t for t in found if t and not any(t != u and t in u for u in found)]
+                if len(whole) > 1:
+                    # Another column would settle it only by chance.
+                    return None
+                if whole:
+                    return found[whole[0]]
+        return None
 
 
 def _each(paths: list[Path], read: Callable[[Path], Contents], max_bytes: float) -> list[Contents]:
@@ -85,10 +126,101 @@ def _named_apart(parts: list[Contents], paths: list[Path]) -> list[Contents]:
         return parts
     if len({part.places.table.to_numpy().tobytes() for part in parts if part.places}) == 1:
         return parts
-    return [_renamed(p, {"0": path.stem}.__getitem__) for p, path in zip(parts, paths, strict=True)]
+    by_folder = len({path.stem for path in paths}) == 1
+    labels = [path.parent.name if by_folder else path.stem for path in paths]
+    return [_renamed(p, {"0": label}.__getitem__) for p, label in zip(parts, labels, strict=True)]
 
 
-def _records(parts: list[Contents]) -> pd.Series:
+def _on_one_clock(parts: list[Contents]) -> list[Contents]:
+    """In UTC if the files' offsets differ, unless they are daily and agree better as they are."""
+    times = [part.records.index.levels[0] for part in parts]
+    zones = [getattr(each, "tz", None) for each in times]
+    if not any(zones):
+        return parts
+    local = [t.tz_localize(None) if zone else t for t, zone in zip(times, zones, strict=True)]
+    utc = [t.tz_convert(None) if zone else t for t, zone in zip(times, zones, strict=True)]
+    hours, utc_hours = ([set(getattr(t, "time", ())) for t in each] for each in (local, utc))
+    is_hourly = max(map(len, hours)) > 1
+    agree_better = len(set().union(*utc_hours)) < len(set().union(*hours))
+    is_common = len(set(filter(None, zones))) > 1 and (is_hourly or agree_better)
+    if is_hourly and None in zones:
+        clock = "UTC" if is_common else next(filter(None, zones))
+        warn(
+            Note(
+                f"The times in {parts[zones.index(None)].source} have no offset from UTC, unlike "
+                f"those of other files, and were taken to be in {clock}. If not, add their offset."
+            )
+        )
+    return [
+        part._replace(records=part.records.set_axis(part.records.index.set_levels(own, level=0)))
+        for part, own in zip(parts, utc if is_common else local, strict=True)
+    ]
+
+
+def _measures(part: Contents) -> dict[str, tuple[str, str]]:
+    """What a file says that it measures, and in what: each as a key and as it is written."""
+    name = part.facts.get("value", "")
+    row = {simplified(title): cell for title, cell in part.facts.get("row", {}).items()}
+    element = next((row[title] for title in ELEMENT if title in row), "")
+    unit = row.get("units") or row.get("unit") or "".join(re.findall(r"[(\[](.*?)[)\]]", name))
+    plain = unicodedata.normalize("NFKC", unit).casefold()
+    for pattern, usual in _SPELLINGS.items():
+        plain = re.sub(pattern, usual, plain)
+    # A title may hold the station's name, or the USGS's number for its series.
+    own = re.escape(part.records.index.levels[1][0])
+    key = simplified(re.sub(rf"^\d+_(?=\d{{5}})|(?<![^\W_]){own}(?![^\W_])", "", name))
+    return {
+        "element": (name_key(element), element),
+        "variable": ("" if key in VALUE else key, name),
+        "unit": (plain, unit),
+    }
+
+
+def _compare_measures(parts: list[Contents]) -> None:
+    """Other elements are refused, as in one file. Other names or units may be mere spellings."""
+    measures = {part.source: _measures(part) for part in parts}
+    for kind in ("element", "variable", "unit"):
+        found = {m[kind][0]: f"{m[kind][1]!r} in {s}" for s, m in measures.items() if m[kind][0]}
+        if len(found) < 2:
+            continue
+        message = Note(
+            f"The files differ in their {kind}: {', '.join([*found.values()][:3])}. Unless these "
+            "mean the same, leave some files out, or convert them."
+        )
+        if kind == "element":
+            raise ValueError(message)
+        warn(message)
+
+
+def _compare_constant_flags(parts: list[Contents]) -> None:
+    """A flag that never changes within a file says something if other files lack it."""
+    for part in parts:
+        odd = {
+            name: [mark]
+            for name, mark in part.facts.get("constant", {}).items()
+            if any(other.facts.get("constant", {}).get(name) != mark for other in parts)
+        }
+        if odd:
+            return warn_of_flags(odd, part.source)
+    return None
+
+
+def _compare_decimal_marks(parts: list[Contents]) -> None:
+    """Refuse a guess at one file's mark that another file's numbers contradict."""
+    marks = {part.source: part.facts.get("marks", ({}, {})) for part in parts}
+    proven = {
+        mark: f"{text!r} in {s}" for s, (own, _) in marks.items() for mark, text in own.items()
+    }
+    for source, (own, doubtful) in marks.items():
+        for mark, text in doubtful.items():
+            if not own and (other := proven.get("," if mark == "." else ".")):
+                raise ValueError(
+                    f"In {source}, the mark in {text!r} could be decimal, or could group thousands "
+                    f"as {other} suggests. Pass decimal=, and give all the files that mark."
+                )
+
+
+def _records(parts: list[Contents]) -> pd.DataFrame:
     kinds = {type(part.records.index.levels[0][0]): part for part in parts}
     if len(kinds) > 1:
         examples = (f"{p.records.index.levels[0][0]} in {p.source}" for p in kinds.values())
@@ -97,8 +229,11 @@ def _records(parts: list[Contents]) -> pd.Series:
             "them all the same."
         )
     records = pd.concat([part.records for part in parts])
-    seen = records.notna().to_numpy()
-    values = records[seen]
+    if records["unsound"].notna().any():
+        condemned = records["unsound"].groupby(level=[0, 1], sort=False).transform("first")
+        records["sound"] = records["sound"].mask(np.isclose(records["sound"], condemned, _ROUNDING))
+    seen = records["sound"].notna().to_numpy()
+    values = records["sound"][seen]
     first = values.groupby(level=[0, 1], sort=False).transform("first")
     if (differs := ~np.isclose(values, first, rtol=1e-7, atol=0)).any():
         time, station = key = values.index[differs.argmax()]

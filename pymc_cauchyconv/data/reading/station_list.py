@@ -62,6 +62,13 @@ def coordinate_columns(table: Table) -> tuple[list[str], bool]:
     return coordinate_names(table.cells.columns, options.coords, options.lonlat, table.name)
 
 
+def name_columns(table: Table) -> list[str]:
+    """The columns that may name stations, with those of the usual titles first."""
+    usual = [c for name in names.STATION if (c := table.column(None, [name]))]
+    others = table.cells.columns.drop(coordinate_columns(table)[0])
+    return list(dict.fromkeys([*usual, *others]))
+
+
 def station_list(table: Table, wanted: Collection[str], id_column: str | None) -> Places:
     """The stations of a table. Without ``id_column``, that with most ``wanted`` names is used."""
     (columns, lonlat), covariates = coordinate_columns(table), table.options.covariates
@@ -73,12 +80,8 @@ def station_list(table: Table, wanted: Collection[str], id_column: str | None) -
         )
     if id_column is None:
         keys = set(map(name_key, wanted))
-        usual = [c for name in names.STATION if (c := table.column(None, [name]))]
-        matches = {
-            c: len(keys.intersection(map(name_key, set(table.cells[c]))))
-            for c in (*usual, *table.cells.columns)
-            if c not in columns
-        }
+        found = {c: set(map(name_key, set(table.cells[c]))) for c in name_columns(table)}
+        matches = {column: len(keys & listed) for column, listed in found.items()}
         if not matches:
             raise ValueError(f"{table.name} needs a column of station names to match values by.")
         id_column = max(matches, key=matches.__getitem__)

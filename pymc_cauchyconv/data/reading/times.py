@@ -1,14 +1,16 @@
 """Cells to times."""
 
 import re
+import warnings
 
+import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates
+from pymc_cauchyconv.data.time.dates import day_of_year, packed_dates, read_dates, zoned_dates
 
 _WHOLE = re.compile(r"\D*\d+([-/]\d+|\.0)?")
 
@@ -31,8 +33,8 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     parts = [column for column in (year, *within) if column]
     parts += [c for c in water if c != year and len(parts) == 1 and len(first[c]) < 4]
     # A date says more than its parts if it has a clock, or if their year is not the calendar's.
-    is_better = dated and ((":" in first[dated] and not hours) or _in_water_years(table, parts))
-    if year and len(parts) > 1 and not is_better:
+    has_clock = dated and ":" in first[dated] and not hours
+    if year and len(parts) > 1 and not (has_clock or (dated and _overrules(table, dated, parts))):
         chosen = parts + (hours if day or ordinal else [])
     else:
         main = dated or next(iter(named), year or cells.columns[0])
@@ -41,12 +43,44 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     return chosen, [column for column in dict.fromkeys(spare) if column and column not in chosen]
 
 
-def _in_water_years(table: Table, parts: list[str]) -> bool:
-    """Whether a year and its parts are named so, or the year turns elsewhere than in January."""
-    if len(parts) < 2 or any(map(names.is_water_year, parts)):
-        return len(parts) > 1
-    years, months = (pd.to_numeric(table.cells[c], errors="coerce").diff() for c in parts[:2])
-    return set(months[years == 1]) == {1} and ((years == 0) & (months == -11)).any()
+def _overrules(table: Table, dated: str, parts: list[str]) -> bool:
+    """Whether a date shows its parts to be in water years. Any other discord gets a warning."""
+    rows = table.cells[[dated, *parts]].drop_duplicates().to_numpy()
+    # A date that varies less than they do is that of something else, such as the export.
+    if len(set(rows[:, 0])) < len(rows) or any(map(names.is_water_year, parts)):
+        return dated not in parts and any(map(names.is_water_year, parts))
+    with warnings.catch_warnings(action="ignore"):
+        built = read_dates(_assembled(parts, rows[:, 1:].tolist()), "", True)
+        readings = [read_dates(rows[:, 0], "", dayfirst) for dayfirst in (True, False)]
+    unit = "M8[M]" if (built == built.astype("M8[M]")).all() else "M8[D]"
+    days = [abs(dates.astype(unit) - built) / np.timedelta64(1, "D") for dates in readings]
+    apart = min(days, key=np.nansum)
+    if (wrong := (apart > 0) & (abs(apart - 365) > 1)).any():
+        date, *others = rows[wrong.argmax()]
+        warn(
+            Note(
+                f"In {table.name}, {date!r} under {dated!r} disagrees with its parts {others}, "
+                f"which were used. Choose with time={dated!r} or time={parts}."
+            )
+        )
+    return (apart > 0).any() and not wrong.any()
+
+
+def _turns_within_a_year(dates: pd.Index) -> bool:
+    """Whether rows, in either order, go from December to January while their year stays."""
+    turns, steps = np.diff(dates.year), np.diff(12 * dates.year + dates.month)
+    return any(
+        -11 * way in steps[turns == 0]
+        and set(way * steps[turns == way]) <= {12, 13}
+        and (way in turns or (dates.is_unique and (way * steps < 0).sum() == 1))
+        for way in (1, -1)
+    )
+
+
+def _are_spans(texts: list[str]) -> bool:
+    """Whether all name two years in a row, as 2001-02 and 2002/2003 do."""
+    found = [re.fullmatch(r"(\d{4})[-/–](?:\d\d)?(\d\d)", text) for text in set(texts)]
+    return len(found) > 1 and all(m and (int(m[1]) + 1) % 100 == int(m[2]) for m in found)
 
 
 def is_dated(cells: pd.Series) -> bool:
@@ -56,18 +90,31 @@ def is_dated(cells: pd.Series) -> bool:
 
 def parse_times(table: Table, columns: list[str]) -> pd.Index:
     """Dates, or whole numbers such as years, one per row."""
-    if _in_water_years(table, columns):
-        raise ValueError(
-            f"{table.name} counts in water years under {columns[0]!r}, and agencies differ in how "
-            "they begin and number those. Add a column of dates: in the US, October to December "
-            "of water year 2001 are in 2000. For one value a year, pass that column as time=."
-        )
     cells = table.cells[columns]
     positions = cells.groupby(columns, sort=False).ngroup().to_numpy()
     distinct = cells.drop_duplicates().to_numpy().tolist()
     date_format, written = table.options.date_format, list(map(" ".join, distinct))
     texts = _assembled(columns, distinct) if date_format is None and len(columns) > 1 else written
     index = labels_of(texts, table.name, table.options.dayfirst, date_format)
+    has_year = len(columns) > 1 and re.fullmatch(r"\d{4}(\.0)?", distinct[0][0])
+    dates = index[positions].dropna() if has_year and index.dtype.kind == "M" else None
+    is_named = any(map(names.is_water_year, columns)) or _are_spans([row[0] for row in distinct])
+    if (is_named and len(columns) > 1) or (dates is not None and _turns_within_a_year(dates)):
+        raise ValueError(
+            f"{table.name} counts in water years under {columns[0]!r}, and agencies differ in how "
+            "they begin and number those. Add a column of dates: in the US, October to December "
+            "of water year 2001 are in 2000. For one value a year, pass that column as time=."
+        )
+    # Once the rows are sorted, only the gaps near the record's ends can show it.
+    months = np.unique([] if dates is None else 12 * dates.year + dates.month - 1)
+    moved = (months - 12 * (months % 12 >= start) for start in range(3, 11))
+    if 12 < len(months) <= np.ptp(months) and any(np.ptp(each) < len(months) for each in moved):
+        warn(
+            Note(
+                f"{table.name} has gaps that would close if {columns[0]!r} were a water year. It "
+                "was read as the calendar's; if that is wrong, add a column of dates."
+            )
+        )
     if index.hasnans:
         row = index.isna()[positions].argmax()
         raise ValueError(
@@ -81,9 +128,12 @@ def labels_of(
     texts: list[str], source: str, dayfirst: bool | None, date_format: str | None
 ) -> pd.Index:
     """Whole numbers if all are, and no dates in disguise; else dates, or NaT."""
+    if date_format is None and _are_spans(texts):
+        warn(Note(f"In {source}, a time such as {texts[0]!r} spans two years, and has the first."))
+        texts = [text[:4] for text in texts]
     whole = [re.fullmatch(r"X?(-?\d{1,7})(\.0)?", text) for text in texts]
     if date_format is not None or not all(whole) or packed_dates(texts) is not None:
-        return pd.DatetimeIndex(read_dates(texts, source, dayfirst, date_format))
+        return zoned_dates(texts, source, dayfirst, date_format)
     numbers = pd.Index([int(match[1]) for match in whole if match])
     if numbers.min() > 10_000:
         warn(

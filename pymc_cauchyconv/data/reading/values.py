@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,27 +13,25 @@ from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
 from pymc_cauchyconv.data.reading.cells.options import MissingCodes
 from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.reading.flags import described_by, is_flag, screened
+from pymc_cauchyconv.data.reading.flags import BAD, described_by, holds_flags, is_flag, screened
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
-from pymc_cauchyconv.data.reading.several import station_in_name
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns
 from pymc_cauchyconv.data.reading.times import is_dated, labels_of, parse_times, time_columns
-from pymc_cauchyconv.numerics.runtime.jit import Array
 
 _REMARKS = re.compile("remar|comment|not[ea]|bemerk|anmerk|opmerk|observa", re.IGNORECASE)
-_DOUBT = re.compile(r"accum|total|\d[- ]days?|suspect|doubt|wrong|erro|fault", re.IGNORECASE)
+_DOUBT = re.compile(rf"\b({BAD})|total|\d[- ]days?|weekend|erro|fault", re.IGNORECASE)
 _MESONET_COLUMNS = ("year", "month", "day", "stid")
 _MESONET_CODES = (-994, -995, -996, -997, -998, -999)
 # A column of numbers with no more distinct ones than this may name instruments or levels.
 _MOST_KINDS = 6
-# And one with more than this holds no flags, whatever its name.
-_MOST_FLAGS = 40
 
 
-def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]:
+def table_records(
+    table: Table, known: set[str], own: str | None
+) -> tuple[pd.DataFrame, str | None]:
     """The values by time and station, and the column that names the stations, if one does.
 
-    ``known`` holds the keys of the names in the station list.
+    ``known`` holds the keys of the names in the station list, and ``own`` is the file's, if any.
     """
     options, layout = table.options, table.options.layout
     station = None if options.station is None else table.column(options.station)
@@ -56,12 +53,10 @@ def table_records(table: Table, known: set[str]) -> tuple[pd.Series, str | None]
         taken += [station, *coordinate_columns(table)[0]]
     free = [column for column in table.cells.columns if column not in (*taken, *chosen)]
     is_wide = layout == "wide" or known.intersection(map(name_key, free))
-    if station is None and not is_wide and (own := station_in_name(table.name, known)):
-        table = replace(table, cells=table.cells.assign(**{table.name: own}))
-        return _long(table, times, table.name, free, [*taken, table.name]), None
-    if station is None:
+    if station is None and (is_wide or own is None):
         return _wide(table, times, free, taken, known), None
-    return _long(table, times, station, free, taken), station
+    spelled = pd.Series(own, table.cells.index) if station is None else table.names_in(station)
+    return _long(table, times, spelled, free, taken), station
 
 
 def _station_column(table: Table, others: Collection[str], known: set[str]) -> str | None:
@@ -93,7 +88,7 @@ def _time_headers(table: Table, known: set[str]) -> list[str]:
     return [] if has_times and all(map(str.isdigit, dated)) else dated
 
 
-def _transposed(table: Table, columns: list[str], station: str) -> pd.Series:
+def _transposed(table: Table, columns: list[str], station: str) -> pd.DataFrame:
     """One row per station."""
     times = labels_of(columns, table.name, table.options.dayfirst, table.options.date_format)
     if (bad := times.isna() | times.duplicated()).any():
@@ -102,14 +97,14 @@ def _transposed(table: Table, columns: list[str], station: str) -> pd.Series:
             "one. Correct it."
         )
     _refuse_duplicates(table, table.cells[station], [station, *columns])
-    numbers = parse_numbers(table, columns, table.options.missing or ())
-    stations = table.cells[station].tolist()
-    return pd.Series(numbers.T.ravel(), pd.MultiIndex.from_product([times, stations]))
+    numbers = parse_numbers(table, columns, table.options.missing or ()).T
+    index = pd.MultiIndex.from_product([times, table.cells[station].tolist()])
+    return screened(numbers, (), table.name, table.facts).set_axis(index)
 
 
 def _wide(
     table: Table, times: pd.Index, free: list[str], taken: list[str], known: set[str]
-) -> pd.Series:
+) -> pd.DataFrame:
     """One column per station, which a nameless column of row numbers is not."""
     cells = table.cells
     columns = [column for column in free if name_key(column) not in table.options.drop]
@@ -120,63 +115,59 @@ def _wide(
         measured = [column for column in varied if holds_numbers(cells[column])]
         _refuse_duplicates(table, pd.Series(times.astype(str), cells.index), [*taken, *measured])
     unlisted = [column for column in columns if name_key(column) not in known]
-    flags = _flag_columns(table, unlisted)
+    flags = [column for column in unlisted if holds_flags(column, cells[column], free)]
     others = (column for column in unlisted if column not in flags)
     remarks = [column for column in others if not holds_numbers(cells[column].drop_duplicates())]
     if written := listing(c for c in remarks if cells[c].any() and not _REMARKS.match(c)):
         warn(Note(f"Column {written} of {table.name} has no numbers, and was left out as remarks."))
     columns = [column for column in columns if column not in flags + remarks]
-    numbers = _screened(table, columns, free, flags, table.options.missing or ())
-    return pd.Series(numbers.ravel(), pd.MultiIndex.from_product([times, columns]))
+    records = _screened(table, columns, free, flags, table.options.missing or ())
+    return records.set_axis(pd.MultiIndex.from_product([times, columns]))
 
 
 def _long(
-    table: Table, times: pd.Index, station: str, free: list[str], taken: list[str]
-) -> pd.Series:
+    table: Table, times: pd.Index, spelled: pd.Series, free: list[str], taken: list[str]
+) -> pd.DataFrame:
     """One row per time and station. Names that differ only in case are one station."""
     is_mesonet = all(table.column(None, [name]) for name in _MESONET_COLUMNS)
+    flags = [column for column in free if holds_flags(column, table.cells[column], free)]
     value = table.column(table.options.value, [*names.VALUE, *["tavg"] * is_mesonet])
-    value, spelled = value or _value_column(table, free), table.names_in(station)
+    value = value or _value_column(table, free, flags)
+    table.facts.update(value=value, row=table.cells.iloc[0].to_dict())
     first: dict[str, str] = {}
     usual = {name: first.setdefault(name_key(name), name) for name in spelled.unique()}
     labels = spelled.map(usual)
     element = table.column(None, names.ELEMENT)
-    if element not in (None, station, value) and table.cells[element].nunique() > 1:
+    if element not in (None, spelled.name, value) and table.cells[element].nunique() > 1:
         raise _mixed_rows(table, str(element))
     if (index := pd.MultiIndex.from_arrays([times, labels])).has_duplicates:
         _refuse_duplicates(table, labels + " at " + times.astype(str).to_numpy(), [*taken, value])
     codes = [*(table.options.missing or ()), *_MESONET_CODES * is_mesonet]
-    flags = _flag_columns(table, [column for column in free if column != value])
-    flags += [column for column in free if column.casefold() == f"q{value.casefold()}"]
-    return pd.Series(_screened(table, [value], free, flags, codes).ravel(), index)
-
-
-def _flag_columns(table: Table, columns: list[str]) -> list[str]:
-    named = (table.cells[c] for c in columns if is_flag(c))
-    return [c.name for c in named if c.nunique() <= _MOST_FLAGS or not holds_numbers(c)]
+    flags = [c for c in free if c != value and (c in flags or c.lower() == f"q{value.lower()}")]
+    return _screened(table, [value], free, flags, codes).set_axis(index)
 
 
 def _screened(
     table: Table, columns: list[str], free: list[str], flags: list[str], codes: MissingCodes
-) -> Array:
-    """The numbers of ``columns``, less those that their flags condemn."""
+) -> pd.DataFrame:
+    """The numbers of ``columns``, as their flags judge them."""
     for c in filter(_REMARKS.match, free):
         if name_key(c) not in table.options.drop and any(map(_DOUBT.search, set(table.cells[c]))):
             warn(Note(f"{table.name} has remarks that doubt some values, under {c!r}. Check them."))
     measured = [column for column in dict.fromkeys([*columns, *free]) if column not in flags]
     owners = {f: described_by(f, measured) for f in flags if name_key(f) not in table.options.drop}
     marks = (
-        (flag, table.cells[flag].to_numpy(), [k for k, c in enumerate(columns) if c in own])
-        for flag, own in owners.items()
+        (flag, table.cells[flag].to_numpy(), [k for k, c in enumerate(columns) if c in own], sure)
+        for flag, (own, sure) in owners.items()
     )
-    return screened(parse_numbers(table, columns, codes), marks, table.name)
+    return screened(parse_numbers(table, columns, codes), marks, table.name, table.facts)
 
 
-def _value_column(table: Table, free: list[str]) -> str:
+def _value_column(table: Table, free: list[str], flags: list[str]) -> str:
     """The one column of a long table that can hold the values."""
     named = [name for name in free if name]
     numeric = [name for name in named if holds_numbers(table.cells[name])]
-    rest = [name for name in numeric if not is_flag(name)] or numeric or named
+    rest = [name for name in numeric if name not in flags] or numeric or named
     if len(rest) != 1:
         raise ValueError(
             f"Which column of {table.name} holds the values? Pass value=, one of "

@@ -27,9 +27,14 @@ _YEARS = (1600, 2400)
 _LONGEST = 60
 
 
-def read_dates(
-    texts: Sequence[str], source: str, dayfirst: bool | None = None, date_format: str | None = None
-) -> np.ndarray:
+def read_dates(texts: Sequence[str], source: str, dayfirst: bool | None = None) -> np.ndarray:
+    """`zoned_dates` as their clock shows them."""
+    return zoned_dates(texts, source, dayfirst, None).tz_localize(None).to_numpy()
+
+
+def zoned_dates(
+    texts: Sequence[str], source: str, dayfirst: bool | None, date_format: str | None
+) -> pd.DatetimeIndex:
     """Times on one clock, with NaT for a text that is not a date. All are read in the same way."""
     texts = [text if len(text) <= _LONGEST else "" for text in texts]
     spelled = texts if date_format else _packed(texts) or _year_first(texts, dayfirst, source)
@@ -40,10 +45,13 @@ def read_dates(
         times = [t and t + pd.DateOffset(years=full[t.year % 100] - t.year) for t in times]
     # One offset is local time, and so are several if each row keeps the same hour. Summer time in
     # hourly rows would repeat an hour, so those need a common clock.
-    if len({time.utcoffset() for time in known}) > 1 and len({time.time() for time in known}) > 1:
+    offsets = {time.utcoffset() for time in known}
+    if len(offsets) > 1 and len({time.time() for time in known}) > 1:
         times = [t.tz_convert(None) if t and t.tz else t for t in times]
-    local = [t and t.tz_localize(None).as_unit("us").asm8 for t in times]
-    return np.array(local, "datetime64[us]")
+        offsets = {datetime.timedelta(0)}
+    local = np.array([t and t.tz_localize(None).as_unit("us").asm8 for t in times], "M8[us]")
+    zones = [None if offset is None else datetime.timezone(offset) for offset in offsets]
+    return pd.DatetimeIndex(local).tz_localize(zones[0] if len(zones) == 1 else None)
 
 
 def _timestamp(text: str, date_format: str | None) -> pd.Timestamp | None:

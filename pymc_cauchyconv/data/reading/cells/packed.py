@@ -19,6 +19,7 @@ _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7z
 # The zip archives with one of these are workbooks.
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _CHUNK = 2**20
+NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
 
 def unpacked(content: bytes, name: str, max_bytes: float) -> bytes:
@@ -30,7 +31,7 @@ def unpacked(content: bytes, name: str, max_bytes: float) -> bytes:
         with stream, io.BytesIO() as whole:
             while whole.write(stream.read(_CHUNK)):
                 check_size(whole.tell(), f"{name}, as far as it was unpacked,", max_bytes)
-            return whole.getvalue()
+            content = whole.getvalue()
     except (
         OSError,
         EOFError,
@@ -43,6 +44,9 @@ def unpacked(content: bytes, name: str, max_bytes: float) -> bytes:
             f"{name} cannot be unpacked ({error}), so it is cut short, damaged or locked. Download "
             "it again, or unpack it yourself."
         ) from None
+    if content.startswith(NETCDF_STARTS) or content[257:262] == b"ustar":
+        raise ValueError(f"As {name} is a tar file or compressed NetCDF, unpack it first.")
+    return content
 
 
 def _opened(content: bytes, name: str) -> IO[bytes] | None:

@@ -1,8 +1,9 @@
 """A text, Excel or Parquet file as a table of strings. Nothing is given a type here."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,8 @@ class Table:
     # Set when the text was not Unicode and no encoding was given.
     guessed_encoding: bool
     is_rdb: bool = False
+    # Filled as it is read: see `Contents`.
+    facts: dict[str, Any] = field(default_factory=dict)
 
     def column(self, given: str | None, usual: Iterable[str] = ()) -> str | None:
         """The column that the user named, or else the first with one of the usual names."""
