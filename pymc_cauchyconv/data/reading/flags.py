@@ -23,7 +23,8 @@ _DAYS = rf"da(pr|tx|tn|sf)|(n|num\w*|no)? ?(of )?days|{_SPAN}"
 _SILENT = r"qn.*|eor|(agency|tz) cd|.*\b(s|source) flag"
 # The words that name flags; those that may also name a measurement; and those that name nothing.
 _PLAIN = "cd|flags?|qc|qa|attributes|status|symbol"
-_VAGUE = rf"q|(kv|c|qu)ali[dtf]\w*|grade|approval|validation|({_GOOD}|{BAD})\w*$"
+_VERDICT = rf"({_GOOD}|{BAD})(ed|ity|ated|ulated|onable|ful)?$"
+_VAGUE = rf"q|(kv|c|qu)ali[dtf]\w*|grade|approval|validation|{_VERDICT}"
 _FILLER = "code|level|data|is|check|control|error|m|measurement|obs|observation|record|result"
 # A name for a column, its flags of a sound value, and those of an unsound one.
 _GHCN, _YES, _NO = "[DGIKLMNORSTWXZ]", r"(?i:1|1\.0|y|yes|t|true)", r"(?i:0|0\.0|n|no|f|false)"
@@ -122,28 +123,15 @@ def screened(
         honoured += [name] * bool(unsound)
         unknown |= {name: unclear} if unclear else {}
     if honoured:
-        count = np.isfinite(values[failed]).sum()
-        warn(
-            Note(
-                f"{source} marks {count} value(s) as unsound or as totals of several days, under "
-                f"{listing(honoured)}. They count as missing, unless you pass drop={honoured[:5]}."
-            )
-        )
-    warn_of_flags(unknown, source)
+        count, under = np.isfinite(values[failed]).sum(), listing(honoured)
+        fact = f"{source} marks {count} value(s) as unsound or as totals of several days, under"
+        warn(Note(f"{fact} {under}. They count as missing, unless you pass drop={honoured[:5]}."))
+    if marks := listing(flag for each in unknown.values() for flag in each):
+        fact = f"{source} has flags of unknown meaning under {listing(unknown)}, such as {marks}"
+        advice = f"remove the unsound ones, as where= does; or pass drop={[*unknown][:5]}"
+        warn(Note(f"{fact}, and their values were kept. If they describe these values, {advice}."))
     flat = pd.Series(values.ravel())
     return pd.DataFrame({"sound": flat.mask(failed.ravel()), "unsound": flat.where(failed.ravel())})
-
-
-def warn_of_flags(unknown: dict[str, list[str]], source: str) -> None:
-    """Name the marks, by column, that were not acted on."""
-    if marks := [flag for each in unknown.values() for flag in each]:
-        warn(
-            Note(
-                f"{source} has flags of unknown meaning under {listing(unknown)}, such as "
-                f"{listing(marks)}, and their values were kept. If they describe these values, "
-                f"remove the unsound ones, as where= does; or pass drop={[*unknown][:5]}."
-            )
-        )
 
 
 def _judged(name: str, counts: pd.Series) -> tuple[list[str], list[str], bool]:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,10 @@ import xarray as xr
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import find_name, name_key
-from pymc_cauchyconv.data.reading.cells.options import Options
-from pymc_cauchyconv.data.reading.cells.packed import NETCDF_STARTS
+from pymc_cauchyconv.data.reading.cells.table import Options
 from pymc_cauchyconv.data.reading.cf import Variable
-from pymc_cauchyconv.data.reading.codes import without_codes
 from pymc_cauchyconv.data.reading.flags import described_by, holds_flags, is_flag, screened
+from pymc_cauchyconv.data.reading.numbers import without_codes
 from pymc_cauchyconv.data.reading.records import Contents
 from pymc_cauchyconv.data.reading.station_list import Places, coordinate_names
 
@@ -27,20 +27,11 @@ _REFERENCES = ("bounds", "climatology", "coordinates", "ancillary_variables", "g
 _NOT_DATA = {"flag_values", "flag_masks", "instance_dimension", "sample_dimension", "cf_role"}
 
 
-def is_netcdf(path: Path) -> bool:
-    """Whether a file begins as one does."""
-    with path.open("rb") as file:
-        return file.read(4) in NETCDF_STARTS
-
-
 def read_netcdf(path: Path, options: Options) -> Contents:
     """The values, and any coordinates and covariates."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            import netCDF4
-
-            _refuse_lost_end(path)
-            dataset = netCDF4.Dataset(path.resolve())
+            dataset = _opened(path)
         with dataset:
             raws = dataset.variables.items()
             variables = {name: Variable(raw, path, options.max_bytes) for name, raw in raws}
@@ -52,16 +43,14 @@ def read_netcdf(path: Path, options: Options) -> Contents:
         ) from None
 
 
-def _refuse_lost_end(path: Path) -> None:
+def _opened(path: Path) -> Any:
     """The library reads a classic file's lost end as zeros, but fails at the end of a buffer."""
     import netCDF4
 
-    if bytes((stored := np.memmap(path, mode="r"))[:3]) != b"CDF":
-        return
+    stored, ends = np.memmap(path, mode="r"), set()
     # It also reads ahead of a header, so a small file gets padding, on which no value may depend.
     images = [stored] if len(stored) > 1e6 else [bytes(stored) + k * 9999 for k in (b"\0", b"\1")]
-    ends = set()
-    for image in images:
+    for image in images if bytes(stored[:3]) == b"CDF" else ():
         with netCDF4.Dataset("memory", memory=image) as dataset:
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
@@ -69,6 +58,7 @@ def _refuse_lost_end(path: Path) -> None:
             ends.add(tuple(np.asarray(v[(-1,) * v.ndim]).tobytes() for v in filled))
     if len(ends) > 1 or ends == {()}:
         raise OSError("it ends before its last value")
+    return netCDF4.Dataset(path.resolve())
 
 
 class _File:
@@ -96,9 +86,7 @@ class _File:
             stations = stations[has_data]
         kept = (rows >= 0) & (owners >= 0)
         if times.hasnans or not kept.any():
-            raise ValueError(
-                f"{self._source} has a time that is no date, or no values. Pass time=."
-            )
+            raise ValueError(f"{self._source} has an undated time, or no values. Pass time=.")
         # Unlike factorize, unique keeps a model's calendar.
         levels = [times.unique(), stations.index.unique()]
         codes = [pd.factorize(times)[0][rows[kept]], pd.factorize(stations.index)[0][owners[kept]]]

@@ -9,10 +9,10 @@ from typing import Any
 from pymc_cauchyconv._checks import listing, one_of
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.names import name_key
-from pymc_cauchyconv.data.reading.cells.options import MissingCodes, Options
-from pymc_cauchyconv.data.reading.cells.table import read_table
-from pymc_cauchyconv.data.reading.codes import check_for_codes
-from pymc_cauchyconv.data.reading.netcdf import is_netcdf, read_netcdf
+from pymc_cauchyconv.data.reading.cells.packed import NETCDF_STARTS
+from pymc_cauchyconv.data.reading.cells.table import MissingCodes, Options, read_table
+from pymc_cauchyconv.data.reading.netcdf import read_netcdf
+from pymc_cauchyconv.data.reading.numbers import check_for_codes
 from pymc_cauchyconv.data.reading.records import Contents, spread
 from pymc_cauchyconv.data.reading.several import ListedNames, Paths, read_all
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns, join, station_list
@@ -121,22 +121,17 @@ def read_stations(
         known = ListedNames(listed := read_table(Path(stations_path), own), station_id)
         options = options._replace(coords=None, covariates=())
     read = partial(_read_file, options=options, known=known)
-    source, records, places, _, guessed = read_all(values_path, read, options)
+    source, records, places, facts = read_all(values_path, read, options)
     values = spread(records["sound"], drop, source)
     if listed is not None:
         places = station_list(listed, values.columns, station_id)
-        guessed |= listed.guessed_encoding
     if places is None:
         raise ValueError(f"{source} holds no coordinates. Pass stations_path, a table of them.")
     places = places._replace(table=places.table[~places.table.index.map(name_key).isin(drop)])
     accented = [name for name in (*values.columns, *places.table.index) if not name.isascii()]
-    if guessed and accented:
-        warn(
-            Note(
-                "The text is not Unicode, so it was read as Windows-1252. If "
-                f"{listing(accented, 3)} looks wrong, pass encoding=."
-            )
-        )
+    if accented and "guessed encoding" in facts | (listed.facts if listed else {}):
+        fact = "The text is not Unicode, so it was read as Windows-1252."
+        warn(Note(f"{fact} If {listing(accented, 3)} looks wrong, pass encoding=."))
     check_for_codes(values.to_numpy(), source, missing)
     data = join(values, places, listed.name if listed else source, len(covariates))
     data.sites._warn_if_too_wide()
@@ -145,7 +140,9 @@ def read_stations(
 
 def _read_file(path: Path, options: Options, known: ListedNames | None) -> Contents:
     """``known`` has the names of the station list, if there is one."""
-    if is_netcdf(path):
+    with path.open("rb") as file:
+        start = file.read(4)
+    if start in NETCDF_STARTS:
         found = read_netcdf(path, options)
         return found if known is None else found._replace(places=None)
     table = read_table(path, options).matching()
@@ -153,4 +150,4 @@ def _read_file(path: Path, options: Options, known: ListedNames | None) -> Conte
     records, station = table_records(table, keys, own)
     located = station is not None and known is None and coordinate_columns(table)[0]
     places = station_list(table, (), station) if located else None
-    return Contents(table.name, records, places, table.facts, table.guessed_encoding)
+    return Contents(table.name, records, places, table.facts)

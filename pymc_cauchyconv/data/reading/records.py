@@ -18,15 +18,14 @@ _MOSTLY, _DELAY = 0.75, 1 / 8
 class Contents(NamedTuple):
     """What a file holds. The records are those of `screened`, indexed by time and station.
 
-    ``facts`` has what the files of a list must agree on: the ``value``'s name, a ``row`` or the
-    attributes, the proven and doubtful decimal ``marks``, and any ``constant`` flags.
+    ``facts`` may have the ``value``'s name, a ``row`` of cells or attributes, the proven and the
+    doubtful decimal ``marks``, any ``constant`` flags, and a ``guessed encoding``.
     """
 
     source: str
     records: pd.DataFrame
     places: Places | None
     facts: dict[str, Any]
-    guessed_encoding: bool = False
 
 
 def spread(records: pd.Series, drop: Collection[str], source: str) -> pd.DataFrame:
@@ -79,23 +78,13 @@ def _shared_rows(times: pd.Index, readings: pd.DataFrame, source: str) -> pd.Ind
     rows = (readings["time"] + shift).dt.floor(step)
     if (twice := readings.assign(time=rows).duplicated()).any():
         station, time = readings[twice].iloc[0]
-        warn(
-            Note(
-                f"Station {station!r} has two values on {time:%Y-%m-%d} within one step, so the "
-                f"gauges of {source} keep their own hours and rows. Keep one value, or pass drop=."
-            )
-        )
+        fact = f"The gauges of {source} keep their own hours and rows: {station!r} has two values"
+        warn(Note(f"{fact} on {time:%Y-%m-%d} within one step. Keep one of them, or pass drop=."))
         return times
-    ends = (readings["time"] - rows).agg(["idxmin", "idxmax"])
-    first, last = (
-        f"{readings['station'][k]!r} at {used[0].floor('D') + phases[k]:%R}" for k in ends
-    )
-    warn(
-        Note(
-            f"The values in {source} differ in their hour or minute, so each row now gathers those "
-            f"from {first} to {last}. A reading at 24:00 counts as 00:00 of the next day."
-        )
-    )
+    ends = readings.loc[(readings["time"] - rows).agg(["idxmin", "idxmax"])].to_numpy()
+    span = " to ".join(f"{name!r} at {time:{'%H' * (step > _HOUR)}:%M}" for name, time in ends)
+    fact = f"The values in {source} differ in their hour or minute, so a row now runs from {span}."
+    warn(Note(f"{fact} A reading at 24:00 counts as 00:00 of the next day."))
     return (times + shift).floor(step).as_unit("us")
 
 

@@ -14,10 +14,8 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import CauchyConvWarning, Note, as_one, warn
 from pymc_cauchyconv.data.names import ELEMENT, VALUE, name_key, simplified
-from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.rows import check_size
-from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.reading.flags import warn_of_flags
+from pymc_cauchyconv.data.reading.cells.table import Options, Table
 from pymc_cauchyconv.data.reading.records import Contents
 from pymc_cauchyconv.data.reading.station_list import Places, name_columns
 
@@ -51,10 +49,10 @@ def read_all(given: Paths, read: Callable[[Path], Contents], options: Options) -
     if options.decimal is None:
         _compare_decimal_marks(parts)
     source = f"{parts[0].source} (with {len(parts) - 1} more)"
-    guessed = any(part.guessed_encoding for part in parts)
+    facts = {key: fact for part in parts for key, fact in part.facts.items()}
     spellings: dict[str, str] = {}
     parts = [_renamed(p, lambda name: spellings.setdefault(name_key(name), name)) for p in parts]
-    return Contents(source, _records(parts), _places(parts), {}, guessed)
+    return Contents(source, _records(parts), _places(parts), facts)
 
 
 class ListedNames:
@@ -195,14 +193,13 @@ def _compare_measures(parts: list[Contents]) -> None:
 def _compare_constant_flags(parts: list[Contents]) -> None:
     """A flag that never changes within a file says something if other files lack it."""
     for part in parts:
-        odd = {
-            name: [mark]
-            for name, mark in part.facts.get("constant", {}).items()
-            if any(other.facts.get("constant", {}).get(name) != mark for other in parts)
-        }
-        if odd:
-            return warn_of_flags(odd, part.source)
-    return None
+        for name, mark in part.facts.get("constant", {}).items():
+            if any(other.facts.get("constant", {}).get(name) != mark for other in parts):
+                fact = (
+                    f"{part.source} has flags of unknown meaning under {name!r}: all are {mark!r}"
+                )
+                warn(Note(f"{fact}, unlike other files'. Look that up, or pass drop=[{name!r}]."))
+                return
 
 
 def _compare_decimal_marks(parts: list[Contents]) -> None:

@@ -13,8 +13,8 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import find_name, name_key
+from pymc_cauchyconv.data.reading.cells.rows import Number
 from pymc_cauchyconv.data.reading.cells.table import Table
-from pymc_cauchyconv.data.reading.degrees import decimal_degrees
 from pymc_cauchyconv.data.reading.numbers import parse_numbers
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import StationData
@@ -24,6 +24,11 @@ _SMALL_MOVE = 0.1
 # A station at (0, 0) is suspect if it is this many times lonelier than any other.
 _FAR_FROM_REST = 10.0
 _UNKNOWN = (-999, -999.9, -9999)
+_PART = r"(\d+(?:[.,]\d+)?)"
+_SEXAGESIMAL = re.compile(
+    rf"{_PART}(?:[°º˚d:\- ]+{_PART}(?:['′’m:\- ]+{_PART})?)?[°º˚d'′’\"″”ms ]*"
+)
+_LETTERS = ("EW", "NS")
 
 
 class Places(NamedTuple):
@@ -65,8 +70,7 @@ def coordinate_columns(table: Table) -> tuple[list[str], bool]:
 def name_columns(table: Table) -> list[str]:
     """The columns that may name stations, with those of the usual titles first."""
     usual = [c for name in names.STATION if (c := table.column(None, [name]))]
-    others = table.cells.columns.drop(coordinate_columns(table)[0])
-    return list(dict.fromkeys([*usual, *others]))
+    return list(dict.fromkeys([*usual, *table.cells.columns.drop(coordinate_columns(table)[0])]))
 
 
 def station_list(table: Table, wanted: Collection[str], id_column: str | None) -> Places:
@@ -80,11 +84,9 @@ def station_list(table: Table, wanted: Collection[str], id_column: str | None) -
         )
     if id_column is None:
         keys = set(map(name_key, wanted))
-        found = {c: set(map(name_key, set(table.cells[c]))) for c in name_columns(table)}
-        matches = {column: len(keys & listed) for column, listed in found.items()}
-        if not matches:
+        if not (possible := name_columns(table)):
             raise ValueError(f"{table.name} needs a column of station names to match values by.")
-        id_column = max(matches, key=matches.__getitem__)
+        id_column = max(possible, key=lambda c: len(keys & {*map(name_key, set(table.cells[c]))}))
     label = table.names_in(str(table.column(id_column))).name
     numeric = [*columns, *(str(table.column(name)) for name in covariates)]
     # A long table repeats each station's row many times.
@@ -92,11 +94,34 @@ def station_list(table: Table, wanted: Collection[str], id_column: str | None) -
     for axis, column in enumerate(columns[:2] if lonlat else []):
         for line, text in list(cells[column].items()):
             try:
-                cells.at[line, column] = decimal_degrees(text, axis)
+                cells.at[line, column] = _decimal_degrees(text, axis)
             except ValueError as error:
                 raise ValueError(f"{table.where(line, column)}: {error}.") from None
     numbers = parse_numbers(replace(table, cells=cells), numeric, _UNKNOWN, are_values=False)
     return Places(pd.DataFrame(numbers, cells[label].tolist(), [*columns, *covariates]), lonlat)
+
+
+def _decimal_degrees(text: str, axis: int) -> str:
+    """A cell as a plain number, if it has one of those forms. Axis 0 is the longitude."""
+    found = re.fullmatch(r"([NSEWO]?) *([-+\N{MINUS SIGN}]?) *(\d.{0,30}?) *([NSEWOnewo]?)", text)
+    if isinstance(text, Number) or not found or not (match := _SEXAGESIMAL.fullmatch(found[3])):
+        return text
+    letter, parts = (found[1] + found[4]).upper(), [part for part in match.groups() if part]
+    if not letter and len(parts) == 1:
+        return text
+    if letter and (letter not in tuple(_LETTERS[axis]) or found[2]):
+        raise ValueError(
+            f"{text!r} is no {('longitude', 'latitude')[axis]}, which takes a sign or one of "
+            f"{' and '.join(_LETTERS[axis])}. Check that the columns are not swapped"
+        )
+    packed = re.fullmatch(r"(\d{2,3})(\d\d)(\d\d)|(\d{2,3})(\d\d)", parts[0])
+    if len(parts) == 1 and packed:
+        parts = [part for part in packed.groups() if part]
+    numbers = [float(part.replace(",", ".")) for part in parts]
+    if max(numbers[1:], default=0) >= 60:
+        raise ValueError(f"{text!r} has 60 or more minutes or seconds. Correct it")
+    sign = -1 if letter in ("W", "S") or found[2] not in ("", "+") else 1
+    return Number(sign * sum(number / 60**k for k, number in enumerate(numbers)))
 
 
 def _one_place_each(stations: pd.DataFrame, split: int, lonlat: bool, source: str) -> pd.DataFrame:

@@ -56,13 +56,8 @@ def _overrules(table: Table, dated: str, parts: list[str]) -> bool:
     days = [abs(dates.astype(unit) - built) / np.timedelta64(1, "D") for dates in readings]
     apart = min(days, key=np.nansum)
     if (wrong := (apart > 0) & (abs(apart - 365) > 1)).any():
-        date, *others = rows[wrong.argmax()]
-        warn(
-            Note(
-                f"In {table.name}, {date!r} under {dated!r} disagrees with its parts {others}, "
-                f"which were used. Choose with time={dated!r} or time={parts}."
-            )
-        )
+        fact = f"In {table.name}, the date {rows[wrong.argmax(), 0]!r} disagrees with its parts."
+        warn(Note(f"{fact} Those were used: choose with time={dated!r} or time={parts}."))
     return (apart > 0).any() and not wrong.any()
 
 
@@ -109,12 +104,8 @@ def parse_times(table: Table, columns: list[str]) -> pd.Index:
     months = np.unique([] if dates is None else 12 * dates.year + dates.month - 1)
     moved = (months - 12 * (months % 12 >= start) for start in range(3, 11))
     if 12 < len(months) <= np.ptp(months) and any(np.ptp(each) < len(months) for each in moved):
-        warn(
-            Note(
-                f"{table.name} has gaps that would close if {columns[0]!r} were a water year. It "
-                "was read as the calendar's; if that is wrong, add a column of dates."
-            )
-        )
+        fact = f"{table.name} has gaps that would close if {columns[0]!r} were a water year."
+        warn(Note(f"{fact} It was read as a calendar year. If it is none, add a column of dates."))
     if index.hasnans:
         row = index.isna()[positions].argmax()
         raise ValueError(
@@ -136,24 +127,19 @@ def labels_of(
         return zoned_dates(texts, source, dayfirst, date_format)
     numbers = pd.Index([int(match[1]) for match in whole if match])
     if numbers.min() > 10_000:
-        warn(
-            Note(
-                f"The times in {source}, such as {numbers[0]}, look like a spreadsheet's day "
-                "numbers or like packed dates, and were kept as numbers. Format that column as "
-                'dates, or pass date_format=, such as "%y%m%d".'
-            )
-        )
+        fact = f"The times in {source}, such as {numbers[0]}, look like a spreadsheet's day numbers"
+        advice = 'Format that column as dates, or pass date_format=, such as "%y%m%d".'
+        warn(Note(f"{fact} or like packed dates, and were kept as numbers. {advice}"))
     return numbers
 
 
 def _assembled(columns: list[str], rows: list[list[str]]) -> list[str]:
     """One text from a date and a clock; or a year, its day or its month and day, and a clock."""
     rows = [[cell.removesuffix(".0") for cell in row] for row in rows]
+    has_hundreds = any(row[1].isdecimal() and len(row[1]) == 3 for row in rows)
     if not any(re.fullmatch(r"\d{4}", row[0]) for row in rows):
         dates, used = [re.sub(r"T00:00:00$", "", row[0]) for row in rows], 1
-    elif names.simplified(columns[1]) in (*names.DAY_OF_YEAR, *names.DAY) or any(
-        row[1].isdecimal() and len(row[1]) == 3 for row in rows
-    ):
+    elif names.simplified(columns[1]) in names.DAY_OF_YEAR + names.DAY or has_hundreds:
         dates, used = [day_of_year(*row[:2]) for row in rows], 2
     else:
         used = min(len(columns), 3)

@@ -11,8 +11,7 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data import names
 from pymc_cauchyconv.data.names import name_key
 from pymc_cauchyconv.data.reading.cells.header import looks_dated
-from pymc_cauchyconv.data.reading.cells.options import MissingCodes
-from pymc_cauchyconv.data.reading.cells.table import Table
+from pymc_cauchyconv.data.reading.cells.table import MissingCodes, Table
 from pymc_cauchyconv.data.reading.flags import BAD, described_by, holds_flags, is_flag, screened
 from pymc_cauchyconv.data.reading.numbers import holds_numbers, parse_numbers
 from pymc_cauchyconv.data.reading.station_list import coordinate_columns
@@ -92,10 +91,8 @@ def _transposed(table: Table, columns: list[str], station: str) -> pd.DataFrame:
     """One row per station."""
     times = labels_of(columns, table.name, table.options.dayfirst, table.options.date_format)
     if (bad := times.isna() | times.duplicated()).any():
-        raise ValueError(
-            f"{table.name} has a column {columns[bad.argmax()]!r}, which is no date or repeats "
-            "one. Correct it."
-        )
+        title = columns[bad.argmax()]
+        raise ValueError(f"Correct column {title!r} of {table.name}: it is no date or repeats one.")
     _refuse_duplicates(table, table.cells[station], [station, *columns])
     numbers = parse_numbers(table, columns, table.options.missing or ()).T
     index = pd.MultiIndex.from_product([times, table.cells[station].tolist()])
@@ -169,10 +166,8 @@ def _value_column(table: Table, free: list[str], flags: list[str]) -> str:
     numeric = [name for name in named if holds_numbers(table.cells[name])]
     rest = [name for name in numeric if name not in flags] or numeric or named
     if len(rest) != 1:
-        raise ValueError(
-            f"Which column of {table.name} holds the values? Pass value=, one of "
-            f"{listing(rest, 12)}."
-        )
+        some = listing(rest, 12)
+        raise ValueError(f"Which column of {table.name} holds the values: {some}? Pass value=.")
     return rest[0]
 
 

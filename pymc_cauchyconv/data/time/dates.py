@@ -108,12 +108,8 @@ def _year_first(texts: Sequence[str], dayfirst: bool | None, source: str) -> lis
     parts = [m.group(*order) if m else _named_parts(t) for m, t in zip(numeric, texts, strict=True)]
     full = _centuries({int(part[0]) for part in parts if part and len(part[0]) == 2})
     if full:
-        warn(
-            Note(
-                f"{source} has two-digit years, read as {min(full.values())} to "
-                f"{max(full.values())}. If that is wrong, write them out, or shift the index."
-            )
-        )
+        fact = f"{source} has two-digit years, read as {min(full.values())} to {max(full.values())}"
+        warn(Note(f"{fact}. If that is wrong, write them out, or shift the index."))
     return [
         f"{full[int(p[0])] if len(p[0]) == 2 else p[0]}-{int(p[1]):02}-{int(p[2]):02}{p[3]}"
         if p

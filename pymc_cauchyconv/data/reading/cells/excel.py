@@ -17,12 +17,7 @@ from pymc_cauchyconv.data.reading.cells.rows import BLANKS, Number, Row, check_s
 UNCALCULATED = "=(no stored value)"
 # A sheet has no short rows.
 _ANY_LENGTH = 2**31
-_XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether a file begins as one does."""
-    return content.startswith((_XLSX, _XLS))
+WORKBOOK_STARTS = _XLSX, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def excel_rows(content: bytes, name: str, sheet: str | int | None, max_bytes: float) -> list[Row]:

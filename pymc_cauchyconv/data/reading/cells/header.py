@@ -36,9 +36,8 @@ def under_header(rows: list[Row], name: str, max_bytes: float) -> tuple[pd.DataF
         raise ValueError(f"{name} needs a header and at least one row of data.")
     start = _header_position(rows, name)
     is_rdb = start + 1 < len(rows) and _is_rdb_format(rows[start + 1])
-    return (_rdb_table if is_rdb else _table)(
-        rows[start], rows[start + 1 :], name, max_bytes
-    ), is_rdb
+    read = _rdb_table if is_rdb else _table
+    return read(rows[start], rows[start + 1 :], name, max_bytes), is_rdb
 
 
 def _header_position(rows: list[Row], name: str) -> int:
@@ -163,12 +162,7 @@ def _has_row_names(header: list[str], body: list[Row]) -> bool:
     first, widest = body[0].cells, max(len(row.cells) for row in body)
     if widest != len(header) + 1 or not header[0] or any(row.length < widest for row in body):
         return False
-    is_usual = names.simplified(header[0]) in (
-        *names.TIME,
-        *names.DATE,
-        *names.YEAR,
-        *names.STATION,
-    )
+    is_usual = names.simplified(header[0]) in names.TIME + names.DATE + names.YEAR + names.STATION
     counts_rows = first[0] == "1" or (len(first) > 1 and looks_dated(first[1]))
     return len({row.cells[0] for row in body}) == len(body) and (counts_rows or not is_usual)
 

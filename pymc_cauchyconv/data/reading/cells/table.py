@@ -1,21 +1,45 @@
 """A text, Excel or Parquet file as a table of strings. Nothing is given a type here."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.names import find_name, name_key
-from pymc_cauchyconv.data.reading.cells.excel import excel_rows, is_workbook
+from pymc_cauchyconv.data.reading.cells.excel import WORKBOOK_STARTS, excel_rows
 from pymc_cauchyconv.data.reading.cells.header import under_header
-from pymc_cauchyconv.data.reading.cells.options import Options
 from pymc_cauchyconv.data.reading.cells.packed import is_parquet, parquet_cells, unpacked
 from pymc_cauchyconv.data.reading.cells.rows import check_size
 from pymc_cauchyconv.data.reading.cells.text import decode, is_padded, refuse_gaps, text_rows
+
+MissingCodes = Collection[float | str]
+
+
+class Options(NamedTuple):
+    """The keywords of `read_stations`, with a list wherever one item is allowed too."""
+
+    layout: str | None
+    time: str | Sequence[str] | None
+    station: str | None
+    value: str | None
+    where: Mapping[str, Any]
+    coords: Sequence[str] | None
+    lonlat: bool | None
+    covariates: Sequence[str]
+    missing: MissingCodes | None
+    drop: Collection[str]
+    dayfirst: bool | None
+    date_format: str | None
+    sep: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+    skip_lines: Collection[int]
+    max_bytes: float
 
 
 @dataclass(frozen=True)
@@ -27,11 +51,9 @@ class Table:
     options: Options
     # None unless the file is text.
     separator: str | None
-    # Set when the text was not Unicode and no encoding was given.
-    guessed_encoding: bool
-    is_rdb: bool = False
-    # Filled as it is read: see `Contents`.
-    facts: dict[str, Any] = field(default_factory=dict)
+    is_rdb: bool
+    # What reading it has shown: see `Contents`.
+    facts: dict[str, Any]
 
     def column(self, given: str | None, usual: Iterable[str] = ()) -> str | None:
         """The column that the user named, or else the first with one of the usual names."""
@@ -72,8 +94,8 @@ def read_table(path: Path, options: Options) -> Table:
     check_size(path.stat().st_size, name, max_bytes)
     content, guessed = unpacked(path.read_bytes(), name, max_bytes), False
     if is_parquet(content):
-        return Table(parquet_cells(content, name, max_bytes), name, options, None, False)
-    if is_workbook(content):
+        return Table(parquet_cells(content, name, max_bytes), name, options, None, False, {})
+    if content.startswith(WORKBOOK_STARTS):
         rows, sep = excel_rows(content, name, options.sheet, max_bytes), None
     else:
         text, guessed = decode(content, name, options.encoding)
@@ -91,4 +113,4 @@ def read_table(path: Path, options: Options) -> Table:
             f"{name} looks like a fixed-width file, which does not say where its fields end. Get "
             f"it as CSV, or convert it with pandas.read_fwf. Split at its spaces, {error}"
         ) from None
-    return Table(cells, name, options, sep, guessed, is_rdb)
+    return Table(cells, name, options, sep, is_rdb, {"guessed encoding": True} if guessed else {})

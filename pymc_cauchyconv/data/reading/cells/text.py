@@ -26,9 +26,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
             raise ValueError(f"{name} is not {encoding} text ({error}). Pass encoding=.") from None
         text, guessed = content.decode("cp1252", errors="replace"), True
     if "\0" in text.rstrip("\0"):
-        raise ValueError(
-            f"{name} is no table. If it is an archive or compressed NetCDF, unpack it."
-        )
+        raise ValueError(f"{name} is no table. If it is an archive, unpack it.")
     return text.rstrip("\0").lstrip("\ufeff"), guessed
 
 
@@ -72,9 +70,8 @@ def refuse_gaps(text: str, numbers: Iterable[int], name: str) -> None:
     """Splitting at spaces would move the values after a blank field to other columns."""
     lines = re.split(r"\r\n?|\n", text)
     counts = {number: len(lines[number - 1].split()) for number in numbers}
-    ends = [
-        cell.end() for cell in re.finditer(r"\S+", lines[max(counts, key=counts.__getitem__) - 1])
-    ]
+    fullest = lines[max(counts, key=counts.__getitem__) - 1]
+    ends = [cell.end() for cell in re.finditer(r"\S+", fullest)]
     for number, count in counts.items():
         if count < len(ends) and lines[number - 1].rstrip().rfind(" ") >= ends[count - 1]:
             raise ValueError(f"{name}, line {number} has a blank field.")
