@@ -171,3 +171,110 @@ def test_parquet_without_pyarrow(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     with pytest.raises(ValueError, match="pip install pyarrow"):
         cc.read_stations("values.parquet")
+
+
+HOURLY = RAIN.set_axis(pd.date_range("2001-10-20", periods=400, freq="h", name="time"))
+
+
+def test_the_same_instants_share_a_row():
+    zones = dict(zip(NAMES, ["Etc/GMT+5", "Etc/GMT+6", "UTC", "Europe/Berlin"], strict=True))
+    utc = HOURLY.tz_localize("UTC")
+    same(read({f"{k}.csv": utc[[k]].tz_convert(zone) for k, zone in zones.items()}), HOURLY)
+    berlin = utc.tz_convert("Europe/Berlin")
+    summer = HOURLY.assign(A=HOURLY["A"][:99])
+    same(read({"a.csv": berlin[["A"]][:99], "b.csv": berlin[NAMES[1:]]}), summer)
+    same(read({f"{k}.csv": HOURLY[[k]].tz_localize("Etc/GMT+5") for k in NAMES}), HOURLY)
+    same(read({f"{k}.csv": RAIN[[k]].tz_localize(zone) for k, zone in zones.items()}), RAIN)
+    with warns_once("a.csv have no offset"):
+        same(read({"a.csv": HOURLY[["A"]], "b.csv": berlin[NAMES[1:]]}), HOURLY)
+
+
+def halves(first, second, form=long):
+    return {"a": first(form(RAIN[:200])), "b": second(form(RAIN[200:]))}
+
+
+def titled(title):
+    return lambda table: table.rename(columns={"value": title})
+
+
+def in_units(units):
+    return lambda data: data.assign(pr=data["pr"].assign_attrs(units=units))
+
+
+def test_files_that_measure_other_things():
+    for kind, files in (
+        ("unit", halves(in_units("mm/day"), in_units("inches"), dataset)),
+        ("unit", halves(titled("Rain (mm)"), titled("Rain (in)"))),
+        ("variable", halves(titled("tasmax"), titled("pr"))),
+    ):
+        with warns_once(f"differ in their {kind}"):
+            read(files)
+    with pytest.raises(ValueError, match="element: 'TMAX' in a, 'PRCP' in b"):
+        read(halves(lambda t: t.assign(ELEMENT="TMAX"), lambda t: t.assign(ELEMENT="PRCP")))
+    same(read(halves(in_units("mm d-1"), in_units("Millimetres"), dataset)), RAIN)
+    same(read(halves(titled("Rain (mm)"), titled("rain"))), RAIN)
+    same(read({f"{k}.csv": RAIN[k].to_frame(f"rain_{k}") for k in NAMES}), RAIN)
+
+
+def test_one_files_decimal_mark_casts_doubt_on_anothers():
+    Path("a").write_text("date\tA\tB\tC\tD\n2001-01-01\t5.670\t990\t1.200\t800\n")
+    Path("b").write_text("date\tA\tB\tC\tD\n2001-01-02\t1.234,0\t990,5\t700,0\t800,0\n")
+    with pytest.raises(ValueError, match=r"In a, the mark in '5.670'.*Pass decimal="):
+        cc.read_stations(["a", "b"], "stations.csv")
+    values = cc.read_stations(["a", "b"], "stations.csv", decimal=",").values
+    assert values["A"].tolist() == [5670, 1234]
+
+
+def test_a_flag_that_only_one_file_has_throughout():
+    files = {f"{k}.csv": RAIN[k].to_frame("rain").assign(flag="Z" * (k == "B")) for k in NAMES}
+    with warns_once("B.csv has flags of unknown meaning.*'Z'"):
+        same(read(files), RAIN)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_unsound_value_stays_missing_unless_it_is_corrected(order):
+    copy = long(RAIN)
+    copy.loc[5, "value"] = 222.2
+    flagged, expected = copy.assign(Q_FLAG=np.where(copy.index == 5, "X", "")), RAIN.copy()
+    expected.iloc[1, 1] = np.nan
+    for other, result in ((copy, expected), (long(RAIN), RAIN)):
+        with warns_once("marks 1 value"):
+            same(read(dict([("a", flagged), ("b", other)][::order])), result)
+
+
+@pytest.mark.parametrize("pattern", ["rain_{}_2001.csv", "rain_00{}.csv", "{}/rain.csv"])
+def test_numbered_stations_in_paths(pattern):
+    numbered = RAIN.set_axis(["101", "102", "103", "104"], axis=1)
+    places = PLACES.set_axis(numbered.columns).assign(opened=[1990, 2001, 1985, 1970])
+    places.to_csv("stations.csv", index_label="id")
+    for name in numbered:
+        Path(name).mkdir()
+    same(read({pattern.format(k): numbered[k].to_frame("rain") for k in numbered}), numbered)
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT"])
+@pytest.mark.parametrize("unlimited", [[], ["time"]])
+def test_a_large_classic_file_without_its_end(form, unlimited):
+    days = pd.date_range("1901", periods=40_000)
+    whole = pd.concat([RAIN] * 100).set_axis(days)
+    dataset(whole).to_netcdf("a.nc", format=form, unlimited_dims=unlimited)
+    same(cc.read_stations("a.nc"), whole)
+    content = Path("a.nc").read_bytes()
+    for lost in (4, 5000, 100_000):
+        Path(f"{lost}.nc").write_bytes(content[:-lost])
+        with pytest.raises(ValueError, match="cut short"):
+            cc.read_stations(f"{lost}.nc")
+
+
+def test_netcdf_flags_and_neighbours():
+    data, dims = dataset(RAIN), ("time", "station")
+    runoff = np.resize([0, 0, 0, 0, 1, 2, 9], RAIN.shape)
+    same(read({"a.nc": data.assign(q_mm=(dims, runoff))}, value="pr"), RAIN)
+    meanings = {"flag_values": [0, 1], "flag_meanings": "good bad"}
+    data["pr_status_code"] = dims, (runoff == 9).astype("i1"), meanings
+    data["pr"].attrs["ancillary_variables"] = "pr_status_code"
+    with warns_once("under 'pr_status_code'[.]"):
+        same(read({"b.nc": data}), RAIN.mask(runoff == 9))
+    Path("b.nc.gz").write_bytes(gzip.compress(Path("b.nc").read_bytes()))
+    with pytest.raises(ValueError, match="compressed NetCDF, unpack it"):
+        cc.read_stations("b.nc.gz")

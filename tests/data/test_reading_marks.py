@@ -257,3 +257,134 @@ def test_so_is_a_headerless_station_list(tmp_path):
 def test_dates_above_a_station_that_starts_late_are_a_header(read):
     late = RAIN.assign(A=RAIN["A"][100:])
     same(read(late.T.rename_axis("station").to_csv()), late)
+
+
+@pytest.mark.parametrize("title", ["Q", "Q (m3/s)", "q_cms", "Air quality index"])
+@pytest.mark.parametrize("decimals", [1, -1])
+def test_a_measurement_is_no_flag_whatever_its_name(read, title, decimals):
+    values = (3 * RAIN).round(decimals)
+    table = long(values).rename(columns={"value": title}).assign(Temperature=1.5)
+    with pytest.raises(ValueError, match="Pass value="):
+        read(table)
+    same(read(table, value=title), values)
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "mark"),
+    [
+        ("flag_code", "", "suspect"),
+        ("status_code", "ok", "failed"),
+        ("validation code", "valid", "invalid"),
+        ("code", "ok", "bad"),
+        ("Approval Level", "Approved", "Rejected"),
+        ("Accumulated", "N", "Y"),
+        ("valid", 1, 0),
+        ("is_valid", True, False),
+        ("suspect", 0, 1),
+        ("MFLAG", "", "A"),
+        ("Measurement Flag", "T", "A"),
+        ("PRCP_ATTRIBUTES", ",,7,700", ",X,7,700"),
+        ("PRCP_ATTRIBUTES", ",,7,700", "A,,7,0700"),
+        ("quality", "not suspect", "suspect: not verified"),
+        ("qc", "not_checked", "not_checked, range_check_failed"),
+    ],
+)
+def test_flags_that_explain_themselves(read, column, usual, mark):
+    with warns_once(r"marks 1 value\(s\).*" + column):
+        same(read(marked(column, usual, mark, value="PRCP")), without(100))
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "mark"),
+    [
+        ("QCFlag", 0, 4),
+        ("Grade", "Good", "Poor"),
+        ("Validity", 1, -1),
+        ("Quality", "Good", "Estimated - poor"),
+        ("Temp_flag", "good", "bad"),
+        ("n_days", 1, 3),
+        ("Q_mm", 0, 1),
+    ],
+)
+def test_values_are_kept_unless_a_flag_surely_condemns_them(read, column, usual, mark):
+    with warns_once(f"unknown meaning under '{column}'.*'{mark}'"):
+        same(read(marked(column, usual, mark, value="Rain_mm")), RAIN)
+
+
+def test_columns_that_say_nothing_of_the_values(read):
+    table = marked("Temp_flag", "good", "bad", value="Rainfall").assign(Temperature=1.5)
+    table = table.assign(q_mm=np.resize([0, 0, 0, 0, 1, 2, 9], len(table)))
+    table["status"] = np.where(table["station"] == "C", "closed", "active")
+    same(read(table, value="Rainfall"), RAIN)
+    with warns_once("marks 1 value"):
+        assert read(table, value="Temperature").values.isna().sum().tolist() == [1, 0, 0, 0]
+    maxima = RAIN.resample("MS").max()
+    same(read(long(maxima).assign(n_days=lambda t: t["date"].dt.days_in_month)), maxima)
+
+
+def test_codes_of_a_wide_table_and_doubting_remarks(read):
+    with warns_once("under 'B_code'[.]"):
+        same(read(RAIN.assign(B_code=np.where(np.arange(400) == 25, "bad", "ok"))), without(101))
+    for remark in ("bad value", "invalid"):
+        with warns_once("remarks that doubt"):
+            same(read(marked("Remarks", "", remark)), RAIN)
+
+
+@pytest.mark.parametrize("trace", [-1, -0.1])
+def test_a_negative_trace_is_named(read, trace):
+    table = RAIN.assign(A=RAIN["A"].replace(0, trace))
+    with warns_once(f"holds {trace}, .* only negative value"):
+        same(read(table), table)
+    same(read(table, missing=[]), table)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"month": DAYS.month, "day": DAYS.day},
+        {"month": DAYS.strftime("%b"), "day": DAYS.day},
+        {"doy": DAYS.day_of_year},
+    ],
+)
+def test_an_unnamed_water_year_in_any_order(read, parts, order):
+    table = RAIN.assign(year=WATER_YEAR, **parts)
+    for rows in (table, table["2001-10":]):
+        with pytest.raises(ValueError, match="water years"):
+            read(rows[::order].reset_index(drop=True))
+    same(read(table.sort_values(["year", *parts])[::order]), RAIN)
+    same(read(table.assign(year=DAYS.year)[::order].reset_index(drop=True)), RAIN)
+
+
+def test_sorted_water_years_and_dates_that_disagree(read):
+    table = RAIN.assign(year=WATER_YEAR, month=DAYS.month, day=DAYS.day)
+    whole = pd.date_range("2001", "2002-12-31")
+    years = pd.DataFrame({"year": whole.year + (whole.month > 9), "doy": whole.day_of_year})
+    with warns_once("were a water year"):
+        read(years.assign(**dict.fromkeys(NAMES, 1.5)).sort_values(["year", "doy"]))
+    with warns_once("'2001-01-02' disagrees with its parts"):
+        same(read(table.assign(year=DAYS.year).shift(1, "D")), RAIN)
+
+
+@pytest.mark.parametrize("form", ["{}-{:02}", "{}/20{:02}"])
+def test_years_that_span_two(read, form):
+    maxima = RAIN[:11].set_axis(range(2001, 2012))
+    spans = pd.Index([form.format(year, year % 100 + 1) for year in maxima.index], name="year")
+    with warns_once("spans two years"):
+        same(read(maxima.set_axis(spans)), maxima)
+
+
+def test_daily_rows_are_cut_where_no_gauge_is_read(read):
+    with warns_once("from 'A' at 23:00 to 'D' at 01:00"):
+        same(read(at_hours([-1, -0.5, 0, 1])), RAIN)
+    with warns_once("from 'D' at 00:00 to 'C' at 08:00.*24:00"):
+        assert read(at_hours([7, 7, 8, 24])).values["D"].first_valid_index() == DAYS[1]
+
+
+@pytest.mark.parametrize("minutes", [[51, 53, 53, 56], [-9, -4, 0, 0]])
+def test_hourly_gauges_share_rows_whatever_their_minutes(read, minutes):
+    hourly = RAIN.set_axis(pd.date_range("2001", periods=400, freq="h", name="date"))
+    table = long(hourly)
+    table["date"] += pd.to_timedelta(np.resize(minutes, len(table)), "min")
+    with warns_once("from 'A' at :51"):
+        same(read(table), hourly)
