@@ -129,7 +129,6 @@ class Curve(Step):
     roots: Array | None = None
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
-        """See `Step`."""
         design, d = self.basis(times), len(names)
         found, means = np.zeros((2, design.shape[1], d)), np.empty((design.shape[1], d))
         roots = np.empty((d, design.shape[1], design.shape[1]))
@@ -188,35 +187,28 @@ class Curve(Step):
         )
 
     def subset(self, columns: np.ndarray) -> Self:
-        """See `Step`."""
         axes = {"points": 0, "roots": 0, "coefficients": -1, "borrowed": -1}
         known = {name: x for name in axes if (x := getattr(self, name)) is not None}
         return replace(self, **{name: x.take(columns, axes[name]) for name, x in known.items()})
 
     def apply(self, values: Array, times: Array) -> Array:
-        """See `Step`."""
         return (values - self._part(0, times)) / self.gain(times)
 
     def undo(self, residuals: Array, times: Array, state: Array | None) -> tuple[Array, None]:
-        """See `Step`."""
         return self._part(0, times) + residuals * self.gain(times), None
 
     def gain(self, times: Array) -> Array | float:
-        """See `Step`."""
         return np.exp(self._part(1, times)) if self.scaled else 1.0
 
     def unseen(self, times: Array) -> np.ndarray | bool:
-        """See `Step`."""
         return self.roots is not None and self._trust(times, np.arange(len(self.roots))) < 0.5
 
     @property
     def is_steady(self) -> bool:
-        """See `Step`."""
         return self.basis(np.zeros(1)).size == 1
 
     @property
     def is_seasonal(self) -> bool:
-        """See `Step`."""
         return isinstance(self.basis, Waves) and not self.is_steady
 
     def _trust(self, times: Array, columns: np.ndarray) -> Array:
@@ -245,7 +237,6 @@ class Autoregression(Step):
     coefficients: Array | None = None
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
-        """See `Step`."""
         (rows, exists), found = self._earlier(times), np.empty((1 + self.order, len(names)))
         for j, name in enumerate(names):
             past = np.where(exists, values[rows, j], np.nan)
@@ -261,11 +252,9 @@ class Autoregression(Step):
         return replace(self, coefficients=found)
 
     def subset(self, columns: np.ndarray) -> Self:
-        """See `Step`."""
         return replace(self, coefficients=np.asarray(self.coefficients)[:, columns])
 
     def apply(self, values: Array, times: Array) -> Array:
-        """See `Step`."""
         (rows, exists), (constant, *slopes) = self._earlier(times), np.asarray(self.coefficients)
         residuals = values - constant
         for lag, slope in enumerate(slopes):
@@ -273,7 +262,6 @@ class Autoregression(Step):
         return np.asarray(residuals)
 
     def undo(self, residuals: Array, times: Array, state: Array | None) -> tuple[Array, Array]:
-        """See `Step`."""
         table, values = np.asarray(self.coefficients), np.array(residuals.T, order="C")
         state = np.zeros((len(values), self.order)) if state is None else state
         for j, slopes in enumerate(table[1:].T if self.order else []):
@@ -282,7 +270,6 @@ class Autoregression(Step):
 
     @property
     def memory(self) -> int:
-        """See `Step`."""
         if not self.order:
             return 0
         slopes = np.asarray(self.coefficients)[1:].T

@@ -58,7 +58,6 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return part
 
     def weigh(self, logits: Array) -> Array:
-        """See the base class."""
         kept, hidden = self._split(logits)
         terms = self._terms.weigh(kept, hidden, self.pair_sites, self.shares)
         return np.hstack([super().weigh(kept), terms])
@@ -77,7 +76,6 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return library(logs).concatenate([logs[:, : self._joint], terms], axis=1)
 
     def row_graph(self, table: Value) -> Value:
-        """See the base class."""
         count = self.weights[:, self._joint :].size
         design = self._term_rows(np.eye(count).reshape(count, len(self.weights), -1))
         return super().row_graph(table[:, : self._joint]) + design @ table[:, self._joint :].ravel()
@@ -87,12 +85,11 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return self._terms.by_row(self.logits, self._hidden, stars, tables, slopes)
 
     def by_row(self, tables: Array) -> Array:
-        """See the base class."""
         joint, terms = np.split(tables, [self._joint], axis=-1)
         return super().by_row(joint) + self._term_rows(terms)
 
     def row_slopes(self, tables: Array) -> tuple[Array, Array]:
-        """See the base class. The slopes include what values add by crossing their level."""
+        """The slopes include what values add by crossing their level."""
         sums, slopes = super().row_slopes(tables[..., : self._joint])
         sums += self._term_rows(tables[..., self._joint :], slopes)
         for j in np.unique(self.pair_sites).astype(int):
@@ -118,26 +115,24 @@ class CensoredLikelihood(InterpolatedLikelihood):
 
     @property
     def direct_points(self) -> float:
-        """See the base class."""
         kept = len(self.limits.sides) * self.limits.shares.mean()
         return float(super().direct_points * (1 + 2 * kept * _EXACT_NODES))
 
     def constants(self) -> Array:
-        """See the base class. A censored value adds its own log chance, once for each partner."""
+        """A censored value adds its own log chance, once for each partner."""
         (low, high), (first, second) = self.limits.ends(), self.pairs[:2]
         seen, logs = np.isfinite(self.scores), self._hidden * np.log(high - low)[:, None]
         partners = sparse.csr_array((np.ones(len(first)), (first, second)), (len(seen),) * 2)
         return (logs * ((partners + partners.T) @ seen)).sum(axis=0)
 
     def scored(self, process: Process, rows: np.ndarray) -> Array:
-        """See the base class. Integrals are costly, so a sample corrects the interpolation."""
+        """Integrals are costly, so a sample corrects the interpolation."""
         part = self._taking(rows)
         interpolated, errors = part.errors(process, EXACT_POINTS // 2)
         errors[np.isnan(errors)] = np.nanmean(errors)
         return interpolated + errors + part.constants()
 
     def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
-        """See the base class."""
         logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
         distance = process._isotropic(self.pairs.distance, self.pairs.direction)
         seen, total = np.isfinite(logits) | hidden, np.zeros(logits.shape[1])

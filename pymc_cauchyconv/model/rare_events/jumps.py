@@ -1,12 +1,13 @@
-"""Proposals for a process with a kernel, which change the noise on its grid."""
+"""Proposals that change the noise on a kernel's grid, and the base of those for low maxima."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
 
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts
-from pymc_cauchyconv.model.rare_events.held_below import HeldBelow
+from pymc_cauchyconv.model.rare_events.gaussian_tilts import GaussianTilts, neighbourhoods
 from pymc_cauchyconv.model.simulation.matrices import noise_matrix, sparse_rows, with_nugget
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -20,6 +21,30 @@ _USUAL_SOURCES, _COARSENESS = 5000, (0.1, 4.0)
 _JUMP_SHARES = (0.8, 0.25)
 # An event that needs more separate jumps than this is too rare to resolve.
 MOST_JUMPS = 40.0
+
+
+class HeldBelow(ABC):
+    """Holds one site, or k neighbours, below their levels, which for maxima can be done exactly."""
+
+    def __init__(self, closeness: Array, levels: Array, k: int, **limit: int) -> None:
+        sets = [neighbourhoods(closeness, size, **limit) for size in sorted({1, k})]
+        self.groups = np.repeat(np.arange(len(sets)), [len(group) for group in sets])
+        self.members = np.array([np.isin(np.arange(len(levels)), s) for g in sets for s in g])
+        self.levels = levels
+
+    def _weigh(self, costs: Array) -> None:
+        """Take minus the log of each set's chance of being below."""
+        least = np.array([costs[self.groups == group].min() for group in self.groups])
+        self._costs, self.preferences = costs, np.exp(least - costs)
+
+    @abstractmethod
+    def _fields(self, chosen: np.ndarray, rng: np.random.Generator) -> Array:
+        """Flat rows of fields, given that the chosen sets are below."""
+
+    def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
+        fields = self._fields(chosen, rng)
+        outside = (fields > self.levels * (1 + 1e-12)).astype(float) @ self.members.T
+        return fields, np.where(outside > 0, -np.inf, self._costs)
 
 
 class ForcedJumps:
@@ -54,7 +79,6 @@ class ForcedJumps:
             self.preferences = np.concatenate([self.preferences, self._tilts.preferences])
 
     def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        """See `Proposal`."""
         sources, count, shape = self._sources, len(self._schemes.counts), (len(chosen), self.width)
         if sources.maxima:
             sizes = 1 / rng.standard_exponential(shape)

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv.model.family import draw_seed
-from pymc_cauchyconv.model.rare_events.held_below import HeldBelow
-from pymc_cauchyconv.model.rare_events.jumps import MOST_JUMPS
+from pymc_cauchyconv.model.rare_events.jumps import MOST_JUMPS, HeldBelow
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # An added storm is at least one of these multiples of the levels; larger ones cover more sites.
@@ -54,7 +53,6 @@ class AddedStorms:
         self.width = int(len(levels) * (self._rate + 10 * self._counts.max()))
 
     def draw(self, chosen: np.ndarray, rng: np.random.Generator) -> tuple[Array, Array]:
-        """See `Proposal`."""
         (n, repeats), levels, flat = chosen.shape, self._levels, chosen.ravel()
         fields = self._storms.maxima_below(np.tile(levels, (n, 1)), rng)
         ratios = np.tile(-self._counts, (n, 1))
