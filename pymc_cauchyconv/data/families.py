@@ -34,18 +34,10 @@ class MarginFamily(ABC):
     axes: tuple[Axis, ...]
     always_fixed: tuple[tuple[str, float], ...] = ()
     starts_at_zero = False
-
-    @abstractmethod
-    def logpdf(self, z: Array, *shapes: Any) -> Array:
-        """The standard log density; -inf outside the support."""
-
-    @abstractmethod
-    def cdf(self, z: Array, *shapes: Any) -> Array:
-        """The standard distribution function."""
-
-    @abstractmethod
-    def quantile(self, u: Array, *shapes: Any) -> Array:
-        """The standard quantile function."""
+    # Functions of z, or of a score, and then of the shapes. Outside the support logpdf is -inf.
+    logpdf: Callable[..., Array]
+    cdf: Callable[..., Array]
+    quantile: Callable[..., Array]
 
     @abstractmethod
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
@@ -58,8 +50,7 @@ def _centre_and_spread(x: Array) -> list[float]:
 
 
 def _student_logpdf(z: Array, df: Any) -> Array:
-    value: Array = -special.betaln(df / 2, 0.5) - (np.log(df) + (df + 1) * np.log1p(z * z / df)) / 2
-    return value
+    return -special.betaln(df / 2, 0.5) - (np.log(df) + (df + 1) * np.log1p(z * z / df)) / 2
 
 
 class StudentT(MarginFamily):
@@ -67,14 +58,14 @@ class StudentT(MarginFamily):
 
     name, shapes, axes = "student_t", ("df",), (_DEGREES,)
 
-    def logpdf(self, z: Array, *shapes: Any) -> Array:
-        return _student_logpdf(z, *shapes)
+    def logpdf(self, z: Array, df: Any) -> Array:
+        return _student_logpdf(z, df)
 
-    def cdf(self, z: Array, *shapes: Any) -> Array:
-        return np.asarray(special.stdtr(*shapes, z))
+    def cdf(self, z: Array, df: Any) -> Array:
+        return np.asarray(special.stdtr(df, z))
 
-    def quantile(self, u: Array, *shapes: Any) -> Array:
-        return np.asarray(special.stdtrit(*shapes, u))
+    def quantile(self, u: Array, df: Any) -> Array:
+        return np.asarray(special.stdtrit(df, u))
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
         return [5.0, *_centre_and_spread(x)]
@@ -85,18 +76,14 @@ class SkewT(MarginFamily):
 
     name, shapes, axes = "skew_t", ("df", "skew"), (_DEGREES, Axis(np.exp, np.log, -2.5, 2.5))
 
-    def logpdf(self, z: Array, *shapes: Any) -> Array:
-        df, skew = shapes
-        value: Array = _student_logpdf(z * skew ** -np.sign(z), df) + np.log(2 / (skew + 1 / skew))
-        return value
+    def logpdf(self, z: Array, df: Any, skew: Any) -> Array:
+        return _student_logpdf(z * skew ** -np.sign(z), df) + np.log(2 / (skew + 1 / skew))
 
-    def cdf(self, z: Array, *shapes: Any) -> Array:
-        df, skew = shapes
+    def cdf(self, z: Array, df: Any, skew: Any) -> Array:
         tail = 2 * special.stdtr(df, -np.abs(z) * skew ** -np.sign(z)) / (1 + skew**2)
         return np.where(z < 0, tail, 1 - skew**2 * tail)
 
-    def quantile(self, u: Array, *shapes: Any) -> Array:
-        df, skew = shapes
+    def quantile(self, u: Array, df: Any, skew: Any) -> Array:
         left = u < 1 / (1 + skew**2)
         z = special.stdtrit(df, np.where(left, u, (1 - u) / skew**2) * (1 + skew**2) / 2)
         return np.where(left, z / skew, -z * skew)
@@ -112,20 +99,18 @@ class GEV(MarginFamily):
 
     def _gumbel(self, z: Array, shape: Any) -> Array:
         shape = np.where(np.abs(shape) < 1e-100, 1e-100, shape)
-        value: Array = np.log1p(np.maximum(shape * z, -1.0)) / shape
-        return value
+        return np.log1p(np.maximum(shape * z, -1.0)) / shape
 
-    def logpdf(self, z: Array, *shapes: Any) -> Array:
-        y = self._gumbel(z, *shapes)
-        return np.where(np.isinf(y), -np.inf, -(1 + shapes[0]) * y - np.exp(-y))
+    def logpdf(self, z: Array, shape: Any) -> Array:
+        y = self._gumbel(z, shape)
+        return np.where(np.isinf(y), -np.inf, -(1 + shape) * y - np.exp(-y))
 
-    def cdf(self, z: Array, *shapes: Any) -> Array:
-        return np.exp(-np.exp(-self._gumbel(z, *shapes)))
+    def cdf(self, z: Array, shape: Any) -> Array:
+        return np.exp(-np.exp(-self._gumbel(z, shape)))
 
-    def quantile(self, u: Array, *shapes: Any) -> Array:
+    def quantile(self, u: Array, shape: Any) -> Array:
         y = -np.log(-np.log(u))
-        value: Array = y * special.exprel(shapes[0] * y)
-        return value
+        return y * special.exprel(shape * y)
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
         centre, spread = _centre_and_spread(x)
@@ -139,16 +124,14 @@ class Frechet(MarginFamily):
 
     name, shapes, axes, always_fixed = "frechet", ("shape",), (_LOG,), (("loc", 0.0),)
 
-    def logpdf(self, z: Array, *shapes: Any) -> Array:
-        (shape,) = shapes
+    def logpdf(self, z: Array, shape: Any) -> Array:
         return np.where(z > 0, np.log(shape) - (shape + 1) * np.log(z) - z**-shape, -np.inf)
 
-    def cdf(self, z: Array, *shapes: Any) -> Array:
-        return np.exp(-(np.maximum(z, 0.0) ** -shapes[0]))
+    def cdf(self, z: Array, shape: Any) -> Array:
+        return np.exp(-(np.maximum(z, 0.0) ** -shape))
 
-    def quantile(self, u: Array, *shapes: Any) -> Array:
-        value: Array = (-np.log(u)) ** (-1 / shapes[0])
-        return value
+    def quantile(self, u: Array, shape: Any) -> Array:
+        return (-np.log(u)) ** (-1 / shape)
 
     def start(self, x: Array, fixed: dict[str, float]) -> list[float]:
         if x.min() <= fixed["loc"]:
@@ -165,9 +148,7 @@ class SciPyFamily(MarginFamily):
 
     def __init__(self, distribution: Any) -> None:
         self._distribution, self.name = distribution, distribution.name
-        self.shapes = (
-            tuple(distribution.shapes.replace(" ", "").split(",")) if distribution.shapes else ()
-        )
+        self.shapes = tuple((distribution.shapes or "").replace(",", " ").split())
         self.starts_at_zero = distribution.a == 0
         self.axes = (Axis(np.sinh, np.arcsinh),) * len(self.shapes)
 
@@ -191,21 +172,17 @@ class SciPyFamily(MarginFamily):
         starts = []
         with warnings.catch_warnings(action="ignore"):
             for held in ends:
+                options = {f"f{name}": value for name, value in (held | fixed).items()}
                 with suppress(ValueError, RuntimeError):
-                    found = list(
-                        law.fit(x, **{f"f{k}": value for k, value in (held | fixed).items()})
-                    )
+                    found = list(law.fit(x, **options))
                     starts += [found, self._widened(found, x, fixed)]
-            heights = [
-                np.nan_to_num(law.logpdf(x, *start).sum(), nan=-np.inf, posinf=-np.inf)
-                for start in starts
-            ]
+            heights = [law.logpdf(x, *start).sum() for start in starts]
         if not starts:
             raise ValueError(
                 f"SciPy finds no {self.name} distribution under which these values are possible. "
                 "Hold fewer parameters, or take another family."
             )
-        return starts[int(np.argmax(heights))]
+        return starts[int(np.argmax(np.nan_to_num(heights, nan=-np.inf, posinf=-np.inf)))]
 
     def _widened(self, start: list[float], x: Array, fixed: dict[str, float]) -> list[float]:
         """The same shapes, moved and stretched so that the support holds every value."""

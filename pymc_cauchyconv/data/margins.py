@@ -19,6 +19,11 @@ from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 SMALLEST_SCORE = 1e-12
 
 
+def clipped(scores: Array) -> Array:
+    """Scores that every margin can take."""
+    return np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+
+
 class StationMaps(NamedTuple):
     """P(X <= x), P(X < x), the quantile function, and the range of values that they describe."""
 
@@ -111,9 +116,9 @@ class Margins(ABC):
     def _cdf(self, values: Array) -> Array:
         """`cdf` of a checked array."""
 
-    @abstractmethod
-    def _quantile(self, scores: Array) -> Array:
+    def _quantile(self, scores: Array, *, quiet: bool = False) -> Array:
         """`quantile` of a checked array."""
+        return quantiles([self._maps(j) for j in range(len(self._stations))], scores, quiet=quiet)
 
     @abstractmethod
     def _maps(self, station: int) -> "StationMaps":
@@ -159,14 +164,11 @@ class GivenScores(Margins):
     def _cdf(self, values: Array) -> Array:
         return values
 
-    def _quantile(self, scores: Array) -> Array:
-        return scores
-
     def _maps(self, station: int) -> StationMaps:
         return StationMaps(np.positive, np.positive, np.positive)
 
     def _repeated(self, scores: Array) -> Array:
-        return np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+        return clipped(scores)
 
     def _scores(self) -> Array:
         data = self._data
@@ -197,17 +199,17 @@ class Ranks(Margins):
     _rank_based = _mostly_ranks = True
 
     def _repeated(self, scores: Array) -> Array:
-        return rank_scores(scores)
+        return rank_scores(self._grouped(scores)).reshape(scores.shape)
 
     def _scores(self) -> Array:
         return self._repeated(self._data)
 
     def _influence(self, slopes: Array) -> Array:
-        total = np.zeros(slopes.shape[1:])
-        for scores, site_slopes in zip(self._scores().T, slopes, strict=True):
-            seen = np.isfinite(scores)
-            total[seen] += rank_influence(scores[seen], site_slopes[seen])
-        return total
+        scores, by_value = self._grouped(self._scores()), self._grouped(slopes.swapaxes(0, 1))
+        total = np.zeros((len(scores), slopes.shape[2]))
+        for j, seen in enumerate(np.isfinite(scores).T):
+            total[seen] += rank_influence(scores[seen, j], by_value[seen, j])
+        return total.reshape(len(self._data), -1, slopes.shape[2]).sum(axis=1)
 
     def _grouped(self, table: np.ndarray) -> np.ndarray:
         """A (row, station, ...) table with a column for each distribution."""
@@ -235,14 +237,7 @@ class Ranks(Margins):
     def _cdf(self, values: Array) -> Array:
         columns = [(self._maps(j), x) for j, x in enumerate(np.moveaxis(values, -1, 0))]
         warn_if_beyond(sum(np.sum((x < maps.least) | (x > maps.most)) for maps, x in columns))
-        return np.stack([self._mid_score(maps, x) for maps, x in columns], axis=-1)
-
-    def _mid_score(self, maps: StationMaps, values: Array) -> Array:
-        return (maps.at_most(values) + maps.below(values)) / 2
-
-    def _quantile(self, scores: Array) -> Array:
-        every = [self._maps(j) for j in range(len(self._stations))]
-        return quantiles(every, scores, quiet=False)
+        return np.stack([(maps.at_most(x) + maps.below(x)) / 2 for maps, x in columns], axis=-1)
 
 
 class PooledRanks(Ranks):
@@ -250,16 +245,6 @@ class PooledRanks(Ranks):
 
     method = "pooled_ranks"
     _pooled = True
-
-    def _repeated(self, scores: Array) -> Array:
-        return rank_scores(scores.reshape(-1, 1)).reshape(scores.shape)
-
-    def _influence(self, slopes: Array) -> Array:
-        scores, by_value = self._scores().T, np.zeros(slopes.shape)
-        seen = np.isfinite(scores)
-        by_value[seen] = rank_influence(scores[seen], slopes[seen])
-        total: Array = by_value.sum(axis=0)
-        return total
 
 
 def warn_if_beyond(count: int) -> None:
@@ -293,9 +278,8 @@ def _from_the_left(negated: Array, scores: Array, least: float | None, values: A
 def quantiles(every: list[StationMaps], scores: Array, *, quiet: bool) -> Array:
     """Values, with one of the maps for each entry of the last axis."""
     if not quiet:
-        low, high = np.transpose(
-            [(m.below(np.array(m.least)), m.at_most(np.array(m.most))) for m in every]
-        )
+        ends = [(m.below(np.array(m.least)), m.at_most(np.array(m.most))) for m in every]
+        low, high = np.transpose(ends)
         warn_if_beyond(int(np.sum((scores < low) | (scores > high))))
     return np.stack([maps.quantile(scores[..., j]) for j, maps in enumerate(every)], axis=-1)
 

@@ -1,6 +1,7 @@
 """Margins fitted by the marginal composite likelihood, the paper's Section 3.1."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.special import logit
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.families import Axis, MarginFamily
-from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps
+from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps, clipped
 from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -39,25 +40,21 @@ class GroupFit:
         self.values[-2:] = 0.0, 1.0
         axes = self._axes()
         self._bounds = np.array([(axes[k].low, axes[k].high) for k in self._free])
-        first = np.clip(
-            [axes[k].to_coordinate(self.values[k]) for k in self._free], *self._bounds.T
-        )
+        coordinates = [axes[k].to_coordinate(self.values[k]) for k in self._free]
+        first = np.clip(coordinates, *self._bounds.T)
 
         def loss(point: Array) -> float:
             # No gain at the other values can pay for an impossible one.
             logs = self._logpdf(seen, point)
             return -float(logs.mean()) + 10.0 * (logs <= _IMPOSSIBLE).any()
 
-        result = minimize(
-            loss, first, method="L-BFGS-B", bounds=self._bounds, options={"ftol": 1e-13}
-        )
+        search = partial(minimize, loss, bounds=self._bounds)
+        result = search(first, method="L-BFGS-B", options={"ftol": 1e-13})
         inside = (result.x > self._bounds[:, 0]) & (result.x < self._bounds[:, 1])
         if not np.abs(result.jac[inside]).max(initial=0) < 1e-3:
             # The edge of a support stops a gradient method, but not a simplex.
             options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 4000}
-            result = minimize(
-                loss, result.x, method="Nelder-Mead", bounds=self._bounds, options=options
-            )
+            result = search(result.x, method="Nelder-Mead", options=options)
         self._point, self.values = result.x, self._values(result.x)
         self.converged = bool(result.success or np.abs(getattr(result, "jac", [1])).max() < 1e-3)
 
@@ -71,8 +68,7 @@ class GroupFit:
         """The fitted quantile function."""
         *shapes, loc, scale = self.values
         with np.errstate(all="ignore"):
-            value: Array = loc + scale * self.family.quantile(u, *shapes)
-        return value
+            return loc + scale * self.family.quantile(u, *shapes)
 
     def influence(self, slopes: Array) -> Array:
         """See `Margins._influence`."""
@@ -81,15 +77,12 @@ class GroupFit:
         x, at = np.where(np.isfinite(self.x), self.x, np.nanmedian(self.x)), self._point
 
         def logits(point: Array) -> Array:
-            u = self.cdf(x, self._values(point))
-            return np.asarray(logit(np.clip(u, SMALLEST_SCORE, 1 - SMALLEST_SCORE)))
+            return logit(clipped(self.cdf(x, self._values(point))))
 
         rises = [logits(at + h) - logits(at - h) for h in self._steps]
-        pulls = np.reshape(
-            [np.einsum("ij,jik->k", r, slopes) for r in rises], (-1, slopes.shape[2])
-        )
-        influence: Array = self._row_gradients(self.x, at) @ self._covariance @ pulls / (2 * _STEP)
-        return influence
+        pulls = [np.einsum("ij,jik->k", rise, slopes) for rise in rises]
+        table = np.reshape(pulls, (-1, slopes.shape[2]))
+        return self._row_gradients(self.x, at) @ self._covariance @ table / (2 * _STEP)
 
     def repeated(self, u: Array) -> Array:
         """See `Margins._repeated`. One Newton step from the fit stands in for a new fit."""
@@ -157,8 +150,7 @@ class ParametricMargins(Margins):
     ) -> None:
         super().__init__(data)
         self.method, self._names = family.name, (*family.shapes, "loc", "scale")
-        unknown = set(fixed) - set(self._names)
-        if unknown:
+        if unknown := set(fixed) - set(self._names):
             raise ValueError(
                 f"{family.name} has no parameter {listing(unknown)}, only {self._names}."
             )
@@ -175,9 +167,12 @@ class ParametricMargins(Margins):
                     f"Station {listing(self._stations[group])} has too few values for "
                     f"{family.name} margins. Use pooled=True, or ranks."
                 )
-            self._fits.append(
-                GroupFit(family, x, self._recipe[2], None if starts is None else starts[k])
-            )
+            start = None if starts is None else starts[k]
+            self._fits.append(GroupFit(family, x, self._recipe[2], start))
+
+    def _parts(self) -> Iterator[tuple[GroupFit, np.ndarray]]:
+        """Each distribution, with the positions of its stations."""
+        return zip(self._fits, self._groups, strict=True)
 
     def _refuse_dry_days(self, family: MarginFamily) -> None:
         shares = floor_shares(self._data)
@@ -195,18 +190,14 @@ class ParametricMargins(Margins):
     @property
     def parameters(self) -> pd.DataFrame:
         """The fitted parameters, one row per station."""
-        rows = [
-            fit.values for fit, group in zip(self._fits, self._groups, strict=True) for _ in group
-        ]
+        rows = [fit.values for fit, group in self._parts() for _ in group]
         return pd.DataFrame(rows, self._stations, list(self._names))
 
     def _cdf(self, values: Array) -> Array:
-        parts = zip(self._fits, self._groups, strict=True)
-        return np.concatenate([fit.cdf(values[..., group]) for fit, group in parts], axis=-1)
+        return np.concatenate([fit.cdf(values[..., own]) for fit, own in self._parts()], axis=-1)
 
-    def _quantile(self, scores: Array) -> Array:
-        parts = zip(self._fits, self._groups, strict=True)
-        return np.concatenate([fit.quantile(scores[..., group]) for fit, group in parts], axis=-1)
+    def _quantile(self, scores: Array, *, quiet: bool = False) -> Array:
+        return np.concatenate([fit.quantile(scores[..., own]) for fit, own in self._parts()], -1)
 
     def _maps(self, station: int) -> StationMaps:
         fit = self._fits[0 if self._pooled else station]
@@ -217,31 +208,22 @@ class ParametricMargins(Margins):
         return ParametricMargins(frame, *self._recipe, np.array([fit.values for fit in self._fits]))
 
     def _repeated(self, scores: Array) -> Array:
-        inside = np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
-        parts = zip(self._fits, self._groups, strict=True)
-        refitted = np.hstack([fit.repeated(inside[:, group]) for fit, group in parts])
-        return np.clip(refitted, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+        return clipped(np.hstack([fit.repeated(clipped(scores[:, j])) for fit, j in self._parts()]))
 
     def _scores(self) -> Array:
-        return np.clip(self._cdf(self._data), SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+        return clipped(self._cdf(self._data))
 
     def _influence(self, slopes: Array) -> Array:
-        parts = zip(self._fits, self._groups, strict=True)
-        return np.sum([fit.influence(slopes[group]) for fit, group in parts], axis=0)
+        return np.sum([fit.influence(slopes[group]) for fit, group in self._parts()], axis=0)
 
     def _notes(self) -> list[Note]:
         notes, scores = [], self._cdf(self._data)
         if np.isnan(scores[np.isfinite(self._data)]).any():
             raise ValueError(f"The {self.method} parameters are invalid:\n{self.parameters.head()}")
-        failed = [
-            not fit.converged for fit, g in zip(self._fits, self._groups, strict=True) for _ in g
-        ]
+        failed = [not fit.converged for fit, group in self._parts() for _ in group]
         if any(failed):
-            notes.append(
-                Note(
-                    f"The {self.method} fit did not converge at {listing(self._stations[failed])}."
-                )
-            )
+            where = listing(self._stations[failed])
+            notes.append(Note(f"The {self.method} fit did not converge at {where}."))
         extreme = np.minimum(scores, 1 - scores) < SMALLEST_SCORE
         if extreme.any():
             notes.append(

@@ -81,14 +81,11 @@ class UniformScores(SiteTable):
     def _drift_notes(self) -> list[Note]:
         """A sentence if the stations rise and fall together with time."""
         z = ndtri(self._frame.to_numpy())
-        drifts = (
-            shared_drifts(z, self._frame.index, self._history.calendar) if z.shape[1] > 1 else {}
-        )
-        cure = (
-            "Take one season or period at a time"
-            if floor_shares(z).any()
-            else f"Use {' and '.join(drifts.values())} first"
-        )
+        if z.shape[1] < 2:
+            return []
+        drifts = shared_drifts(z, self._frame.index, self._history.calendar)
+        filters = f"Use {' and '.join(drifts.values())} first"
+        cure = "Take one season or period at a time" if floor_shares(z).any() else filters
         note = Note(
             f"The stations share {' and '.join(drifts)}, which passes for spatial dependence. "
             f"{cure}."
@@ -163,9 +160,8 @@ def to_uniform(
     Fernandez and Steel's: ``skew`` stretches the right half and shrinks the left.
     """
     frame = require_station_data(data, "to_uniform").values
-    if rows_per_year is not None and not (
-        isinstance(rows_per_year, Real) and 0 < rows_per_year < np.inf
-    ):
+    is_count = isinstance(rows_per_year, Real) and 0 < rows_per_year < np.inf
+    if not (rows_per_year is None or is_count):
         raise ValueError(f"rows_per_year must be positive, and one number; got {rows_per_year!r}.")
     if isinstance(margins, str) and margins == TailMargins.method:
         recipe = _tail_recipe(threshold, tail, pooled, shared_shape, dict(fixed or {}))
@@ -175,9 +171,9 @@ def to_uniform(
     else:
         fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
     warn(*fitted._notes())
-    history = (
-        replace(data._history, rows_per_year=rows_per_year) if rows_per_year else data._history
-    )
+    history = data._history
+    if rows_per_year:
+        history = replace(history, rows_per_year=rows_per_year)
     scores = UniformScores(fitted, frame.index, data.sites, history)
     if notes := scores._autocorrelation_notes() + scores._drift_notes():
         warn(as_one(notes))
@@ -204,26 +200,21 @@ def fit_margins(
         return ParametricMargins(frame, SciPyFamily(margins), pooled, fixed)
     if isinstance(getattr(margins, "dist", None), rv_continuous):
         family = SciPyFamily(margins.dist)
-        given = (
-            dict(zip((*family.shapes, "loc", "scale"), margins.args, strict=False)) | margins.kwds
-        )
+        names = *family.shapes, "loc", "scale"
+        given = dict(zip(names, margins.args, strict=False)) | margins.kwds
         if any(np.ndim(value) for value in given.values()):
             raise ValueError(
                 "A frozen distribution needs scalar parameters. For known margins that differ by "
                 'station, apply their cdf yourself and use margins="uniform".'
             )
         return ParametricMargins(frame, family, True, {"loc": 0.0, "scale": 1.0} | given | fixed)
-    one_of(
-        margins,
-        "margins, unless it is a continuous SciPy distribution,",
-        [*_METHODS, TailMargins.method, *NAMED_FAMILIES],
-    )
+    choices = [*_METHODS, TailMargins.method, *NAMED_FAMILIES]
+    one_of(margins, "margins, unless it is a continuous SciPy distribution,", choices)
     if margins in NAMED_FAMILIES:
         return ParametricMargins(frame, NAMED_FAMILIES[margins], pooled, fixed)
     if fixed:
         raise ValueError(f"margins={margins!r} has no parameters to fix.")
-    fitted: Margins = (PooledRanks if pooled and margins == "ranks" else _METHODS[margins])(frame)
-    return fitted
+    return (PooledRanks if pooled and margins == "ranks" else _METHODS[margins])(frame)
 
 
 def require_scores(scores: object) -> UniformScores:

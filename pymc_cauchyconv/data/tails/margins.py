@@ -14,7 +14,7 @@ from pymc_cauchyconv.data.margins import (
     PooledRanks,
     Ranks,
     StationMaps,
-    quantiles,
+    clipped,
 )
 from pymc_cauchyconv.data.tails.pareto import SHAPES, Pareto, fit_pareto
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -59,22 +59,24 @@ class Tail:
         self.share = (self._counts + 0.5) / (self._seen.sum(axis=0) + 1)
         self._excess = np.where(self.kept, values - self.threshold, 0.0)
         most = self._counts.max()
-        self.law = fit_pareto(
-            np.partition(self._excess, -most, axis=0)[-most:], recipe.shared, recipe.shape
-        )
+        largest = np.partition(self._excess, -most, axis=0)[-most:]
+        self.law = fit_pareto(largest, recipe.shared, recipe.shape)
 
     def depths(self) -> Array:
         """The chance of a value beyond each one in the tail."""
         return np.maximum(self.share * self.law.survival(self._excess), SMALLEST_SCORE)
+
+    def piece(self, k: int) -> "_Piece":
+        """That of one distribution."""
+        law = Pareto(self.law.scale[k], self.law.shape[k])
+        return _Piece(self.sign, self.first[k], self.threshold[k], self.share[k], law)
 
     def influence(self, slopes: Array, rows: int) -> Array:
         """See `Margins._influence`. ``slopes`` is (value, distribution, k)."""
         shape, kept = self.law.shape, self.kept
         by_scale, by_shape = self.law.slopes(self._excess)
         factor = -self.sign * kept / np.maximum(1 - self.depths(), 1e-3)
-        pulls = [
-            np.einsum("ig,igk->gk", factor * part, slopes) for part in (1.0, by_scale, by_shape)
-        ]
+        pulls = [np.einsum("ig,igk->gk", factor * x, slopes) for x in (1.0, by_scale, by_shape)]
         scale_score = kept * ((1 + shape) * by_scale - 1)
         # The score of the shape less its regression on that of the scale.
         moves = (by_shape - by_scale - scale_score / (1 + shape)) * (1 + shape) ** 2
@@ -132,17 +134,7 @@ class TailMargins(Margins):
         return np.asarray(scores.reshape(self._data.shape))
 
     def _pieces(self, station: int) -> list[_Piece]:
-        g = 0 if self._pooled else station
-        return [
-            _Piece(
-                t.sign,
-                t.first[g],
-                t.threshold[g],
-                t.share[g],
-                Pareto(t.law.scale[g], t.law.shape[g]),
-            )
-            for t in self._tails.values()
-        ]
+        return [tail.piece(0 if self._pooled else station) for tail in self._tails.values()]
 
     def _maps(self, station: int) -> StationMaps:
         body, pieces = self._body._maps(station), self._pieces(station)
@@ -163,9 +155,6 @@ class TailMargins(Margins):
             scores[..., j] = _with_tails(scores[..., j], self._pieces(j), values[..., j])
         return scores
 
-    def _quantile(self, scores: Array) -> Array:
-        return quantiles([self._maps(j) for j in range(len(self._stations))], scores, quiet=False)
-
     def _tail_shares(self, level: float, tail: str) -> Array:
         ranked = self._body._tail_shares(level, tail)
         if tail not in self._tails or level <= self._recipe.level:
@@ -176,9 +165,7 @@ class TailMargins(Margins):
         return TailMargins(pd.DataFrame(values, columns=self._stations), self._recipe)
 
     def _repeated(self, scores: Array) -> Array:
-        every = [self._maps(j) for j in range(len(self._stations))]
-        inside = np.clip(scores, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
-        return self._refitted(quantiles(every, inside, quiet=True))._scores()
+        return self._refitted(self._quantile(clipped(scores), quiet=True))._scores()
 
     def _influence(self, slopes: Array) -> Array:
         rows, in_tail = len(self._data), np.any([t.kept for t in self._tails.values()], axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.margins import SMALLEST_SCORE
+from pymc_cauchyconv.data.margins import clipped
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
@@ -46,7 +46,7 @@ def process_draws(
 
 def uniform(process: Process, fields: Array) -> Array:
     """The fields as scores that every margin can take."""
-    return np.asarray(np.clip(process.margin_cdf(fields), SMALLEST_SCORE, 1 - SMALLEST_SCORE))
+    return clipped(process.margin_cdf(fields))
 
 
 def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list[Process]:
