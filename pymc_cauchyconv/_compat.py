@@ -33,10 +33,8 @@ setattr(PortableOp, "pullback" if _HAS_PULLBACK else "L_op", PortableOp._pullbac
 def draw_with_rng(distribution: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, Any]:
     """The next generator state and the draws of a PyTensor random variable."""
     if _HAS_PULLBACK:
-        next_rng, draws = distribution(*parameters, size=size, rng=rng, return_next_rng=True)
-    else:
-        next_rng, draws = distribution(*parameters, size=size, rng=rng).owner.outputs
-    return next_rng, draws
+        return distribution(*parameters, size=size, rng=rng, return_next_rng=True)
+    return tuple(distribution(*parameters, size=size, rng=rng).owner.outputs)
 
 
 def group_dataset(idata: Any, group: str) -> Any:

@@ -27,15 +27,9 @@ def progress(title: str, stages: Sequence[str], enabled: bool) -> Iterator[None]
     if not enabled or is_worker() or _LISTENER.get() is not None:
         yield
         return
-    console, columns = Console(stderr=True), (TextColumn("{task.description}", markup=False),)
-    bar = Progress(
-        *columns,
-        BarColumn(),
-        TimeElapsedColumn(),
-        console=console,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(f"{title}: {stages[0]}", total=len(stages))
 
     def move(stage: str) -> None:

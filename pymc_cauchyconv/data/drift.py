@@ -24,9 +24,8 @@ def shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, st
     times, step = np.sort(times), calendar.step
     parts = {("a trend", "remove_trend"): Powers(times[0], times[-1], 1)(times)[:, 1:]}
     if is_dated and step < 0.4 and span > 3:
-        parts["a daily cycle", "remove_season(period=1)"] = Waves(1.0, 2 if step < 0.2 else 1)(
-            times
-        )[:, 1:]
+        daily = Waves(1.0, 2 if step < 0.2 else 1)
+        parts["a daily cycle", "remove_season(period=1)"] = daily(times)[:, 1:]
     if is_dated and step < 100 and span > 0.9 * YEAR:
         parts["a season", "remove_season"] = Waves(YEAR, 1)(times)[:, 1:]
 

@@ -19,8 +19,7 @@ Refit = Callable[[UniformScores], tuple[dict[str, float], bool]]
 def circular_blocks(n: int, block_size: int, rng: np.random.Generator) -> np.ndarray:
     """n row numbers, in runs of ``block_size`` that wrap around the end."""
     starts = rng.integers(n, size=-(-n // block_size))
-    rows: np.ndarray = (starts[:, None] + np.arange(block_size)).ravel()[:n] % n
-    return rows
+    return (starts[:, None] + np.arange(block_size)).ravel()[:n] % n
 
 
 def _refit_resample(

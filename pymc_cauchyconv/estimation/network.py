@@ -27,31 +27,19 @@ class Network(NamedTuple):
         """That of some sites."""
         points = np.unique(sites._cartesian(), axis=0)
         gaps = KDTree(points).query(points, [2])[0] if len(points) > 1 else 0.0
-        low, high = (
-            tuple(corner.tolist())
-            for corner in (sites.coords.min(axis=0), sites.coords.max(axis=0))
-        )
-        return cls(
-            sites.lonlat,
-            len(sites),
-            low,
-            high,
-            float(np.linalg.norm(np.ptp(points, axis=0))),
-            float(np.median(gaps)),
-        )
+        low, high = (tuple(end(sites.coords, axis=0).tolist()) for end in (np.min, np.max))
+        extent = float(np.linalg.norm(np.ptp(points, axis=0)))
+        return cls(sites.lonlat, len(sites), low, high, extent, float(np.median(gaps)))
 
     def check(self, sites: Sites) -> list[Note]:
         """Refuse sites that are surely in other units, and give a sentence if they may be."""
         other = Network.of(sites)
         if other.lonlat != self.lonlat and self._holds(other):
-            cure = (
-                "Build them with Sites.from_lonlat"
-                if self.lonlat
-                else "Fit again, to sites from Sites.from_lonlat"
-            )
+            cure = "Build them with" if self.lonlat else "Fit again, to sites from"
             raise ValueError(
                 f"The model was fitted to sites {self._where}, and these are {other._where} with "
-                f"coordinates of the same size. So degrees were taken for distances. {cure}."
+                f"coordinates of the same size. So degrees were taken for distances. {cure} "
+                "Sites.from_lonlat."
             )
         many = other.size >= max(self.size / 2, 3)
         wide = other.extent > _UNLIKE * self.extent

@@ -33,12 +33,9 @@ class History:
 
     def subset(self, columns: np.ndarray, labels: pd.Index | None = None) -> "History":
         """That of the stations at some positions and, if given, of the rows with these labels."""
-        rows = (
-            self.rows if labels is None else self.rows[self.original.index[self.rows].isin(labels)]
-        )
-        return History(
-            self.original.iloc[:, columns], rows, tuple(step.subset(columns) for step in self.steps)
-        )
+        kept = slice(None) if labels is None else self.original.index[self.rows].isin(labels)
+        steps = tuple(step.subset(columns) for step in self.steps)
+        return History(self.original.iloc[:, columns], self.rows[kept], steps)
 
     @cached_property
     def record(self) -> pd.DataFrame:

@@ -79,9 +79,8 @@ class Waves:
 
     def __call__(self, times: Array) -> Array:
         """The regressors."""
-        phase = (
-            2 * np.pi * np.outer(times % self.period / self.period, np.arange(1, self.count + 1))
-        )
+        turns = np.outer(times % self.period / self.period, np.arange(1, self.count + 1))
+        phase = 2 * np.pi * turns
         return np.column_stack([np.ones(len(times)), np.cos(phase), np.sin(phase)])
 
     def whole(self) -> Array:
@@ -140,10 +139,8 @@ class Curve(Step):
             root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
             solve = root * (sizes > 1e-13 * sizes[0]) @ left.T
             roots[j] = root / np.sqrt(_REACH * ((own @ root) ** 2).sum(axis=1).max())
-            found[:, :, j], means[:, j] = (
-                self._fit(own, solve, values[usable, j], name),
-                own.mean(0),
-            )
+            found[:, :, j] = self._fit(own, solve, values[usable, j], name)
+            means[:, j] = own.mean(0)
         curve = replace(self, coefficients=found, roots=roots)
         record = np.sort(times[np.isfinite(values).any(axis=1)])
         # Uneven picks, which no cycle can line up with.
@@ -218,10 +215,8 @@ class Curve(Step):
 
     def _part(self, part: int, times: Array) -> Array:
         design, own = self.basis(times), np.asarray(self.coefficients)[part]
-        curves, shifts = (
-            design @ own,
-            0 * own if self.borrowed is None else self.borrowed[part] - own,
-        )
+        curves = design @ own
+        shifts = 0 * own if self.borrowed is None else self.borrowed[part] - own
         if len(columns := np.flatnonzero(shifts.any(axis=0))):
             curves[:, columns] += (1 - self._trust(times, columns)) * (design @ shifts[:, columns])
         return np.asarray(curves)
@@ -284,10 +279,9 @@ class Autoregression(Step):
     def _earlier(self, times: Array) -> tuple[np.ndarray, np.ndarray]:
         """As (row, lag): the row that many steps before, and whether there is one."""
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, times - self.step)
+        follows = np.abs((times - times[nearest]) / self.step - 1) < 0.5
         # The last entry stands for no row, and is its own predecessor.
-        before = np.append(
-            np.where(np.abs((times - times[nearest]) / self.step - 1) < 0.5, nearest, -1), -1
-        )
+        before = np.append(np.where(follows, nearest, -1), -1)
         rows = [np.arange(len(times))]
         for _ in range(self.order):
             rows.append(before[rows[-1]])

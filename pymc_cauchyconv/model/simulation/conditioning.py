@@ -99,13 +99,8 @@ class Conditioning:
             np.clip([ends.mean(axis=0), *ends], max(tail, 1e-300), min(1 - tail, 1 - 2**-53))
         )
         shape = chains, max(-(-n // chains), _FEWEST_DRAWS)
-        draws = self._conditioner.draw(
-            z,
-            np.where(ends == 0, -np.inf, np.where(ends == 1, np.inf, limits)),
-            shape,
-            warm_up,
-            rng,
-        )
+        bounds = np.where(ends == 0, -np.inf, np.where(ends == 1, np.inf, limits))
+        draws = self._conditioner.draw(z, bounds, shape, warm_up, rng)
         notes += self._conditioner.notes(draws)
         kept = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])[:n]
         scores[:, self._drawn] = np.clip(process._margin_cdf(kept), 1e-300, 1 - 2**-53)

@@ -28,34 +28,19 @@ def return_levels_table(
     """
     station = require_scores(scores).sites._labels()[0] if station is None else station
     units = Setting.of(scores, [station]).units
-    (rows,), record = (
-        levels.yearly_rows(units),
-        np.sort(units.history.record.dropna().to_numpy()[:, 0]),
-    )
+    (rows,) = levels.yearly_rows(units)
+    record = np.sort(units.history.record.dropna().to_numpy()[:, 0])
     bounded = np.isfinite(units.ends[int(tail == "upper")]).item()
     count = np.isfinite(scores.margins._data[:, units.columns]).sum()
     shortest = min(10.0, 1 + len(record) / 20) / rows
     years = np.geomspace(shortest, count / rows * (1 if bounded else _BEYOND), 25)
-    fitted = levels.return_levels(scores, years, tail=tail, stations=[station], rng=rng).isel(
-        site=0
-    )
-    curve = {
-        "years": years,
-        "value": fitted["return_level"],
-        "lower": fitted["lower"],
-        "upper": fitted["upper"],
-    }
-    seen = pd.DataFrame(
-        {
-            "source": DATA,
-            "years": (len(record) + 1) / np.arange(1, len(record) + 1) / rows,
-            "value": record[::-1] if tail == "upper" else record,
-        }
-    )
-    table = pd.concat(
-        [seen[seen["years"] >= shortest], pd.DataFrame({"source": scores.margins.method, **curve})],
-        ignore_index=True,
-    )
+    found = levels.return_levels(scores, years, tail=tail, stations=[station], rng=rng).isel(site=0)
+    curve = pd.DataFrame({"source": scores.margins.method, "years": years})
+    curve = curve.assign(value=found["return_level"], lower=found["lower"], upper=found["upper"])
+    periods = (len(record) + 1) / np.arange(1, len(record) + 1) / rows
+    ordered = record[::-1] if tail == "upper" else record
+    seen = pd.DataFrame({"source": DATA, "years": periods, "value": ordered})
+    table = pd.concat([seen[periods >= shortest], curve], ignore_index=True)
     table.insert(1, "station", station)
     return table
 
@@ -90,10 +75,7 @@ def return_levels(
     data = table[table["source"] == DATA]
     ax.plot(data["years"], data["value"], "k.", label="data", zorder=3)
     shared.draw_models(ax, table, "years")
-    ax.set(
-        xscale="log",
-        xlabel="Return period (years)",
-        ylabel=shared.plain(f"Level at {table['station'][0]} ({unit or 'original units'})"),
-    )
+    label = shared.plain(f"Level at {table['station'][0]} ({unit or 'original units'})")
+    ax.set(xscale="log", xlabel="Return period (years)", ylabel=label)
     ax.legend()
     return ax

@@ -56,23 +56,18 @@ def sample_event(
 
         def batch(job: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, ...]:
             rows, generator = job
-            chosen = generator.choice(
-                len(groups), (rows.stop - rows.start, _REPEATS), p=members @ shares
-            )
-            fields, ratios = proposal.draw(
-                np.where(chosen == len(groups) - 1, -1, chosen), generator
-            )
+            shape = rows.stop - rows.start, _REPEATS
+            chosen = generator.choice(len(groups), shape, p=members @ shares)
+            chosen[chosen == len(groups) - 1] = -1
+            fields, ratios = proposal.draw(chosen, generator)
             values = event(fields).reshape(len(fields), -1)
             hits = np.flatnonzero(values.any(axis=1))
             ratios = np.pad(ratios[hits], ((0, 0), (0, 1)))
             top = ratios.max(axis=1, keepdims=True)
             with np.errstate(divide="ignore"):
-                return (
-                    rows.start + hits // _REPEATS,
-                    fields[hits, : None if keep else 0],
-                    top + np.log(np.exp(ratios - top) @ members),
-                    values[hits],
-                )
+                logs = top + np.log(np.exp(ratios - top) @ members)
+            kept = fields[hits, : None if keep else 0]
+            return rows.start + hits // _REPEATS, kept, logs, values[hits]
 
         runs = slices(count, min(_BATCH_VALUES // proposal.width, _LARGEST_BATCH))
         parts = zip(*thread_map(batch, zip(runs, rng.spawn(len(runs)), strict=True)), strict=True)
@@ -88,9 +83,8 @@ def sample_event(
     # Fields that share a row of noise are dependent, so the error comes from the rows' totals.
     scale = weights.max(initial=1e-300)
     spreads = np.array([np.bincount(rows, own / scale, count).std(ddof=1) for own in weights.T])
-    return Sample(
-        fields[hits], weights[hits, 0], weights.sum(axis=0), spreads * scale * np.sqrt(count)
-    )
+    errors = spreads * scale * np.sqrt(count)
+    return Sample(fields[hits], weights[hits, 0], weights.sum(axis=0), errors)
 
 
 def _tuned(even: Array, log_ratios: Array) -> Array:

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.model.correlations import PoweredExponential
 from pymc_cauchyconv.model.families.elliptical import GaussianCopula
@@ -18,11 +19,13 @@ from pymc_cauchyconv.model.simulation.conditioning import Conditioning
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.results.units.conversion import Units
-from pymc_cauchyconv.results.units.profiles import profiles_of
 from pymc_cauchyconv.results.units.surfaces import Surfaces
 
 # The pasts' correlation is fitted out to about this many neighbours.
 _NEIGHBOURS = 10
+# The logits at which quantile functions are tabulated.
+_LOGITS = np.linspace(-14, 14, 281)
+_LADDER = expit(_LOGITS)
 
 
 def predicted_values(
@@ -40,7 +43,8 @@ def predicted_values(
 
     def residuals_of(own: Units, drawn: Array) -> Array:
         if surfaces is not None and not own.margins._pooled:
-            return profiles_of(own).interpolated(surfaces, drawn, rng)
+            is_floored = np.median(floor_shares(own.margins._data)) > 0
+            return (_Floored if is_floored else _Centred)(own).interpolated(surfaces, drawn, rng)
         everywhere = own if new is None else replace(own, columns=np.zeros(len(new), int))
         return everywhere.residuals(drawn, quiet=own is not units)
 
@@ -50,13 +54,12 @@ def predicted_values(
         of_pasts = Units.of(pasts, units.columns, original=False)
         known = 1 - of_pasts.chances(today, "upper")
         drawn = residuals_of(of_pasts, _drawn_pasts(pasts, scores, known, new, fields, rng))
-        residuals += (
-            drawn if new is not None else np.where(np.isnan(today)[:, None], drawn, today[:, None])
-        )
+        if new is None:
+            drawn = np.where(np.isnan(today)[:, None], drawn, today[:, None])
+        residuals += drawn
     if surfaces is not None:
-        return (
-            surfaces.draw(levels, n, rng) + np.exp(surfaces.draw(np.log(gains), n, rng)) * residuals
-        )
+        means, logs = surfaces.draw(levels, n, rng), surfaces.draw(np.log(gains), n, rng)
+        return means + np.exp(logs) * residuals
     observed = history.original.to_numpy()[history.original.index.get_indexer_for(labels), None]
     return np.where(np.isnan(observed), levels[:, None] + gains[:, None] * residuals, observed)
 
@@ -89,22 +92,55 @@ def _drawn_pasts(
     sites, points = pasts.sites, pasts.sites._cartesian()
     reach = np.median(KDTree(points).query(points, [min(_NEIGHBOURS, len(sites) - 1) + 1])[0])
     model = GaussianCopula(PoweredExponential(Free(), Free(), Free()))
-    estimator = PairwiseEstimator(
-        model, pasts, 1.01 * float(reach), 1, {"correlation.tau": (0.002, 0.99)}
-    )
+    bounds = {"correlation.tau": (0.002, 0.99)}
+    estimator = PairwiseEstimator(model, pasts, 1.01 * float(reach), 1, bounds)
     process = estimator.coordinates.process(estimator.maximise()[0].point)
     conditionings = ((Conditioning(process, sites, np.isfinite(u), new or sites), u) for u in known)
     z = ndtri([each.draw(u, fields.shape[1], 1, 1, rng)[0] for each, u in conditionings])
     # A station's own noise is in its past, and the autoregression takes it out of the next residual
     # again. So the two err in opposite ways, by as much as they do when a station is left out.
     precision = np.linalg.inv(correlation_matrix(process._parts(), sites._packed(True)))
-    tables = (
-        np.nan_to_num(ndtri(table.to_numpy()))
-        for table in pasts._frame.align(scores._frame, "inner")
-    )
+    aligned = pasts._frame.align(scores._frame, "inner")
+    tables = (np.nan_to_num(ndtri(table.to_numpy())) for table in aligned)
     link = np.corrcoef([(table @ precision).ravel() for table in tables])[0, 1]
     own = ndtri(fields)
     own -= own.mean(axis=1, keepdims=True)
     own *= z.std(axis=1, keepdims=True) / np.maximum(own.std(axis=1, keepdims=True), 1e-300)
     centre = z.mean(axis=1, keepdims=True)
     return np.asarray(ndtr(centre + link * own + np.sqrt(1 - link**2) * (z - centre)))
+
+
+class _Centred:
+    """A margin as a median, a spread and a shape, which can be carried to new sites."""
+
+    def __init__(self, units: Units) -> None:
+        table = units.residuals(_LADDER[:, None])
+        self._numbers = table[len(table) // 2]
+        self._excesses = table - self._numbers
+
+    def interpolated(self, surfaces: Surfaces, scores: Array, rng: np.random.Generator) -> Array:
+        """Residuals for scores as (time, draw, new site). Each draw has its own two numbers."""
+        spreads = np.average(np.abs(self._excesses), axis=0, weights=_LADDER * (1 - _LADDER))
+        known = np.array([self._numbers, np.log(spreads)])
+        numbers, logs = surfaces.draw(known, scores.shape[1], rng)
+        bases, left = self._split(numbers, scores)
+        shapes = surfaces.average((self._excesses / spreads).T)
+        logits = logit(np.clip(left, 1e-300, 1 - 1e-16))
+        standard = [np.interp(logits[..., j], _LOGITS, shape) for j, shape in enumerate(shapes)]
+        return np.asarray(bases + np.exp(logs) * np.stack(standard, axis=-1) * (left > 0))
+
+    def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:
+        """What the shape is added to, and the scores within that shape."""
+        return numbers, scores
+
+
+class _Floored(_Centred):
+    """The share of values on a floor, as dry days are, and the spread and the shape of the rest."""
+
+    def __init__(self, units: Units) -> None:
+        shares, floors = floor_shares(units.margins._data), np.nanmin(units.margins._data, axis=0)
+        self._numbers, self._floor = logit(np.maximum(shares, 0.02)), np.median(floors)
+        self._excesses = units.residuals(shares + np.outer(_LADDER, 1 - shares)) - floors
+
+    def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:
+        return self._floor, (scores - expit(numbers)) / expit(-numbers)

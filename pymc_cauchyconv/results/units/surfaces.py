@@ -22,10 +22,6 @@ _SPARE = 3
 _FAR = 0.5
 
 
-def _matern(distance: Array) -> Array:
-    return (1 + distance) * np.exp(-distance)
-
-
 class Surfaces:
     """A linear trend in the coordinates and covariates, a Matern field and a nugget."""
 
@@ -70,9 +66,8 @@ class Surfaces:
         costs, variances = np.empty((2, len(models), len(values)))
         for k, model in enumerate(models):
             inverse, cost = self._projection(*model)[:2]
-            variances[k] = np.maximum(
-                (values @ inverse[:d, :d] * values).sum(axis=1) / spare, 1e-300
-            )
+            squares = (values @ inverse[:d, :d] * values).sum(axis=1)
+            variances[k] = np.maximum(squares / spare, 1e-300)
             costs[k] = cost + spare * np.log(variances[k])
         best, draws = costs.argmin(axis=0), np.empty((len(values), n, len(design) - d))
         for k in np.unique(best):
@@ -83,26 +78,20 @@ class Surfaces:
             left = correlation[d:, d:] - weights @ across.T
             root = np.linalg.cholesky(left + 1e-8 * np.eye(len(left)))
             # The variance is estimated too, which makes the errors Student's.
-            scales = np.sqrt(
-                variances[k, chosen, None] * spare / rng.chisquare(spare, (chosen.sum(), n))
-            )
+            chi_squares = rng.chisquare(spare, (chosen.sum(), n))
+            scales = np.sqrt(variances[k, chosen, None] * spare / chi_squares)
             noise = rng.standard_normal((chosen.sum(), n, len(root))) @ root.T
             draws[chosen] = (values[chosen] @ weights[:, :d].T)[:, None] + scales[..., None] * noise
         return draws
 
     def _correlation(self, reach: float, nugget: float, part: slice) -> Array:
-        distances = self._distances[part, part]
-        return (1 - nugget) * _matern(distances / reach) + nugget * np.eye(len(distances))
+        x = self._distances[part, part] / reach
+        return (1 - nugget) * ((1 + x) * np.exp(-x)) + nugget * np.eye(len(x))
 
     def _projection(self, reach: float, nugget: float) -> tuple[Array, float]:
         """The inverse of the kriging system, and its log determinant."""
-        design = self._design[: self._d]
-        system = np.block(
-            [
-                [self._correlation(reach, nugget, slice(self._d)), design],
-                [design.T, np.zeros((design.shape[1],) * 2)],
-            ]
-        )
+        design, within = self._design[: self._d], self._correlation(reach, nugget, slice(self._d))
+        system = np.block([[within, design], [design.T, np.zeros((design.shape[1],) * 2)]])
         return np.linalg.inv(system).astype(float), float(np.linalg.slogdet(system)[1])
 
 
