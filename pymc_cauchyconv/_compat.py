@@ -30,11 +30,11 @@ class PortableOp(Op):
 setattr(PortableOp, "pullback" if _HAS_PULLBACK else "L_op", PortableOp._pullback)
 
 
-def draw_with_rng(distribution: Any, *parameters: Any, size: Any, rng: Any) -> tuple[Any, Any]:
+def draw_with_rng(distribution: Any, *parameters: Any, size: Any = None, rng: Any) -> Any:
     """The next generator state and the draws of a PyTensor random variable."""
     if _HAS_PULLBACK:
         return distribution(*parameters, size=size, rng=rng, return_next_rng=True)
-    return tuple(distribution(*parameters, size=size, rng=rng).owner.outputs)
+    return distribution(*parameters, size=size, rng=rng).owner.outputs
 
 
 def group_dataset(idata: Any, group: str) -> Any:

@@ -17,17 +17,14 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.distributions.origin import record_origin
-from pymc_cauchyconv.distributions.registration import (
-    current_model,
-    prior_draws,
-    register_dims,
-    remember_emulation,
-)
+from pymc_cauchyconv.distributions import registration
 from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
-from pymc_cauchyconv.estimation.pairwise.graph import row_log_likelihood
-from pymc_cauchyconv.estimation.pairwise.posterior import POSTERIOR_STAGES, adjust_likelihood
+from pymc_cauchyconv.estimation.pairwise.posterior import (
+    POSTERIOR_STAGES,
+    adjust_likelihood,
+    row_log_likelihood,
+)
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.model.family import SEED_LIMIT, USUAL_GRID
@@ -147,7 +144,7 @@ class PairwiseLikelihood:
         progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
-        model = current_model(name, process)
+        model = registration.current_model(name, process)
         one_of(adjust, "adjust", ADJUSTMENTS)
         generator, censoring = np.random.default_rng(rng), checked_censoring(censor, tail)
         with progress(name, POSTERIOR_STAGES, progressbar):
@@ -155,16 +152,17 @@ class PairwiseLikelihood:
             estimator = PairwiseEstimator(
                 light, observed, max_distance, block_size, censoring=censoring
             )
-            prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
+            prior = PilotPrior(estimator.coordinates, registration.prior_draws(process, generator))
             adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
             rows = row_log_likelihood(adjusted, process)
         warn(*adjusted.notes, about=name)
-        record_origin(name, process, observed.sites, censoring)
-        remember_emulation(process, name, adjusted.emulation)
+        registration.record_origin(name, process, observed.sites, censoring)
+        registration.remember_emulation(process, name, adjusted.emulation)
 
         frame = observed._frame
         # As a constant, the missing values escape PyMC's imputation.
         data = as_float(frame.to_numpy())
         rv = PairwiseRV.rv_op(process, observed.sites, data, rows)
-        axes = register_dims(model, name, {"time": frame.index, "site": frame.columns}, dims)
-        return model.register_rv(rv, name, observed=data, dims=axes)
+        axes = {"time": frame.index, "site": frame.columns}
+        names = registration.register_dims(model, name, axes, dims)
+        return model.register_rv(rv, name, observed=data, dims=names)

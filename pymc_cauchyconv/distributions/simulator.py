@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,18 +16,12 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
-from pymc_cauchyconv.distributions.origin import record_origin
-from pymc_cauchyconv.distributions.registration import (
-    current_model,
-    prior_draws,
-    register_dims,
-)
+from pymc_cauchyconv.distributions import registration
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.simulator_pilot import STAGES, Pilot, SummarySimulator
-from pymc_cauchyconv.model.family import SEED_LIMIT
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float
@@ -128,26 +122,23 @@ def add_simulator(
     tolerance: float | None = None,
 ) -> tuple[Value, tuple[Note, ...]]:
     """The variable of `SimulatorLikelihood`, and the reasons to doubt it."""
-    model, generator = current_model(name, process), np.random.default_rng(rng)
+    model, generator = registration.current_model(name, process), np.random.default_rng(rng)
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise ValueError(f"tolerance must be a positive number or None, got {tolerance!r}.")
     frame = require_scores(observed)._frame
     tied = refuse_ties(frame.to_numpy(), frame.columns, "SimulatorLikelihood")
-    summarise, axes, labels, notes = _summaries(
-        process, observed, max_distance, statistics, classes
-    )
-    notes = [*tied, *notes]
-    record_origin(name, process, observed.sites, None)
-    parameters, values = require_estimated(process), summarise(observed._frame.to_numpy())
+    summarise, axes, labels, own = _summaries(process, observed, max_distance, statistics, classes)
+    registration.record_origin(name, process, observed.sites, None)
+    parameters, values = require_estimated(process), summarise(frame.to_numpy())
     if len(values) < len(parameters):
         raise ValueError(
             f"{len(values)} summaries cannot identify {len(parameters)} parameters. Add "
             "statistics or classes, raise max_distance, or fix a parameter."
         )
-    draws = prior_draws(process, generator)
+    draws = registration.prior_draws(process, generator)
     if not len(draws):
         raise ValueError("Simulation needs proper priors. Replace pm.Flat and pm.HalfFlat.")
-    coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(observed._frame), 1.0, _COARSEST))
+    coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(frame), 1.0, _COARSEST))
     light = process._with_free_parameters()
     simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
     comparison = Pilot(simulator, values, draws, generator).compare(labels, tolerance)
@@ -163,7 +154,7 @@ def add_simulator(
     warnings.filterwarnings("ignore", f"Numba will use object mode to run {_OP_NAME}")
     variable = pm.Simulator(
         name,
-        _Draw(simulator),
+        simulator.draws,
         # The table is passed for its shape alone.
         params=[pt.stack([as_float(parameter.value) for parameter in parameters]), table],
         signature=f"(p),{core}->{core}",
@@ -172,34 +163,17 @@ def add_simulator(
         distance=_log_kernel,
         epsilon=comparison.tolerance,
         observed=table,
-        dims=register_dims(model, name, axes, dims),
+        dims=registration.register_dims(model, name, axes, dims),
     )
-    return variable, (*notes, *serial, *comparison.notes)
+    return variable, (*tied, *own, *serial, *comparison.notes)
 
 
 def _log_kernel(tolerance: Value, observed: Value, simulated: Value) -> Value:
     return -pt.sum(((simulated - observed) / tolerance) ** 2) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class _Draw:
-    """The simulator in the form that ``pm.Simulator`` calls."""
-
-    simulator: SummarySimulator
-
-    def __call__(self, rng: np.random.Generator, values: Array, table: Array, size: Any) -> Array:
-        batch = values.shape[:-1] if size is None else tuple(size)
-        rows = np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
-        draws = [self.simulator(row, int(rng.integers(SEED_LIMIT))) for row in rows]
-        return np.reshape(draws, (*batch, *table.shape[values.ndim - 1 :]))
-
-
-@dataclass(frozen=True)
-class _OwnSummaries:
-    function: Callable[[Array], ArrayLike]
-
-    def __call__(self, scores: Array) -> Array:
-        return np.asarray(self.function(scores.copy()), dtype=float).ravel()
+def _own_summaries(function: Callable[[Array], ArrayLike], scores: Array) -> Array:
+    return np.asarray(function(scores.copy()), dtype=float).ravel()
 
 
 def _summaries(
@@ -217,7 +191,7 @@ def _summaries(
         return pooling, pooling.axes(), pooling.labels(), pooling.notes
     if classes is not None or max_distance is not None:
         raise ValueError("A function as statistics sees every site. Omit classes and max_distance.")
-    summarise = _OwnSummaries(statistics)
+    summarise = partial(_own_summaries, statistics)
     values = summarise(scores._frame.to_numpy())
     if not np.isfinite(values).all():
         raise ValueError(

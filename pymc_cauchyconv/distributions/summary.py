@@ -14,21 +14,10 @@ from pymc_cauchyconv._compat import draw_with_rng
 from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.distributions.origin import record_origin
-from pymc_cauchyconv.distributions.registration import (
-    current_model,
-    prior_draws,
-    register_dims,
-    remember_emulation,
-)
+from pymc_cauchyconv.distributions import registration
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
-from pymc_cauchyconv.estimation.summary.posterior import (
-    STAGES,
-    SummaryEstimator,
-    SummaryLaw,
-    student_decay,
-)
+from pymc_cauchyconv.estimation.summary.posterior import STAGES, SummaryEstimator, student_decay
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import Value, as_float, joined
 
@@ -48,9 +37,7 @@ class SummaryRV(SymbolicRandomVariable):
         _, mean, root, _, degrees = inner
         size = root.type.shape[:1]
         between, normal = draw_with_rng(pt.random.normal, 0.0, 1.0, size=size, rng=inner[0])
-        after, gamma = draw_with_rng(
-            pt.random.gamma, degrees / 2, None, 1.0, size=None, rng=between
-        )
+        after, gamma = draw_with_rng(pt.random.gamma, degrees / 2, None, 1.0, rng=between)
         errors = (root @ normal).reshape(mean.type.shape) * pt.sqrt(degrees / (2 * gamma))
         return cls(inputs=inner, outputs=[after, mean + errors])(rng, *parameters)
 
@@ -143,26 +130,23 @@ class SummaryLikelihood:
         progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
-        model, generator = current_model(name, process), np.random.default_rng(rng)
+        model, generator = registration.current_model(name, process), np.random.default_rng(rng)
         with progress(name, STAGES, progressbar):
             light, options = process._with_free_parameters(), (statistics, classes, block_size)
             estimator = SummaryEstimator(light, observed, max_distance, *options)
-            prior = PilotPrior(estimator.coordinates, prior_draws(process, generator))
+            prior = PilotPrior(estimator.coordinates, registration.prior_draws(process, generator))
             law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
         warn(*law.notes, about=name)
-        record_origin(name, process, observed.sites, None)
-        remember_emulation(process, name, law.emulation)
+        registration.record_origin(name, process, observed.sites, None)
+        registration.remember_emulation(process, name, law.emulation)
 
         axes = estimator.pooling.axes()
         shape = tuple(len(labels) for labels in axes.values())
-        mean = pt.specify_shape(_mean(estimator, law, process).reshape(shape), shape)
+        point, emulation = estimator.coordinates.point_of(process), law.emulation
+        curves = emulation(point) if emulation else joined(estimator.pooling.curves(process))
+        mean = pt.switch(process._is_valid(), curves + law.bias(point), np.nan)
+        mean = pt.specify_shape(mean.reshape(shape), shape)
         constants = law.root, law.whitening, law.degrees
         rv = SummaryRV.rv_op(mean, *map(as_float, constants))
-        names = register_dims(model, name, axes, dims)
+        names = registration.register_dims(model, name, axes, dims)
         return model.register_rv(rv, name, observed=law.observed.reshape(shape), dims=names)
-
-
-def _mean(estimator: SummaryEstimator, law: SummaryLaw, process: Process) -> Value:
-    point = estimator.coordinates.point_of(process)
-    curves = law.emulation(point) if law.emulation else joined(estimator.pooling.curves(process))
-    return pt.switch(process._is_valid(), curves + law.bias(point), np.nan)

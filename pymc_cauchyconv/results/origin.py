@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.distributions.origin import recorded_origin
+from pymc_cauchyconv.distributions.registration import recorded_origin
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.network import Network
@@ -27,10 +27,8 @@ class Origin(NamedTuple):
         """That of a fit, or of a process in a posterior."""
         if not isinstance(model, Fit):
             return cls(*recorded_origin(model, process, sites))
-        return cls(
-            model._network,
-            None if model.censor is None else Censoring(model.censor, str(model.tail)),
-        )
+        censoring = None if model.censor is None else Censoring(model.censor, str(model.tail))
+        return cls(model._network, censoring)
 
     def site_notes(self, sites: Sites) -> list[Note]:
         """See `Network.check`."""

@@ -14,7 +14,7 @@ from pytensor.tensor.random.type import RandomType
 
 from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._compat import group_dataset
-from pymc_cauchyconv.distributions.origin import constants
+from pymc_cauchyconv.distributions.registration import constants
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import INTERPRETED, Value

@@ -3,15 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pytensor.tensor as pt
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.estimation import emulator
+from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.pairwise.estimator import (
     STAGES,
     PairwiseEstimate,
     PairwiseEstimator,
 )
+from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
 from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, GradientBias, quadratic
 from pymc_cauchyconv.estimation.parameters.findings import (
@@ -19,14 +22,18 @@ from pymc_cauchyconv.estimation.parameters.findings import (
     inspect_point,
     irregularity_notes,
 )
+from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
+from pymc_cauchyconv.ops.rows import ShareTotal
 
 POSTERIOR_STAGES = (*STAGES, emulator.STAGE)
 _AT_MODE = Finding(
     "the likelihood alone has its maximum on a boundary or a ridge",
     advice="fit_pairwise shows which parameter to hold at a number.",
 )
+# The patterns in which the table of the pair density varies. Further ones hardly move a row.
+_TABLE_PATTERNS = 24
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class AdjustedLikelihood:
     estimate: PairwiseEstimate
     bias: GradientBias | None
     adjustment: Adjustment
-    emulation: emulator.Emulation | None = None
+    emulation: Emulation | None = None
     notes: tuple[Note, ...] = ()
 
     def log_likelihood(self, points: Value, loglik: Value) -> Value:
@@ -89,3 +96,30 @@ def _irregularity(estimate: PairwiseEstimate, draws: Array) -> list[Note]:
     found = inspect_point(estimate.objective.coordinates, centre, errors, draws.std(axis=0))
     found = estimate.findings + found or [_AT_MODE] * estimate.at_mode
     return irregularity_notes(found, "The posterior is only approximate, and leans on the priors.")
+
+
+def row_log_likelihood(adjusted: AdjustedLikelihood, process: Process) -> Value:
+    """One value per row. At the maximum, the plain values are those of the direct sum."""
+    estimate, emulation, power = adjusted.estimate, adjusted.emulation, adjusted.adjustment.power
+    likelihood, coordinates = estimate.objective.likelihood, estimate.objective.coordinates
+    point = coordinates.point_of(process)
+    if emulation is None:
+        table = likelihood.table(process)
+        rise = (table * likelihood.weights).sum() - estimate.maximum.value
+        rows = likelihood.row_graph(table)
+    else:
+        rise, rows = emulation(point), _emulated_rows(emulation, likelihood, point)
+    height = estimate.maximum.value + estimate.corrections.sum()
+    total = adjusted.log_likelihood(point, rise) + power * height
+    possible = process._is_valid() & ~pt.isnan(total)
+    terms = pt.switch(possible, power * (rows + estimate.corrections), 0.0)
+    return ShareTotal()(pt.switch(possible, total, -np.inf), terms)
+
+
+def _emulated_rows(emulation: Emulation, likelihood: InterpolatedLikelihood, point: Value) -> Value:
+    """The spline of a few patterns of the table, each of which is summed by row just once."""
+    tables, spline = emulation.tables, emulation.spline
+    flat = tables.reshape(len(tables), -1) * np.sqrt(np.abs(likelihood.weights)).ravel()
+    loadings = np.linalg.eigh(flat @ flat.T)[1][:, -_TABLE_PATTERNS:]
+    patterns = likelihood.by_row(np.tensordot(loadings, tables, (0, 0)))
+    return patterns @ (spline.basis(point) @ spline.solve(loadings))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
@@ -59,6 +60,13 @@ class SummarySimulator:
             return self.run(values, seed)
         except ValueError:
             return np.full(self.size, np.nan)
+
+    def draws(self, rng: np.random.Generator, values: Array, table: Array, size: Any) -> Array:
+        """The form that ``pm.Simulator`` calls."""
+        batch = values.shape[:-1] if size is None else tuple(size)
+        rows = np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
+        draws = [self(row, int(rng.integers(SEED_LIMIT))) for row in rows]
+        return np.reshape(draws, (*batch, *table.shape[values.ndim - 1 :]))
 
 
 @dataclass(frozen=True)
