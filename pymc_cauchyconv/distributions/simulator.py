@@ -141,11 +141,12 @@ def add_simulator(
     coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(frame), 1.0, _COARSEST))
     light = process._with_free_parameters()
     simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
-    comparison = Pilot(simulator, values, draws, generator).compare(labels, tolerance)
+    pilot = Pilot(simulator, values, draws, generator)
+    whitening, tolerance, found = pilot.compare(labels, tolerance)
     serial = observed._autocorrelation_notes(blocks=False)
 
     def whiten(summaries: Value) -> Value:
-        whitened = comparison.whitening @ (summaries.ravel() - values)
+        whitened = whitening @ (summaries.ravel() - values)
         return pt.switch(pt.isnan(whitened), _IMPOSSIBLE, whitened)
 
     table = values.reshape([len(axis) for axis in axes.values()])
@@ -161,11 +162,11 @@ def add_simulator(
         class_name=f"{_OP_NAME}_{name}",
         sum_stat=whiten,
         distance=_log_kernel,
-        epsilon=comparison.tolerance,
+        epsilon=tolerance,
         observed=table,
         dims=registration.register_dims(model, name, axes, dims),
     )
-    return variable, (*tied, *own, *serial, *comparison.notes)
+    return variable, (*tied, *own, *serial, *found)
 
 
 def _log_kernel(tolerance: Value, observed: Value, simulated: Value) -> Value:

@@ -19,7 +19,7 @@ from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.summary.posterior import STAGES, SummaryEstimator, student_decay
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.ops.native import Value, as_float, joined
+from pymc_cauchyconv.ops.native import Value, as_float
 
 
 class SummaryRV(SymbolicRandomVariable):
@@ -143,7 +143,7 @@ class SummaryLikelihood:
         axes = estimator.pooling.axes()
         shape = tuple(len(labels) for labels in axes.values())
         point, emulation = estimator.coordinates.point_of(process), law.emulation
-        curves = emulation(point) if emulation else joined(estimator.pooling.curves(process))
+        curves = emulation(point) if emulation else estimator.pooling.curve_vector(process)
         mean = pt.switch(process._is_valid(), curves + law.bias(point), np.nan)
         mean = pt.specify_shape(mean.reshape(shape), shape)
         constants = law.root, law.whitening, law.degrees

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pymc_cauchyconv._checks import RandomState, probability
+from pymc_cauchyconv._checks import RandomState, probability, whole_number
+from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
-from pymc_cauchyconv.estimation.bootstrap import Refit, resample
+from pymc_cauchyconv.estimation.bootstrap import Refit, refit_resample
 from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
 from pymc_cauchyconv.estimation.storage import read_fit, write_fit
@@ -148,11 +150,22 @@ class Fit:
         """
         if self._refit is None or self._scores is None:
             raise ValueError("A loaded fit holds no data. Bootstrap before saving, or fit again.")
-        table, notes = resample(
-            self._refit, self._scores, n, block_size, rng, executor, progressbar
+        if (rows := len(self._scores._frame)) < 3 * whole_number(block_size, "block_size", 1):
+            raise ValueError(f"block_size must be at most a third of the {rows} rows.")
+        seeds = np.random.default_rng(rng).integers(2**63, size=whole_number(n, "n", 2)).tolist()
+        job = partial(refit_resample, self._refit, self._scores, block_size)
+        results = run_jobs(job, seeds, executor, progressbar, "Bootstrap")
+        errors = [result for result in results if isinstance(result, Exception)]
+        first = errors[0] if errors else ""
+        note = Note(
+            f"{len(errors)} of {n} bootstrap replicates failed and are NaN; the first said: {first}"
         )
-        table = table[self.covariance.index]
+        if len(errors) > n - 2:
+            raise ValueError(note)
+        notes = [note] if errors else []
         warn(*notes)
+        table = pd.DataFrame([{} if isinstance(row, Exception) else row for row in results])
+        table = table.rename_axis(index="replicate")[self.covariance.index]
         if "anisotropy.angle" in table:
             centre = self.summary().loc["anisotropy.angle", "estimate"]
             table["anisotropy.angle"] = centre + wrapped(table["anisotropy.angle"] - centre)

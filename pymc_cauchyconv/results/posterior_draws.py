@@ -22,8 +22,7 @@ from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.posterior import AdjustedLikelihood, adjust_likelihood
 from pymc_cauchyconv.estimation.pairwise.sandwich import ADJUSTMENTS
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates, wrapped
-from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
+from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior, Unbounded
 from pymc_cauchyconv.estimation.spline import Spline
 from pymc_cauchyconv.estimation.summary.posterior import SummaryEstimator, SummaryLaw
 from pymc_cauchyconv.model.process import Process

@@ -6,24 +6,19 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit
 
 from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv.estimation.censoring.levels import Limits
-from pymc_cauchyconv.estimation.censoring.terms import (
-    FARTHEST,
-    CensoredTerms,
-    log_corners,
-    stretch_rule,
-)
+from pymc_cauchyconv.estimation.censoring.terms import EXACT_NODES, CensoredTerms, log_corners
 from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, library
 
-# The nodes of an integral in the direct sum, and the (pair, row) points that it takes at a time.
-_EXACT_NODES, _DIRECT_POINTS = 24, 200_000
+# The (pair, row) points that the direct sum takes at a time.
+_DIRECT_POINTS = 200_000
 # The share of a station's kept values that count as being at its level, and their least number.
 _NEAR_SHARE, _FEWEST_NEAR = 0.12, 4
 
@@ -116,7 +111,7 @@ class CensoredLikelihood(InterpolatedLikelihood):
     @property
     def direct_points(self) -> float:
         kept = len(self.limits.sides) * self.limits.shares.mean()
-        return float(super().direct_points * (1 + 2 * kept * _EXACT_NODES))
+        return float(super().direct_points * (1 + 2 * kept * EXACT_NODES))
 
     def constants(self) -> Array:
         """A censored value adds its own log chance, once for each partner."""
@@ -144,26 +139,9 @@ class CensoredLikelihood(InterpolatedLikelihood):
             ends = np.array([first[pair], second[pair]])
             kept, other = np.where(hidden[ends[0], row], ends[::-1], ends)
             both = logits[kept, row], logits[other, row]
-            terms = self._integrals(process, *both, other, apart[pair])
+            terms = self._terms.exact(process, *both, other, apart[pair])
             total += np.bincount(row, terms, len(total))
         return total
-
-    def _integrals(
-        self, process: Process, kept: Array, others: Array, sites: np.ndarray, distance: Array
-    ) -> Array:
-        """The log density, or its mean over the other site's range if its logit is NaN."""
-        low, high = logit(self.limits.ends()[:, sites])
-        ends = np.clip([low, high], np.minimum(high, 0) - FARTHEST, np.maximum(low, 0) + FARTHEST)
-        ridge, is_edge = np.clip(kept, *ends), np.isnan(others)
-        logits, weights = stretch_rule(ridge[:, None], ends.T, self._terms.ridge, _EXACT_NODES)
-        logits = logits.reshape(len(kept), 2 * _EXACT_NODES)
-        weights = weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None]
-        logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
-        point, node = np.nonzero(weights)
-        scores = expit(kept[point]), expit(logits[point, node])
-        logs = np.full(weights.shape, -np.inf)
-        logs[point, node] = process._exact_logpdf(*scores, distance[point])
-        return np.asarray(logsumexp(logs, axis=1, b=weights) - np.log(weights.sum(axis=1)))
 
 
 def interpolated_likelihood(

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import expit
+from scipy.special import expit, logit, logsumexp
 
 from pymc_cauchyconv.estimation.censoring.levels import Limits
 from pymc_cauchyconv.model.process import Process
@@ -19,15 +19,17 @@ from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
 from pymc_cauchyconv.ops.native import Value, library
 
 # The logit at which an integral towards 0 or 1 stops, and the narrowest ridge that it follows.
-FARTHEST, _NARROWEST = 10.0, 0.02
+_FARTHEST, _NARROWEST = 10.0, 0.02
 # At a resolution of 1: the nodes of a kept score, and those of an integral.
 _SCORE_NODES, _INTEGRAL_NODES = 9, 15
 _MOST_LEVELS = 11
+# The nodes of an integral in the direct sum.
+EXACT_NODES = 24
 # Each site, its partners, and their weights on every (lag, level).
 Stars = Iterator[tuple[int, np.ndarray, Array]]
 
 
-def stretch_rule(start: Value, end: Value, width: float, count: int) -> tuple[Array, Array]:
+def _stretch_rule(start: Value, end: Value, width: float, count: int) -> tuple[Array, Array]:
     """Logits from ``start`` to ``end`` that crowd at the start, and their weights as scores."""
     (nodes, weights), length = gauss_rule(count), np.asarray(end - start)[..., None]
     span = np.arcsinh(np.abs(length) / width)
@@ -81,10 +83,10 @@ class CensoredTerms:
     def _lay_integrals(self, count: int) -> None:
         """One long integral reaches the first level, and short ones go on to each further level."""
         levels, both = self._levels.nodes, len(self.limits.sides) > 1
-        far = -levels[0] if both else min(levels[0], 0.0) - FARTHEST
-        logits, weights = stretch_rule(levels[0], far, self.ridge, count)
+        far = -levels[0] if both else min(levels[0], 0.0) - _FARTHEST
+        logits, weights = _stretch_rule(levels[0], far, self.ridge, count)
         short = 2 if np.ptp(levels) < self.ridge else 4
-        steps, step_weights = stretch_rule(levels[:-1], levels[1:], 1e3, short)
+        steps, step_weights = _stretch_rule(levels[:-1], levels[1:], 1e3, short)
         reached = np.tri(len(levels), len(levels) - 1, -1).repeat(short, 1) * step_weights.ravel()
         logits = np.concatenate([logits, steps.ravel(), -steps.ravel() if both else []])
         matrix = np.hstack([np.tile(weights, (len(levels), 1)), *[reached] * (1 + both)])
@@ -144,6 +146,23 @@ class CensoredTerms:
         for run in np.split(order, np.flatnonzero(np.diff(own[order])) + 1):
             mixing = shares[run % len(pairs), :, None] * self._level_weights[other[run], None]
             yield own[run[0]], other[run], mixing.reshape(len(run), -1)
+
+    def exact(
+        self, process: Process, kept: Array, others: Array, sites: np.ndarray, distance: Array
+    ) -> Array:
+        """The log density, or its mean over the other site's range if its logit is NaN."""
+        low, high = logit(self.limits.ends()[:, sites])
+        ends = np.clip([low, high], np.minimum(high, 0) - _FARTHEST, np.maximum(low, 0) + _FARTHEST)
+        ridge, is_edge = np.clip(kept, *ends), np.isnan(others)
+        logits, weights = _stretch_rule(ridge[:, None], ends.T, self.ridge, EXACT_NODES)
+        logits = logits.reshape(len(kept), 2 * EXACT_NODES)
+        weights = weights.reshape(len(kept), 2 * EXACT_NODES) * is_edge[:, None]
+        logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
+        point, node = np.nonzero(weights)
+        scores = expit(kept[point]), expit(logits[point, node])
+        logs = np.full(weights.shape, -np.inf)
+        logs[point, node] = process._exact_logpdf(*scores, distance[point])
+        return np.asarray(logsumexp(logs, axis=1, b=weights) - np.log(weights.sum(axis=1)))
 
     def _basis(self, logits: Array, derivative: int) -> Array:
         """The weights of kept logits on the edges' nodes, or their derivatives."""

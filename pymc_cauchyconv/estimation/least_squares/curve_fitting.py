@@ -9,7 +9,6 @@ from scipy.optimize import least_squares
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.parameters.starts import candidate_starts, requested_start
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -38,10 +37,10 @@ def ranked_starts(
     """The best few data-driven starts, and then the user's."""
     if len(coordinates) == 0:
         return []
-    candidates = candidate_starts(coordinates, reach)
+    candidates = coordinates.candidate_starts(reach)
     costs = [np.sum(_at_point(coordinates, residuals, point) ** 2) for point in candidates]
     ranked = candidates[np.argsort(costs)]
-    requested = requested_start(coordinates, ranked[0])
+    requested = coordinates.requested_start(ranked[0])
     return [*ranked[:count], *([] if requested is None else [requested])]
 
 

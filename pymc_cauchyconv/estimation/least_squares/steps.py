@@ -12,15 +12,9 @@ from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.least_squares.curve_fitting import Stage, fit_curves, ranked_starts
 from pymc_cauchyconv.estimation.least_squares.finite_level import fit_finite_level, statistics_for
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import (
-    ROUGH_ERRORS,
-    Finding,
-    inspect_point,
-    irregularity_notes,
-)
-from pymc_cauchyconv.estimation.parameters.starts import dependence_range
+from pymc_cauchyconv.estimation.parameters.findings import Finding, finding_notes, inspect_point
 from pymc_cauchyconv.estimation.statistics import pair_statistics
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs, well_observed
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, dependence_range, well_observed
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.statistics.summaries import zero_scale_notes
 from pymc_cauchyconv.model.family import FINITE_LEVEL, SCALE_METHODS
@@ -70,7 +64,7 @@ class Estimator:
         for stage in steps.stages:
             errors = np.sqrt(np.diag(stage.spread))
             steps.findings += inspect_point(stage.coordinates, stage.point, errors)
-        notes += irregularity_notes(steps.findings, ROUGH_ERRORS)
+        notes += finding_notes(steps.findings)
         return steps.estimates, converged, notes
 
 

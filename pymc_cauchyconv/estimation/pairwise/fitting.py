@@ -22,12 +22,7 @@ from pymc_cauchyconv.estimation.pairwise.estimator import (
 from pymc_cauchyconv.estimation.pairwise.maximise import Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import (
-    ROUGH_ERRORS,
-    Finding,
-    inspect_point,
-    irregularity_notes,
-)
+from pymc_cauchyconv.estimation.parameters.findings import Finding, finding_notes, inspect_point
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -144,7 +139,7 @@ def _fit(
 ) -> Fit:
     """The fit without its errors. A ``correction`` is the debiased point, and its response."""
     coordinates, censoring = estimator.coordinates, estimator.censoring
-    notes = irregularity_notes(findings, ROUGH_ERRORS)
+    notes = finding_notes(findings)
     light = coordinates.template._with_free_parameters()
     refit = partial(_refit, light, estimator.pairs, estimator.bounds, maximum.point, resolution)
     return Fit(

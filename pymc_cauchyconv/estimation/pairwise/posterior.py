@@ -17,11 +17,7 @@ from pymc_cauchyconv.estimation.pairwise.estimator import (
 from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
 from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, GradientBias, quadratic
-from pymc_cauchyconv.estimation.parameters.findings import (
-    Finding,
-    inspect_point,
-    irregularity_notes,
-)
+from pymc_cauchyconv.estimation.parameters.findings import Finding, finding_notes, inspect_point
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
@@ -95,7 +91,7 @@ def _irregularity(estimate: PairwiseEstimate, draws: Array) -> list[Note]:
     errors, centre = np.sqrt(np.diag(estimate.sandwich.covariance)), np.median(draws, axis=0)
     found = inspect_point(estimate.objective.coordinates, centre, errors, draws.std(axis=0))
     found = estimate.findings + found or [_AT_MODE] * estimate.at_mode
-    return irregularity_notes(found, "The posterior is only approximate, and leans on the priors.")
+    return finding_notes(found, "The posterior is only approximate, and leans on the priors.")
 
 
 def row_log_likelihood(adjusted: AdjustedLikelihood, process: Process) -> Value:

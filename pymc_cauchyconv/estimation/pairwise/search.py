@@ -5,11 +5,7 @@ import numpy as np
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
 from pymc_cauchyconv.estimation.parameters.findings import Finding
-from pymc_cauchyconv.estimation.parameters.starts import (
-    candidate_starts,
-    dependence_range,
-    requested_start,
-)
+from pymc_cauchyconv.estimation.statistics.pairs import dependence_range
 from pymc_cauchyconv.model.roles import CUSTOM, KERNEL_LENGTH
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -73,8 +69,8 @@ def _starts(objective: Objective) -> list[Array]:
     """The best candidate, the best one unlike it, the user's, and one with a tiny kernel."""
     likelihood, coordinates = objective.likelihood, objective.coordinates
     reach = dependence_range(likelihood.scores.T, likelihood.pairs)
-    candidates = candidate_starts(coordinates, reach)
-    requested = requested_start(coordinates, candidates[len(candidates) // 2])
+    candidates = coordinates.candidate_starts(reach)
+    requested = coordinates.requested_start(candidates[len(candidates) // 2])
     if requested is not None and coordinates.having(CUSTOM).any():
         candidates = np.vstack([candidates, requested])
     values = objective.total(objective.tables(candidates))
@@ -85,7 +81,7 @@ def _starts(objective: Objective) -> list[Array]:
     ranked = candidates[np.argsort(-values)[: np.isfinite(values).sum()]]
     searched = np.ptp(candidates, axis=0) > 0
     unlike = ranked[1:][(ranked[1:] != ranked[0])[:, searched].all(axis=1)]
-    starts = [ranked[0], *unlike[:1], requested_start(coordinates, ranked[0])]
+    starts = [ranked[0], *unlike[:1], coordinates.requested_start(ranked[0])]
     if (rival := coordinates.template._rival_start(coordinates.parameters, ranked[0])) is not None:
         starts.append(np.clip(rival, coordinates.lower, coordinates.upper))
     return [start for start in starts if start is not None]

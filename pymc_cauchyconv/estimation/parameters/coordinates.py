@@ -4,6 +4,7 @@ They carry no unit, and the ridge along which r and eta grow together becomes a 
 that ends, at the exponential kernel, on an ordinary bound.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ import pytensor.tensor as pt
 
 from pymc_cauchyconv._checks import one_of
 from pymc_cauchyconv.model.component import Parameter
+from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.model.roles import ANGLE, RATIO, Role
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -117,7 +119,20 @@ class Coordinates:
         values = zip(self.paths, self.backward(point), strict=True)
         return ", ".join(f"{path} = {value:.3g}" for path, value in values)
 
-    def starts(self, j: int, reach: float) -> Array:
+    def candidate_starts(self, reach: float) -> Array:
+        """Rows of working coordinates around a range of dependence given by `dependence_range`."""
+        axes = [self._starts(j, reach) for j in range(len(self))]
+        return np.clip(list(itertools.product(*axes)), self.lower, self.upper)
+
+    def requested_start(self, default: Array) -> Array | None:
+        """The point that the user's ``Free(start)`` values name, filled in from ``default``."""
+        given = [p.value.start if isinstance(p.value, Free) else None for p in self.parameters]
+        if np.isnan(starts := np.array(given, dtype=float)).all():
+            return None
+        values = np.where(np.isnan(starts), self.backward(default), starts)
+        return np.clip(self.forward(values), self.lower, self.upper)
+
+    def _starts(self, j: int, reach: float) -> Array:
         """One coordinate's starts, for a range of dependence of ``reach`` typical distances."""
         role = self.parameters[j].declaration.role
         if j in self.polar:

@@ -15,7 +15,7 @@ _ON_BOUND = 1e-5
 # As shares of a coordinate's range, which counts as 1 to 4 wide: the standard error of a ridge,
 # and the farthest that a point can be from an end and still be near it.
 _LOOSE, _NEAR = 0.3, 0.15
-ROUGH_ERRORS = "Standard errors mean little there."
+_ROUGH_ERRORS = "Standard errors mean little there."
 
 
 class Finding(NamedTuple):
@@ -57,7 +57,7 @@ def inspect_point(
     return found
 
 
-def irregularity_notes(findings: Sequence[Finding], consequence: str) -> list[Note]:
+def finding_notes(findings: Sequence[Finding], consequence: str = _ROUGH_ERRORS) -> list[Note]:
     """One note for them all, if there are any."""
     if not findings:
         return []

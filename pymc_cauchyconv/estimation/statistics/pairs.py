@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import tie_notes
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray
 from pymc_cauchyconv.numerics.statistics import pair_moments
@@ -19,6 +21,8 @@ from pymc_cauchyconv.numerics.statistics import pair_moments
 # No statistic of a pair means anything with fewer rows.
 FEWEST_ROWS = 10
 _CHUNK_BYTES = 4_000_000
+# Enough for a range that only has to be right within a factor of two.
+_PAIRS_SAMPLED = 200
 
 
 class Pairs(NamedTuple):
@@ -104,6 +108,30 @@ def well_observed(scores: Array, pairs: Pairs) -> tuple[np.ndarray, list[Note]]:
         raise ValueError(f"Too few replicates: all pairs {reason}.")
     notes = [] if keep.all() else [Note(f"{np.sum(~keep)} pair(s) were left out: they {reason}.")]
     return keep, notes
+
+
+def usable_pairs(
+    scores: UniformScores, max_distance: float | None, *, quiet: bool = False
+) -> tuple[Array, Pairs]:
+    """The scores as an array, and the pairs that have a statistic."""
+    values, pairs = require_scores(scores)._frame.to_numpy(), select_pairs(scores, max_distance)
+    kept, notes = well_observed(values, pairs)
+    if not quiet:
+        warn(*notes, *tie_notes(values, scores._frame.columns))
+    return values, pairs.subset(kept)
+
+
+def dependence_range(scores: Array, pairs: Pairs) -> float:
+    """The range of an exponential curve through normal-score correlations, in ``pairs.unit``."""
+    apart = np.flatnonzero(pairs.distance > 0)
+    sample = pairs.subset(apart[:: max(len(apart) // _PAIRS_SAMPLED, 1)])
+    if len(sample.first) == 0:
+        return 1.0
+    products = ndtri(scores[:, sample.first]) * ndtri(scores[:, sample.second])
+    correlation = np.nanmean(products, axis=0) / np.nanvar(ndtri(scores))
+    ranges = np.geomspace(0.02, 200, 81)
+    curves = np.exp(-np.outer(1 / ranges, sample.distance / pairs.unit))
+    return float(ranges[np.argmin(((curves - correlation) ** 2).sum(axis=1))])
 
 
 def require_process(process: object) -> Process:

@@ -18,7 +18,7 @@ from pymc_cauchyconv.estimation.statistics.pairs import (
 from pymc_cauchyconv.estimation.statistics.poolable import choose_statistics, model_curves
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.ops.native import Value
+from pymc_cauchyconv.ops.native import Value, joined
 
 # By default there are at least this many independent blocks of rows for each summary.
 _BLOCKS_PER_SUMMARY = 8
@@ -76,16 +76,12 @@ class Pooling:
         means = np.bincount(self._class_of, self._given) / np.bincount(self._class_of)
         return np.tile(means, len(self.statistics))
 
-    def curves(self, process: Process) -> list[Value]:
-        """The process's own value of each statistic in each class, as numbers or as tensors."""
+    def curve_vector(self, process: Process) -> Value:
+        """The process's own value of each summary, as numbers or as a tensor."""
         lags, shares = self._lags
         distance = process._isotropic(lags[:, 0], lags[:, 1])
         curves = model_curves(self.statistics, process, distance)
-        return [(curve * shares).sum(axis=1) for curve in curves]
-
-    def curve_vector(self, process: Process) -> Array:
-        """`curves` of a process whose parameters are numbers, in the order of the summaries."""
-        return np.concatenate(self.curves(process))
+        return joined([(curve * shares).sum(axis=1) for curve in curves])
 
     def axes(self) -> dict[str, pd.Index]:
         """The statistics' names, and each class's mean distance, with any direction."""

@@ -11,15 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.scores import UniformScores, require_scores
-from pymc_cauchyconv.data.ties import tie_notes
+from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
-from pymc_cauchyconv.estimation.statistics.pairs import (
-    Pairs,
-    pair_table,
-    select_pairs,
-    well_observed,
-)
+from pymc_cauchyconv.estimation.statistics.pairs import pair_table, usable_pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -43,7 +37,7 @@ def difference_scale(
     DataFrame
         With the column ``estimate``, the paper's c_jk.
     """
-    values, pairs = _prepare(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance)
     estimate = pair_statistics.difference_scale(values, pairs, method)
     warn(*zero_scale_notes(estimate))
     return pair_table(scores, pairs, estimate=estimate)
@@ -78,7 +72,7 @@ def tail_dependence(
     DataFrame
         With the column ``estimate``.
     """
-    values, pairs = _prepare(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance)
     estimate = pair_statistics.tail_dependence(values, pairs, method, tail, level)
     return pair_table(scores, pairs, estimate=estimate)
 
@@ -96,7 +90,7 @@ def spearman(scores: UniformScores, max_distance: float | None = None) -> pd.Dat
     DataFrame
         With the column ``estimate``.
     """
-    values, pairs = _prepare(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance)
     return pair_table(scores, pairs, estimate=pair_statistics.spearman(values, pairs))
 
 
@@ -119,7 +113,7 @@ def pickands(
     """
     if not 0 <= t <= 1:
         raise ValueError(f"t must lie between 0 and 1, got {t!r}.")
-    values, pairs = _prepare(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance)
     return pair_table(scores, pairs, estimate=pair_statistics.pickands(values, pairs, t))
 
 
@@ -144,7 +138,7 @@ def gaussian_scales(
     steps = dict(process._least_squares.steps) if isinstance(process, Process) else {}
     if "gaussian_scales" not in steps or process._estimated():
         raise ValueError("gaussian_scales needs a MixtureProcess whose parameters are all numbers.")
-    values, pairs = _prepare(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance)
     scales = process.difference_scale(process._isotropic(pairs.distance, pairs.direction))
     plus, minus = pair_statistics.gaussian_scales(values, pairs, process.beta, scales)
     return pair_table(scores, pairs, plus=plus, minus=minus)
@@ -156,11 +150,3 @@ def zero_scale_notes(estimates: Array) -> list[Note]:
     reason = "half or more of their scores are equal. Parametric margins avoid such ties."
     note = Note(f"{count} pair(s) have a difference scale of 0, because {reason}")
     return [note] if count else []
-
-
-def _prepare(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
-    values = require_scores(scores)._frame.to_numpy()
-    pairs = select_pairs(scores, max_distance)
-    kept, notes = well_observed(values, pairs)
-    warn(*notes, *tie_notes(values, scores._frame.columns))
-    return values, pairs.subset(kept)

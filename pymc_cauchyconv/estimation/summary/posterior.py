@@ -17,15 +17,14 @@ from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.estimation import emulator
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import (
-    inspect_point,
-    irregularity_notes,
-    misfit_note,
-)
+from pymc_cauchyconv.estimation.parameters.findings import finding_notes, inspect_point, misfit_note
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
-from pymc_cauchyconv.estimation.parameters.starts import candidate_starts, dependence_range
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
-from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
+from pymc_cauchyconv.estimation.statistics.pairs import (
+    check_process,
+    dependence_range,
+    select_pairs,
+)
 from pymc_cauchyconv.estimation.statistics.poolable import require_curves
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.bias import BiasSimulator, SummaryBias
@@ -104,7 +103,7 @@ class SummaryEstimator:
         require_curves(pooling.statistics, process)
         self.coordinates = Coordinates(process, pooling.pairs.unit)
         reach = dependence_range(scores._frame.to_numpy(), pooling.pairs)
-        self._candidates = candidate_starts(self.coordinates, reach)
+        self._candidates = self.coordinates.candidate_starts(reach)
         self._require_identified()
         self._notes = tied + pooling.notes + check_rows(n, block_size, len(pooling))
         self._notes += scores._autocorrelation_notes() if block_size == 1 else []
@@ -213,7 +212,7 @@ class SummaryEstimator:
         slopes = np.linalg.solve(law.root, jacobian.T)
         covariance = np.linalg.inv(slopes.T @ slopes + 1e-3 * np.eye(len(point)))
         found = inspect_point(self.coordinates, point, np.sqrt(np.diag(covariance)))
-        notes = irregularity_notes(found, "The posterior leans on the priors there.")
+        notes = finding_notes(found, "The posterior leans on the priors there.")
         squares, spare = float(np.sum(law.residuals(point, curve) ** 2)), len(curve) - len(point)
         if spare and stats.f.sf(squares / spare, spare, law.degrees) < _MISFIT:
             miss = f"a chi-square of {squares:.0f} on {spare} degrees of freedom"

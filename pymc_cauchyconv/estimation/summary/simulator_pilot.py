@@ -1,6 +1,6 @@
 """Pilot simulations that find where the posterior lies, and how to compare summaries there."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.parameters.findings import misfit_note
-from pymc_cauchyconv.estimation.parameters.unbounded import Unbounded
+from pymc_cauchyconv.estimation.parameters.pilot_prior import Unbounded
 from pymc_cauchyconv.estimation.summary.covariance import covariance_root
 from pymc_cauchyconv.estimation.synthetic import synthetic_scores
 from pymc_cauchyconv.model.family import SEED_LIMIT, NoiseGrid
@@ -69,15 +69,6 @@ class SummarySimulator:
         return np.reshape(draws, (*batch, *table.shape[values.ndim - 1 :]))
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """A match is a small ``whitening @ (simulated - observed) / tolerance``."""
-
-    whitening: Array
-    tolerance: float
-    notes: tuple[Note, ...]
-
-
 class Pilot:
     """Regresses simulated summaries on the parameters, in a region that closes in on the data."""
 
@@ -97,8 +88,11 @@ class Pilot:
         ridge = np.diag(1e-3 * points.var(axis=1) + 1e-12)
         self._prior_covariance = np.atleast_2d(np.cov(points)) + ridge
 
-    def compare(self, labels: Sequence[str], tolerance: float | None) -> Comparison:
-        """Whiten the summaries where the posterior lies, and choose the tolerance there."""
+    def compare(self, names: list[str], tolerance: float | None) -> tuple[Array, float, list[Note]]:
+        """A whitening and a tolerance that suit the place of the posterior, and notes.
+
+        A match is a small ``whitening @ (simulated - observed) / tolerance``.
+        """
         notes = self._check_priors()
         centre, slopes, settled = self._close_in()
         notes += [] if settled else [_UNSETTLED]
@@ -108,7 +102,7 @@ class Pilot:
         self.simulator.run(self._values(centre[None])[0], 0, 1.0)
         count = max(_AT_CENTRE, 10 * len(self.observed))
         gaps = self._simulate(np.tile(centre, (count, 1)))[1] - self.observed
-        root = covariance_root(np.atleast_2d(np.cov(gaps.T)), list(labels))
+        root = covariance_root(np.atleast_2d(np.cov(gaps.T)), names)
         slopes, p = np.linalg.solve(root, slopes), len(centre)
         notes += self._weak_notes(slopes)
 
@@ -122,7 +116,7 @@ class Pilot:
             centred = gaps @ whitening.T
             centred[:, :p] -= centred[:, :p].mean(axis=0)
             tolerance = _tolerance((centred**2).sum(axis=1))
-        return Comparison(whitening, tolerance, tuple(notes))
+        return whitening, tolerance, notes
 
     def _values(self, points: Array) -> Array:
         return self._map.backward(points.T).T

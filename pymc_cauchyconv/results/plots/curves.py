@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, usable_pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.plots import shared
@@ -28,7 +28,7 @@ def spearman_table(
         Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``. The rows of the
         source ``"data"`` are pairs, with the stations in ``first`` and ``second``.
     """
-    values, pairs = shared.usable_pairs(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance, quiet=True)
     shared.check_models(models, scores.sites, 1.0, "both")
     shared.check_ties(scores, 1.0, "both")
     x = _distances(pairs)
@@ -81,7 +81,7 @@ def tail_dependence_table(
         Laid out like `spearman_table`.
     """
     shared.check_level(level)
-    values, pairs = shared.usable_pairs(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance, quiet=True)
     shared.check_models(models, scores.sites, 1 - level, tail)
     shared.check_ties(scores, 1 - level, tail)
     estimates, x = pair_statistics.finite_chi(values, pairs, level, tail), _distances(pairs)
@@ -136,7 +136,7 @@ def chi_table(
     DataFrame
         Columns ``source``, ``level``, ``value``, ``lower`` and ``upper``.
     """
-    values, pairs = shared.usable_pairs(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance, quiet=True)
     pairs = pairs.subset(pairs.distance >= min_distance)
     if len(pairs.first) == 0:
         raise ValueError("No pair of sites lies between min_distance and max_distance.")

@@ -10,7 +10,7 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
-from pymc_cauchyconv.estimation.statistics.pairs import pair_table
+from pymc_cauchyconv.estimation.statistics.pairs import pair_table, usable_pairs
 from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import Axes
 
@@ -25,7 +25,7 @@ def normal_scores_table(scores: UniformScores, pairs: NamedPairs = None) -> pd.D
     DataFrame
         One row per pair and time: ``first``, ``second``, ``distance``, ``time``, ``z1``, ``z2``.
     """
-    candidates = shared.usable_pairs(scores, None)[1]
+    candidates = usable_pairs(scores, None, quiet=True)[1]
     names, frame = scores.sites._labels(), scores.values
     if pairs is None:
         order = np.argsort(candidates.distance, kind="stable")
@@ -87,7 +87,7 @@ def tail_symmetry_table(
         One row per pair: ``first``, ``second``, ``distance``, ``lower`` and ``upper``.
     """
     shared.check_level(level)
-    values, pairs = shared.usable_pairs(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance, quiet=True)
     tails = {t: pair_statistics.finite_chi(values, pairs, level, t) for t in ("lower", "upper")}
     return pair_table(scores, pairs, **tails)
 

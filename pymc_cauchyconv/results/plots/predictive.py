@@ -10,6 +10,7 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
+from pymc_cauchyconv.estimation.statistics.pairs import usable_pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
@@ -38,7 +39,7 @@ def predictive_summary_table(
     """
     one_of(statistic, "statistic", _STATISTICS)
     shared.check_level(level)
-    pairs = shared.usable_pairs(scores, max_distance)[1]
+    pairs = usable_pairs(scores, max_distance, quiet=True)[1]
     classes = equal_classes(pairs.distance, 10)
     chance, tail = (1.0, "both") if statistic == "spearman" else (1 - level, statistic)
     shared.check_models(models, scores.sites, chance, tail)

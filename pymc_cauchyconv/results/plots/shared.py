@@ -10,12 +10,12 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.ties import floor_shares, tied_stations
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs, select_pairs, well_observed
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
@@ -108,13 +108,6 @@ def check_ties(scores: UniformScores, chance: float, tail: str) -> None:
                 "curve allows for. Look at a higher level, or use predictive_summary."
             )
         )
-
-
-def usable_pairs(scores: UniformScores, max_distance: float | None) -> tuple[Array, Pairs]:
-    """The scores as an array, and the pairs that have a statistic."""
-    values = require_scores(scores)._frame.to_numpy()
-    pairs = select_pairs(scores, max_distance)
-    return values, pairs.subset(well_observed(values, pairs)[0])
 
 
 def check_level(level: float) -> None:

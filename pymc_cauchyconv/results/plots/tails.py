@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.statistics.distance_classes import classify
-from pymc_cauchyconv.estimation.statistics.pairs import Pairs
+from pymc_cauchyconv.estimation.statistics.pairs import Pairs, usable_pairs
 from pymc_cauchyconv.estimation.statistics.tail_estimators import paired_columns
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -35,7 +35,7 @@ def chi_tails_table(
         Columns ``source``, ``level``, ``value``, ``lower``, ``upper``, ``tail``, and the class's
         ``min_distance`` and ``max_distance``. A level below 0.5 is in the lower tail.
     """
-    values, pairs = shared.usable_pairs(scores, max_distance)
+    values, pairs = usable_pairs(scores, max_distance, quiet=True)
     shared.check_models(models, scores.sites)
     numbers, origins, parts = classify(pairs, classes, False), shared.origins(models).values(), []
     for number in range(numbers.max() + 1):
