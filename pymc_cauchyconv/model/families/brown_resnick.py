@@ -7,7 +7,7 @@ from scipy import stats
 
 from pymc_cauchyconv.model import roles
 from pymc_cauchyconv.model.anisotropy import Anisotropy
-from pymc_cauchyconv.model.families.storm_process import INTEGRATION_POINTS, StormProcess
+from pymc_cauchyconv.model.families.maxima import INTEGRATION_POINTS, StormProcess
 from pymc_cauchyconv.model.family import family
 from pymc_cauchyconv.model.parameters import POSITIVE, SMOOTHNESS, parameter
 from pymc_cauchyconv.numerics.families import brown_resnick

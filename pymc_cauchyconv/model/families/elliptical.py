@@ -47,9 +47,6 @@ class _Elliptical(Process):
     _numerics = elliptical
     _tail_symmetric = True
 
-    def _nuggets(self) -> dict[str, Value]:
-        return {"tau": self.correlation.tau}
-
     def _has_closed_density(self) -> bool:
         return True
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.correlations import Correlation
-from pymc_cauchyconv.model.families.storm_process import INTEGRATION_POINTS, StormProcess
+from pymc_cauchyconv.model.families.maxima import INTEGRATION_POINTS, StormProcess
 from pymc_cauchyconv.model.family import family
 from pymc_cauchyconv.model.parameters import POSITIVE, parameter
 from pymc_cauchyconv.model.roles import Role
@@ -39,9 +39,6 @@ class ExtremalTProcess(StormProcess):
     anisotropy: Anisotropy | None = None
 
     _numerics = extremal_t
-
-    def _nuggets(self) -> dict[str, Value]:
-        return {"tau": self.correlation.tau}
 
     def _unbeaten(self, gaps: Array, ratios: Array) -> float:
         mean = 1 - gaps[0, 1:]

@@ -129,7 +129,7 @@ class MaxStableProcess(MaximaProcess, KernelProcess):
         return ForcedJumps(self._noise_sources(sites), levels, k, maxima=True)
 
     def _has_closed_density(self) -> bool:
-        return self.kernel._has_closed_maxima()
+        return self.kernel._has_closed_maxima
 
     def _require_density(self) -> None:
         if self.kernel._is_singular():

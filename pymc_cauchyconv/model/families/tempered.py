@@ -24,8 +24,7 @@ from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
 from pymc_cauchyconv.model.roles import KERNEL_LENGTH, RANGE, RATE, Role, log, same
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.model.tempered.conditioner import VarianceConditioner
-from pymc_cauchyconv.model.tempered.grid import require_cell_room
-from pymc_cauchyconv.model.tempered.lattice import tempered_fields, window_shape
+from pymc_cauchyconv.model.tempered.grid import require_cell_room, tempered_fields, window_shape
 from pymc_cauchyconv.model.tempered.tilts import TiltedJumps
 from pymc_cauchyconv.numerics.families import tempered
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -120,9 +119,6 @@ class TemperedProcess(SmoothedNoise):
                 "TemperedProcess needs a kernel that is a function of distance. Give Custom a "
                 "radial profile."
             )
-
-    def _nuggets(self) -> dict[str, Value]:
-        return {"tau": self.correlation.tau}
 
     def _margin_quantile(self, u: Array) -> Array:
         return np.asarray(pointwise(tempered.margin_quantile, self._pack(), (logit(u), "")))

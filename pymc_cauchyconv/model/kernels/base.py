@@ -25,6 +25,8 @@ class Kernel(Component):
     dim: int
     # Whether it is a function of distance, as exact maxima and Fourier transforms need.
     _radial = True
+    # Whether the max-stable density has a closed form.
+    _has_closed_maxima = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,10 +107,6 @@ class Kernel(Component):
     ) -> SparseRows | None:
         """The kernel's weights on a grid, or None if compiled code finds them from the profile."""
         return None
-
-    def _has_closed_maxima(self) -> bool:
-        """Whether the max-stable density has a closed form."""
-        return False
 
     def _log_support_bound(self, distance: Value) -> Value:
         return np.inf

@@ -150,11 +150,10 @@ class Gaussian(Kernel):
     sigma: Value = parameter(POSITIVE, KERNEL_LENGTH, {slots.SCALE: math.sqrt(2)})
     dim: int = 2
 
+    _has_closed_maxima = True
+
     def _shape(self) -> dict[int, float]:
         return {slots.KIND: slots.EXPONENTIAL, slots.RADIUS: np.inf, slots.ALPHA: 2}
-
-    def _has_closed_maxima(self) -> bool:
-        return True
 
 
 @_kernel
