@@ -35,13 +35,11 @@ def completed_jobs(
         for position, result in _remote_jobs(job, items, executor):
             left.remove(position)
             yield position, result
+        note = Note(
+            f"The executor lost a worker or stopped, so its {len(left)} last job(s) run here."
+        )
         if left:
-            warn(
-                Note(
-                    f"The executor lost a worker or stopped, so its {len(left)} last job(s) run "
-                    "here."
-                )
-            )
+            warn(note)
     for position in sorted(left):
         yield position, job(items[position])
 

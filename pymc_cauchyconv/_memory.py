@@ -31,14 +31,11 @@ def _installed_memory() -> float:
     except (AttributeError, ValueError, OSError):
         limits = [_USUAL_MEMORY]
     # A limit can be set on this process's group, or on any above it.
-    groups = [
-        Path(line.rpartition(":")[2].lstrip("/")) for line in _read("/proc/self/cgroup").split()
-    ]
-    for root, name in _LIMIT_FILES:
-        folders = {Path(), *groups, *(parent for group in groups for parent in group.parents)}
-        limits += [
-            float(text) for folder in folders if (text := _read(root / folder / name)).isdigit()
-        ]
+    lines = _read("/proc/self/cgroup").split()
+    groups = [Path(line.rpartition(":")[2].lstrip("/")) for line in lines]
+    folders = {Path(), *groups, *(parent for group in groups for parent in group.parents)}
+    texts = [_read(root / folder / name) for root, name in _LIMIT_FILES for folder in folders]
+    limits += [float(text) for text in texts if text.isdigit()]
     return min(limits)
 
 

@@ -186,8 +186,8 @@ def check_calibration(
         options["censoring"] = censoring
     sampler = PosteriorSampler(process, _checked_priors(truth, process, priors))
     shape = whole_number(n, "n", 1), len(sites)
-    data = _DataSets(process, sites, shape, margins, _checked_missing(missing, shape), simulate)
-    job = _Job(data, sampler, objective, max_distance, level, options)
+    design = process, sites, shape, margins, _checked_missing(missing, shape), simulate
+    job = _Job(*design, sampler, objective, max_distance, level, options)
     count = whole_number(n_datasets, "n_datasets", 2)
     seeds = np.random.default_rng(rng).integers(2**63, size=count).tolist()
     results = run_jobs(job, seeds, executor, progressbar, "Calibration")
@@ -211,26 +211,6 @@ def check_calibration(
     return calibration
 
 
-@dataclass(frozen=True)
-class _DataSets:
-    process: Process
-    sites: Sites
-    shape: tuple[int, int]
-    margins: str
-    missing: Array
-    simulate: Simulate | None
-
-    def __call__(self, rng: np.random.Generator) -> UniformScores:
-        if self.simulate is None:
-            values = self.process.simulate(self.sites, self.shape[0], rng)
-        elif (values := np.array(self.simulate(rng), dtype=float)).shape != self.shape:
-            raise ValueError(f"simulate must return shape {self.shape}, got {values.shape}.")
-        values = self.process.margin_cdf(values) if self.margins == "uniform" else values
-        values[rng.random(self.shape) < self.missing] = np.nan
-        frame = require_station_data(StationData(values, self.sites), "simulate").values
-        return UniformScores(fit_margins(frame, self.margins, False, {}), frame.index, self.sites)
-
-
 class _Outcome(NamedTuple):
     table: Array
     notes: tuple[str, ...]
@@ -238,7 +218,12 @@ class _Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class _Job:
-    data: _DataSets
+    process: Process
+    sites: Sites
+    shape: tuple[int, int]
+    margins: str
+    missing: Array
+    simulate: Simulate | None
     sampler: PosteriorSampler
     objective: str
     max_distance: float | None
@@ -247,10 +232,20 @@ class _Job:
 
     def __call__(self, seed: int) -> _Outcome:
         rng, posterior = np.random.default_rng(seed), getattr(self.sampler, self.objective)
-        draws = posterior(self.data(rng), self.max_distance, rng, **self.options)[0]
+        draws = posterior(self._data_set(rng), self.max_distance, rng, **self.options)[0]
         points = draws.quantiles(np.array([1, 1 - self.level, 1 + self.level]) / 2)
         rank = draws.weights @ (draws.values < self.sampler.truth)
         return _Outcome(np.vstack([points, rank]).T, draws.notes)
+
+    def _data_set(self, rng: np.random.Generator) -> UniformScores:
+        if self.simulate is None:
+            values = self.process.simulate(self.sites, self.shape[0], rng)
+        elif (values := np.array(self.simulate(rng), dtype=float)).shape != self.shape:
+            raise ValueError(f"simulate must return shape {self.shape}, got {values.shape}.")
+        values = self.process.margin_cdf(values) if self.margins == "uniform" else values
+        values[rng.random(self.shape) < self.missing] = np.nan
+        frame = require_station_data(StationData(values, self.sites), "simulate").values
+        return UniformScores(fit_margins(frame, self.margins, False, {}), frame.index, self.sites)
 
 
 def _checked_missing(missing: float | ArrayLike, shape: tuple[int, int]) -> Array:

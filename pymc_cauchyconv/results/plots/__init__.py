@@ -31,12 +31,13 @@ from pymc_cauchyconv.results.plots.maps import (
     station_map_table,
 )
 from pymc_cauchyconv.results.plots.predictive import (
+    calibration_ranks,
+    calibration_ranks_table,
     exceedance_counts,
     exceedance_counts_table,
     predictive_summary,
     predictive_summary_table,
 )
-from pymc_cauchyconv.results.plots.ranks import calibration_ranks, calibration_ranks_table
 from pymc_cauchyconv.results.plots.tails import chi_tails, chi_tails_table
 
 __all__ = [
