@@ -12,6 +12,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
+_libraries = cache(ThreadpoolController)
 
 
 def is_worker() -> bool:
@@ -23,11 +24,6 @@ def is_worker() -> bool:
 def thread_count() -> int:
     """``NUMBA_NUM_THREADS``, or 1 inside a worker."""
     return 1 if is_worker() else int(numba.config.NUMBA_NUM_THREADS)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def single_threaded_blas() -> AbstractContextManager[object]:

@@ -49,17 +49,13 @@ def _centre_and_spread(x: Array) -> list[float]:
     return [middle, (high - low) / 1.4 or float(x.std())]
 
 
-def _student_logpdf(z: Array, df: Any) -> Array:
-    return -special.betaln(df / 2, 0.5) - (np.log(df) + (df + 1) * np.log1p(z * z / df)) / 2
-
-
 class StudentT(MarginFamily):
     """Student's t."""
 
     name, shapes, axes = "student_t", ("df",), (_DEGREES,)
 
     def logpdf(self, z: Array, df: Any) -> Array:
-        return _student_logpdf(z, df)
+        return -special.betaln(df / 2, 0.5) - (np.log(df) + (df + 1) * np.log1p(z * z / df)) / 2
 
     def cdf(self, z: Array, df: Any) -> Array:
         return np.asarray(special.stdtr(df, z))
@@ -77,7 +73,7 @@ class SkewT(MarginFamily):
     name, shapes, axes = "skew_t", ("df", "skew"), (_DEGREES, Axis(np.exp, np.log, -2.5, 2.5))
 
     def logpdf(self, z: Array, df: Any, skew: Any) -> Array:
-        return _student_logpdf(z * skew ** -np.sign(z), df) + np.log(2 / (skew + 1 / skew))
+        return StudentT().logpdf(z * skew ** -np.sign(z), df) + np.log(2 / (skew + 1 / skew))
 
     def cdf(self, z: Array, df: Any, skew: Any) -> Array:
         tail = 2 * special.stdtr(df, -np.abs(z) * skew ** -np.sign(z)) / (1 + skew**2)

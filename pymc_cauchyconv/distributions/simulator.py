@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,11 +99,9 @@ class SimulatorLikelihood:
         progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
-        options: Any = {"statistics": statistics, "classes": classes, "tolerance": tolerance}
+        options = dims, statistics, classes, tolerance
         with progress(name, STAGES, progressbar):
-            variable, notes = add_simulator(
-                name, process, observed, max_distance, rng, dims, **options
-            )
+            variable, notes = add_simulator(name, process, observed, max_distance, rng, *options)
         warn(*notes, about=name)
         return variable
 
@@ -116,7 +113,6 @@ def add_simulator(
     max_distance: float | None,
     rng: RandomState,
     dims: Sequence[str] | None = None,
-    *,
     statistics: Statistics = None,
     classes: Classes = None,
     tolerance: float | None = None,

@@ -16,7 +16,6 @@ from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component, Parameter
-from pymc_cauchyconv.model.correlations import Correlation
 from pymc_cauchyconv.model.parameters import parameter
 from pymc_cauchyconv.model.roles import Role
 from pymc_cauchyconv.model.simulation.lattice import Lattice
@@ -180,7 +179,8 @@ class Family(Component):
 
     def _nuggets(self) -> dict[str, Value]:
         """The parameters that, if positive, let two sites at one place differ."""
-        return {"tau": part.tau for _, part in self._fields() if isinstance(part, Correlation)}
+        correlation = getattr(self, "correlation", None)
+        return {} if correlation is None else {"tau": correlation.tau}
 
     def _has_nugget(self) -> bool:
         return any(not isinstance(x, float) or x > 0 for x in self._nuggets().values())

@@ -22,7 +22,6 @@ from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pa
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-STAGES = ("finding the maximum", "estimating its errors", "simulating the bias of ranks")
 # Starts are climbed on about a fifth of the usual nodes; each finer table has about twice as many.
 _SEARCH_RESOLUTION, _FINER_RESOLUTIONS = 0.55, (1.5, 2.2, 3.3)
 # The standard errors by which a finer table may move the estimate and still be passed over.
@@ -51,6 +50,8 @@ class PairwiseEstimate:
 
 class PairwiseEstimator:
     """A process, scores and pairs that have passed every check."""
+
+    STAGES = ("finding the maximum", "estimating its errors", "simulating the bias of ranks")
 
     def __init__(
         self,
@@ -92,14 +93,14 @@ class PairwiseEstimator:
         """
         coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
         maxima, findings = search(coarse, objective)
-        begin_stage(STAGES[1])
+        begin_stage(self.STAGES[1])
         weighted = log_prior and self._weighted(coarse, maxima[0], findings, log_prior)
         start = maxima[0] if weighted is None else search_mode(coarse, maxima, weighted)
         return self._refine(objective, start.point, findings, weighted)
 
     def bias(self, estimate: PairwiseEstimate, rng: np.random.Generator) -> GradientBias | None:
         """The bias that ranks give the gradient there."""
-        begin_stage(STAGES[2])
+        begin_stage(self.STAGES[2])
         where = estimate.objective, estimate.maximum.point, estimate.sandwich
         return gradient_bias(*where, self.scores, self.block_size, rng)
 

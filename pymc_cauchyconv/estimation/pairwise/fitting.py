@@ -14,11 +14,7 @@ from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censo
 from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
 from pymc_cauchyconv.estimation.network import Network
-from pymc_cauchyconv.estimation.pairwise.estimator import (
-    STAGES,
-    PairwiseEstimate,
-    PairwiseEstimator,
-)
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimate, PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.maximise import Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
@@ -96,7 +92,7 @@ def fit_pairwise(
     estimator = PairwiseEstimator(
         process, scores, max_distance, block_size, bounds, censoring=censoring
     )
-    with progress("Pairwise fit", STAGES[: 1 + standard_errors + debias], progressbar):
+    with progress("Pairwise fit", estimator.STAGES[: 1 + standard_errors + debias], progressbar):
         if standard_errors:
             estimate = estimator.estimate()
             bias = estimator.bias(estimate, np.random.default_rng(rng)) if debias else None

@@ -9,11 +9,7 @@ from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.estimation import emulator
 from pymc_cauchyconv.estimation.emulator import Emulation
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
-from pymc_cauchyconv.estimation.pairwise.estimator import (
-    STAGES,
-    PairwiseEstimate,
-    PairwiseEstimator,
-)
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimate, PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.interpolation import InterpolatedLikelihood
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
 from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, GradientBias, quadratic
@@ -23,7 +19,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.rows import ShareTotal
 
-POSTERIOR_STAGES = (*STAGES, emulator.STAGE)
+POSTERIOR_STAGES = (*PairwiseEstimator.STAGES, emulator.STAGE)
 _AT_MODE = Finding(
     "the likelihood alone has its maximum on a boundary or a ridge",
     advice="fit_pairwise shows which parameter to hold at a number.",
