@@ -179,7 +179,7 @@ class Family(Component):
 
     def _nuggets(self) -> dict[str, Value]:
         """The parameters that, if positive, let two sites at one place differ."""
-        correlation = getattr(self, "correlation", None)
+        correlation = dict(self._fields()).get("correlation")
         return {} if correlation is None else {"tau": correlation.tau}
 
     def _has_nugget(self) -> bool:

@@ -15,8 +15,7 @@ from pymc_cauchyconv.model.simulation.matrices import (
     require_kernel_room,
     sparse_rows,
 )
-from pymc_cauchyconv.numerics.families import tempered
-from pymc_cauchyconv.numerics.families.tempered import SKEW, working_tempering
+from pymc_cauchyconv.numerics.families.tempered import SKEW, true_margin, working_tempering
 from pymc_cauchyconv.numerics.kernels.profile import radius_at
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
@@ -60,10 +59,10 @@ class Grid:
         self.heights = sparse.csr_array((laid.heights, laid.sites, laid.starts), shape)[used]
         self.cells = as_cells(self.heights, laid.masses[used])
         self.correlation = correlation_matrix(parts, geometry)
-        self.tempering, self.skew = tempered.working_tempering(parts), parts.own[tempered.SKEW]
+        self.tempering, self.skew = working_tempering(parts), parts.own[SKEW]
         self.drift = self.skew * self.tempering
         self.law = GridLaw(self.cells, self.correlation, self.tempering, self.drift)
-        self._true = tempered.true_margin(parts)
+        self._true = true_margin(parts)
         self._margins = cells.site_margins(
             self.cells, len(sites), self.tempering, self.skew, DEEPEST
         )

@@ -23,7 +23,7 @@ from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 
 _STATISTICS = ("spearman", "upper", "lower")
-_LEVELS = np.linspace(0, 1, 101)
+_RANKS = np.linspace(0, 1, 101)
 
 
 def predictive_summary_table(
@@ -207,9 +207,9 @@ def calibration_ranks_table(calibration: Calibration) -> pd.DataFrame:
     if not isinstance(calibration, Calibration):
         raise TypeError(f"Expected the result of check_calibration, got {calibration!r}.")
     ranks = calibration.replicates["rank"].unstack("parameter")[calibration.truth.index].dropna()
-    shares = (ranks.to_numpy().clip(1e-12, 1).T[:, :, None] <= _LEVELS).mean(axis=1)
+    shares = (ranks.to_numpy().clip(1e-12, 1).T[:, :, None] <= _RANKS).mean(axis=1)
     rows = zip(ranks.columns, shares, strict=True)
-    tables = [shared.band_rows(path, "rank", _LEVELS, [share - _LEVELS]) for path, share in rows]
+    tables = [shared.band_rows(path, "rank", _RANKS, [share - _RANKS]) for path, share in rows]
     return pd.concat(tables, ignore_index=True).drop(columns=["lower", "upper"])
 
 
@@ -233,8 +233,8 @@ def calibration_ranks(calibration: Calibration, *, ax: Axes = None) -> Axes:
     table, ax = calibration_ranks_table(calibration), shared.axes_or_new(ax)
     count = calibration.replicates["rank"].count() // len(calibration.truth)
     limit = stats.kstwo.ppf(0.95, count)
-    band = np.maximum(-limit, -_LEVELS), np.minimum(limit, 1 - _LEVELS)
-    ax.fill_between(_LEVELS, *band, color="0.88", lw=0, label="95% band if calibrated")
+    band = np.maximum(-limit, -_RANKS), np.minimum(limit, 1 - _RANKS)
+    ax.fill_between(_RANKS, *band, color="0.88", lw=0, label="95% band if calibrated")
     shared.draw_models(ax, table.assign(lower=np.nan), "rank")
     ax.set(xlabel="Rank of the truth in its posterior", ylabel="Share of data sets, less the rank")
     ax.legend(fontsize="small")
