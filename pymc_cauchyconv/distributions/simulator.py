@@ -2,8 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,18 +15,12 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
-from pymc_cauchyconv.distributions.origin import record_origin
-from pymc_cauchyconv.distributions.registration import (
-    current_model,
-    prior_draws,
-    register_dims,
-)
+from pymc_cauchyconv.distributions import registration
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
 from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.simulator_pilot import STAGES, Pilot, SummarySimulator
-from pymc_cauchyconv.model.family import SEED_LIMIT
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, as_float
@@ -106,11 +99,9 @@ class SimulatorLikelihood:
         progressbar: bool = True,
     ) -> Value:
         """Add the variable to the enclosing model."""
-        options: Any = {"statistics": statistics, "classes": classes, "tolerance": tolerance}
+        options = dims, statistics, classes, tolerance
         with progress(name, STAGES, progressbar):
-            variable, notes = add_simulator(
-                name, process, observed, max_distance, rng, dims, **options
-            )
+            variable, notes = add_simulator(name, process, observed, max_distance, rng, *options)
         warn(*notes, about=name)
         return variable
 
@@ -122,39 +113,36 @@ def add_simulator(
     max_distance: float | None,
     rng: RandomState,
     dims: Sequence[str] | None = None,
-    *,
     statistics: Statistics = None,
     classes: Classes = None,
     tolerance: float | None = None,
 ) -> tuple[Value, tuple[Note, ...]]:
     """The variable of `SimulatorLikelihood`, and the reasons to doubt it."""
-    model, generator = current_model(name, process), np.random.default_rng(rng)
+    model, generator = registration.current_model(name, process), np.random.default_rng(rng)
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise ValueError(f"tolerance must be a positive number or None, got {tolerance!r}.")
     frame = require_scores(observed)._frame
     tied = refuse_ties(frame.to_numpy(), frame.columns, "SimulatorLikelihood")
-    summarise, axes, labels, notes = _summaries(
-        process, observed, max_distance, statistics, classes
-    )
-    notes = [*tied, *notes]
-    record_origin(name, process, observed.sites, None)
-    parameters, values = require_estimated(process), summarise(observed._frame.to_numpy())
+    summarise, axes, labels, own = _summaries(process, observed, max_distance, statistics, classes)
+    registration.record_origin(name, process, observed.sites, None)
+    parameters, values = require_estimated(process), summarise(frame.to_numpy())
     if len(values) < len(parameters):
         raise ValueError(
             f"{len(values)} summaries cannot identify {len(parameters)} parameters. Add "
             "statistics or classes, raise max_distance, or fix a parameter."
         )
-    draws = prior_draws(process, generator)
+    draws = registration.prior_draws(process, generator)
     if not len(draws):
         raise ValueError("Simulation needs proper priors. Replace pm.Flat and pm.HalfFlat.")
-    coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(observed._frame), 1.0, _COARSEST))
+    coarseness = float(np.clip(_ROWS_FOR_FULL_GRID / len(frame), 1.0, _COARSEST))
     light = process._with_free_parameters()
     simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
-    comparison = Pilot(simulator, values, draws, generator).compare(labels, tolerance)
+    pilot = Pilot(simulator, values, draws, generator)
+    whitening, tolerance, found = pilot.compare(labels, tolerance)
     serial = observed._autocorrelation_notes(blocks=False)
 
     def whiten(summaries: Value) -> Value:
-        whitened = comparison.whitening @ (summaries.ravel() - values)
+        whitened = whitening @ (summaries.ravel() - values)
         return pt.switch(pt.isnan(whitened), _IMPOSSIBLE, whitened)
 
     table = values.reshape([len(axis) for axis in axes.values()])
@@ -163,43 +151,26 @@ def add_simulator(
     warnings.filterwarnings("ignore", f"Numba will use object mode to run {_OP_NAME}")
     variable = pm.Simulator(
         name,
-        _Draw(simulator),
+        simulator.draws,
         # The table is passed for its shape alone.
         params=[pt.stack([as_float(parameter.value) for parameter in parameters]), table],
         signature=f"(p),{core}->{core}",
         class_name=f"{_OP_NAME}_{name}",
         sum_stat=whiten,
         distance=_log_kernel,
-        epsilon=comparison.tolerance,
+        epsilon=tolerance,
         observed=table,
-        dims=register_dims(model, name, axes, dims),
+        dims=registration.register_dims(model, name, axes, dims),
     )
-    return variable, (*notes, *serial, *comparison.notes)
+    return variable, (*tied, *own, *serial, *found)
 
 
 def _log_kernel(tolerance: Value, observed: Value, simulated: Value) -> Value:
     return -pt.sum(((simulated - observed) / tolerance) ** 2) / 2
 
 
-@dataclass(frozen=True, eq=False)
-class _Draw:
-    """The simulator in the form that ``pm.Simulator`` calls."""
-
-    simulator: SummarySimulator
-
-    def __call__(self, rng: np.random.Generator, values: Array, table: Array, size: Any) -> Array:
-        batch = values.shape[:-1] if size is None else tuple(size)
-        rows = np.broadcast_to(values, (*batch, values.shape[-1])).reshape(-1, values.shape[-1])
-        draws = [self.simulator(row, int(rng.integers(SEED_LIMIT))) for row in rows]
-        return np.reshape(draws, (*batch, *table.shape[values.ndim - 1 :]))
-
-
-@dataclass(frozen=True)
-class _OwnSummaries:
-    function: Callable[[Array], ArrayLike]
-
-    def __call__(self, scores: Array) -> Array:
-        return np.asarray(self.function(scores.copy()), dtype=float).ravel()
+def _own_summaries(function: Callable[[Array], ArrayLike], scores: Array) -> Array:
+    return np.asarray(function(scores.copy()), dtype=float).ravel()
 
 
 def _summaries(
@@ -217,7 +188,7 @@ def _summaries(
         return pooling, pooling.axes(), pooling.labels(), pooling.notes
     if classes is not None or max_distance is not None:
         raise ValueError("A function as statistics sees every site. Omit classes and max_distance.")
-    summarise = _OwnSummaries(statistics)
+    summarise = partial(_own_summaries, statistics)
     values = summarise(scores._frame.to_numpy())
     if not np.isfinite(values).all():
         raise ValueError(

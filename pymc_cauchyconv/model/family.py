@@ -179,7 +179,8 @@ class Family(Component):
 
     def _nuggets(self) -> dict[str, Value]:
         """The parameters that, if positive, let two sites at one place differ."""
-        return {}
+        correlation = dict(self._fields()).get("correlation")
+        return {} if correlation is None else {"tau": correlation.tau}
 
     def _has_nugget(self) -> bool:
         return any(not isinstance(x, float) or x > 0 for x in self._nuggets().values())

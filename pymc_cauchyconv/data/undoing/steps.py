@@ -79,9 +79,8 @@ class Waves:
 
     def __call__(self, times: Array) -> Array:
         """The regressors."""
-        phase = (
-            2 * np.pi * np.outer(times % self.period / self.period, np.arange(1, self.count + 1))
-        )
+        turns = np.outer(times % self.period / self.period, np.arange(1, self.count + 1))
+        phase = 2 * np.pi * turns
         return np.column_stack([np.ones(len(times)), np.cos(phase), np.sin(phase)])
 
     def whole(self) -> Array:
@@ -129,7 +128,6 @@ class Curve(Step):
     roots: Array | None = None
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
-        """See `Step`."""
         design, d = self.basis(times), len(names)
         found, means = np.zeros((2, design.shape[1], d)), np.empty((design.shape[1], d))
         roots = np.empty((d, design.shape[1], design.shape[1]))
@@ -141,10 +139,8 @@ class Curve(Step):
             root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
             solve = root * (sizes > 1e-13 * sizes[0]) @ left.T
             roots[j] = root / np.sqrt(_REACH * ((own @ root) ** 2).sum(axis=1).max())
-            found[:, :, j], means[:, j] = (
-                self._fit(own, solve, values[usable, j], name),
-                own.mean(0),
-            )
+            found[:, :, j] = self._fit(own, solve, values[usable, j], name)
+            means[:, j] = own.mean(0)
         curve = replace(self, coefficients=found, roots=roots)
         record = np.sort(times[np.isfinite(values).any(axis=1)])
         # Uneven picks, which no cycle can line up with.
@@ -188,35 +184,28 @@ class Curve(Step):
         )
 
     def subset(self, columns: np.ndarray) -> Self:
-        """See `Step`."""
         axes = {"points": 0, "roots": 0, "coefficients": -1, "borrowed": -1}
         known = {name: x for name in axes if (x := getattr(self, name)) is not None}
         return replace(self, **{name: x.take(columns, axes[name]) for name, x in known.items()})
 
     def apply(self, values: Array, times: Array) -> Array:
-        """See `Step`."""
         return (values - self._part(0, times)) / self.gain(times)
 
     def undo(self, residuals: Array, times: Array, state: Array | None) -> tuple[Array, None]:
-        """See `Step`."""
         return self._part(0, times) + residuals * self.gain(times), None
 
     def gain(self, times: Array) -> Array | float:
-        """See `Step`."""
         return np.exp(self._part(1, times)) if self.scaled else 1.0
 
     def unseen(self, times: Array) -> np.ndarray | bool:
-        """See `Step`."""
         return self.roots is not None and self._trust(times, np.arange(len(self.roots))) < 0.5
 
     @property
     def is_steady(self) -> bool:
-        """See `Step`."""
         return self.basis(np.zeros(1)).size == 1
 
     @property
     def is_seasonal(self) -> bool:
-        """See `Step`."""
         return isinstance(self.basis, Waves) and not self.is_steady
 
     def _trust(self, times: Array, columns: np.ndarray) -> Array:
@@ -226,10 +215,8 @@ class Curve(Step):
 
     def _part(self, part: int, times: Array) -> Array:
         design, own = self.basis(times), np.asarray(self.coefficients)[part]
-        curves, shifts = (
-            design @ own,
-            0 * own if self.borrowed is None else self.borrowed[part] - own,
-        )
+        curves = design @ own
+        shifts = 0 * own if self.borrowed is None else self.borrowed[part] - own
         if len(columns := np.flatnonzero(shifts.any(axis=0))):
             curves[:, columns] += (1 - self._trust(times, columns)) * (design @ shifts[:, columns])
         return np.asarray(curves)
@@ -245,7 +232,6 @@ class Autoregression(Step):
     coefficients: Array | None = None
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
-        """See `Step`."""
         (rows, exists), found = self._earlier(times), np.empty((1 + self.order, len(names)))
         for j, name in enumerate(names):
             past = np.where(exists, values[rows, j], np.nan)
@@ -261,11 +247,9 @@ class Autoregression(Step):
         return replace(self, coefficients=found)
 
     def subset(self, columns: np.ndarray) -> Self:
-        """See `Step`."""
         return replace(self, coefficients=np.asarray(self.coefficients)[:, columns])
 
     def apply(self, values: Array, times: Array) -> Array:
-        """See `Step`."""
         (rows, exists), (constant, *slopes) = self._earlier(times), np.asarray(self.coefficients)
         residuals = values - constant
         for lag, slope in enumerate(slopes):
@@ -273,7 +257,6 @@ class Autoregression(Step):
         return np.asarray(residuals)
 
     def undo(self, residuals: Array, times: Array, state: Array | None) -> tuple[Array, Array]:
-        """See `Step`."""
         table, values = np.asarray(self.coefficients), np.array(residuals.T, order="C")
         state = np.zeros((len(values), self.order)) if state is None else state
         for j, slopes in enumerate(table[1:].T if self.order else []):
@@ -282,7 +265,6 @@ class Autoregression(Step):
 
     @property
     def memory(self) -> int:
-        """See `Step`."""
         if not self.order:
             return 0
         slopes = np.asarray(self.coefficients)[1:].T
@@ -297,10 +279,9 @@ class Autoregression(Step):
     def _earlier(self, times: Array) -> tuple[np.ndarray, np.ndarray]:
         """As (row, lag): the row that many steps before, and whether there is one."""
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, times - self.step)
+        follows = np.abs((times - times[nearest]) / self.step - 1) < 0.5
         # The last entry stands for no row, and is its own predecessor.
-        before = np.append(
-            np.where(np.abs((times - times[nearest]) / self.step - 1) < 0.5, nearest, -1), -1
-        )
+        before = np.append(np.where(follows, nearest, -1), -1)
         rows = [np.arange(len(times))]
         for _ in range(self.order):
             rows.append(before[rows[-1]])

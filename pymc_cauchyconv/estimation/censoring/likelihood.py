@@ -6,24 +6,19 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit
 
 from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv.estimation.censoring.levels import Limits
-from pymc_cauchyconv.estimation.censoring.terms import (
-    FARTHEST,
-    CensoredTerms,
-    log_corners,
-    stretch_rule,
-)
+from pymc_cauchyconv.estimation.censoring.terms import EXACT_NODES, CensoredTerms, log_corners
 from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS, InterpolatedLikelihood
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value, library
 
-# The nodes of an integral in the direct sum, and the (pair, row) points that it takes at a time.
-_EXACT_NODES, _DIRECT_POINTS = 24, 200_000
+# The (pair, row) points that the direct sum takes at a time.
+_DIRECT_POINTS = 200_000
 # The share of a station's kept values that count as being at its level, and their least number.
 _NEAR_SHARE, _FEWEST_NEAR = 0.12, 4
 
@@ -58,7 +53,6 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return part
 
     def weigh(self, logits: Array) -> Array:
-        """See the base class."""
         kept, hidden = self._split(logits)
         terms = self._terms.weigh(kept, hidden, self.pair_sites, self.shares)
         return np.hstack([super().weigh(kept), terms])
@@ -77,7 +71,6 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return library(logs).concatenate([logs[:, : self._joint], terms], axis=1)
 
     def row_graph(self, table: Value) -> Value:
-        """See the base class."""
         count = self.weights[:, self._joint :].size
         design = self._term_rows(np.eye(count).reshape(count, len(self.weights), -1))
         return super().row_graph(table[:, : self._joint]) + design @ table[:, self._joint :].ravel()
@@ -87,12 +80,11 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return self._terms.by_row(self.logits, self._hidden, stars, tables, slopes)
 
     def by_row(self, tables: Array) -> Array:
-        """See the base class."""
         joint, terms = np.split(tables, [self._joint], axis=-1)
         return super().by_row(joint) + self._term_rows(terms)
 
     def row_slopes(self, tables: Array) -> tuple[Array, Array]:
-        """See the base class. The slopes include what values add by crossing their level."""
+        """The slopes include what values add by crossing their level."""
         sums, slopes = super().row_slopes(tables[..., : self._joint])
         sums += self._term_rows(tables[..., self._joint :], slopes)
         for j in np.unique(self.pair_sites).astype(int):
@@ -118,26 +110,24 @@ class CensoredLikelihood(InterpolatedLikelihood):
 
     @property
     def direct_points(self) -> float:
-        """See the base class."""
         kept = len(self.limits.sides) * self.limits.shares.mean()
-        return float(super().direct_points * (1 + 2 * kept * _EXACT_NODES))
+        return float(super().direct_points * (1 + 2 * kept * EXACT_NODES))
 
     def constants(self) -> Array:
-        """See the base class. A censored value adds its own log chance, once for each partner."""
+        """A censored value adds its own log chance, once for each partner."""
         (low, high), (first, second) = self.limits.ends(), self.pairs[:2]
         seen, logs = np.isfinite(self.scores), self._hidden * np.log(high - low)[:, None]
         partners = sparse.csr_array((np.ones(len(first)), (first, second)), (len(seen),) * 2)
         return (logs * ((partners + partners.T) @ seen)).sum(axis=0)
 
     def scored(self, process: Process, rows: np.ndarray) -> Array:
-        """See the base class. Integrals are costly, so a sample corrects the interpolation."""
+        """Integrals are costly, so a sample corrects the interpolation."""
         part = self._taking(rows)
         interpolated, errors = part.errors(process, EXACT_POINTS // 2)
         errors[np.isnan(errors)] = np.nanmean(errors)
         return interpolated + errors + part.constants()
 
     def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
-        """See the base class."""
         logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
         distance = process._isotropic(self.pairs.distance, self.pairs.direction)
         seen, total = np.isfinite(logits) | hidden, np.zeros(logits.shape[1])
@@ -149,26 +139,9 @@ class CensoredLikelihood(InterpolatedLikelihood):
             ends = np.array([first[pair], second[pair]])
             kept, other = np.where(hidden[ends[0], row], ends[::-1], ends)
             both = logits[kept, row], logits[other, row]
-            terms = self._integrals(process, *both, other, apart[pair])
+            terms = self._terms.exact(process, *both, other, apart[pair])
             total += np.bincount(row, terms, len(total))
         return total
-
-    def _integrals(
-        self, process: Process, kept: Array, others: Array, sites: np.ndarray, distance: Array
-    ) -> Array:
-        """The log density, or its mean over the other site's range if its logit is NaN."""
-        low, high = logit(self.limits.ends()[:, sites])
-        ends = np.clip([low, high], np.minimum(high, 0) - FARTHEST, np.maximum(low, 0) + FARTHEST)
-        ridge, is_edge = np.clip(kept, *ends), np.isnan(others)
-        logits, weights = stretch_rule(ridge[:, None], ends.T, self._terms.ridge, _EXACT_NODES)
-        logits = logits.reshape(len(kept), 2 * _EXACT_NODES)
-        weights = weights.reshape(len(kept), 2 * _EXACT_NODES) * is_edge[:, None]
-        logits[~is_edge, 0], weights[~is_edge, 0] = others[~is_edge], 1.0
-        point, node = np.nonzero(weights)
-        scores = expit(kept[point]), expit(logits[point, node])
-        logs = np.full(weights.shape, -np.inf)
-        logs[point, node] = process._exact_logpdf(*scores, distance[point])
-        return np.asarray(logsumexp(logs, axis=1, b=weights) - np.log(weights.sum(axis=1)))
 
 
 def interpolated_likelihood(

@@ -14,20 +14,11 @@ from pymc_cauchyconv.estimation.censoring.levels import Censoring, checked_censo
 from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED, Fit
 from pymc_cauchyconv.estimation.network import Network
-from pymc_cauchyconv.estimation.pairwise.estimator import (
-    STAGES,
-    PairwiseEstimate,
-    PairwiseEstimator,
-)
+from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimate, PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.maximise import Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import (
-    ROUGH_ERRORS,
-    Finding,
-    inspect_point,
-    irregularity_notes,
-)
+from pymc_cauchyconv.estimation.parameters.findings import Finding, finding_notes, inspect_point
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -101,7 +92,7 @@ def fit_pairwise(
     estimator = PairwiseEstimator(
         process, scores, max_distance, block_size, bounds, censoring=censoring
     )
-    with progress("Pairwise fit", STAGES[: 1 + standard_errors + debias], progressbar):
+    with progress("Pairwise fit", estimator.STAGES[: 1 + standard_errors + debias], progressbar):
         if standard_errors:
             estimate = estimator.estimate()
             bias = estimator.bias(estimate, np.random.default_rng(rng)) if debias else None
@@ -144,7 +135,7 @@ def _fit(
 ) -> Fit:
     """The fit without its errors. A ``correction`` is the debiased point, and its response."""
     coordinates, censoring = estimator.coordinates, estimator.censoring
-    notes = irregularity_notes(findings, ROUGH_ERRORS)
+    notes = finding_notes(findings)
     light = coordinates.template._with_free_parameters()
     refit = partial(_refit, light, estimator.pairs, estimator.bounds, maximum.point, resolution)
     return Fit(
