@@ -31,8 +31,9 @@ from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.calibration import Calibration, check_calibration
 from pymc_cauchyconv.results.comparison import compare_estimates
+from pymc_cauchyconv.results.emulator_check import check_emulator
 from pymc_cauchyconv.results.model_choice import compare_models
-from pymc_cauchyconv.results.posterior import check_emulator, posterior_processes
+from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
 from pymc_cauchyconv.results.risk.exceedance import joint_exceedance
 from pymc_cauchyconv.results.risk.prediction import predict

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import one_of, probability
 from pymc_cauchyconv._warnings import Note, as_one, warn
+from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
@@ -20,18 +21,11 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 from pymc_cauchyconv.data.tails.margins import Recipe, TailMargins
 from pymc_cauchyconv.data.ties import floor_shares
-from pymc_cauchyconv.data.time.calendar import Calendar
-from pymc_cauchyconv.data.time.clock import YEAR
 from pymc_cauchyconv.data.undoing.history import History
-from pymc_cauchyconv.data.undoing.steps import Powers, Waves
-from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Below this, the variance of a measure of dependence grows by less than a fifth.
 _STRONG_AUTOCORRELATION = 0.3
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
-# The share of a station's variance at which a shared drift matters, since it adds as much to every
-# correlation; and the chance of a false alarm.
-_SHARE, _FALSE_ALARM = 0.05, 1e-5
 
 
 class UniformScores(SiteTable):
@@ -89,7 +83,7 @@ class UniformScores(SiteTable):
         z = ndtri(self._frame.to_numpy())
         if z.shape[1] < 2:
             return []
-        drifts = _shared_drifts(z, self._frame.index, self._history.calendar)
+        drifts = shared_drifts(z, self._frame.index, self._history.calendar)
         filters = f"Use {' and '.join(drifts.values())} first"
         cure = "Take one season or period at a time" if floor_shares(z).any() else filters
         note = Note(
@@ -236,33 +230,3 @@ def require_scores(scores: object) -> UniformScores:
 
 class RawDataError(TypeError, ValueError):
     """Data of the wrong type, and on the wrong scale, were passed as scores."""
-
-
-def _shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, str]:
-    """What the mean of normal scores follows in time, with the filter that removes each."""
-    rows = np.isfinite(z).any(axis=1)
-    if calendar.fault or rows.sum() < 20:
-        return {}
-    times, is_dated = calendar.clock(index)[rows], calendar.is_dated
-    mean, span = np.nanmean(z[rows], axis=1)[np.argsort(times)], np.ptp(times)
-    times, step = np.sort(times), calendar.step
-    parts = {("a trend", "remove_trend"): Powers(times[0], times[-1], 1)(times)[:, 1:]}
-    if is_dated and step < 0.4 and span > 3:
-        daily = Waves(1.0, 2 if step < 0.2 else 1)
-        parts["a daily cycle", "remove_season(period=1)"] = daily(times)[:, 1:]
-    if is_dated and step < 100 and span > 0.9 * YEAR:
-        parts["a season", "remove_season"] = Waves(YEAR, 1)(times)[:, 1:]
-
-    def left(columns: list[Array]) -> Array:
-        design = np.column_stack([np.ones(len(mean)), *columns])
-        return np.asarray(mean - design @ np.linalg.lstsq(design, mean, rcond=None)[0])
-
-    noise, found = left(list(parts.values())), {}
-    memory = np.clip(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0.0, 0.99)
-    free = max(len(noise) * (1 - memory) / (1 + memory) - 5, 1)
-    for (what, cure), own in parts.items():
-        gain = left([other for other in parts.values() if other is not own]).var() - noise.var()
-        ratio = gain / own.shape[1] * free / max(noise.var(), 1e-300)
-        if gain > _SHARE * np.nanvar(z) and stats.f.sf(ratio, own.shape[1], free) < _FALSE_ALARM:
-            found[what] = cure
-    return found

@@ -18,6 +18,7 @@ from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.distributions import registration
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.posterior import (
@@ -156,7 +157,7 @@ class PairwiseLikelihood:
             adjusted = adjust_likelihood(estimator, prior, adjust, emulate, generator)
             rows = row_log_likelihood(adjusted, process)
         warn(*adjusted.notes, about=name)
-        registration.record_origin(name, process, observed.sites, censoring)
+        record_origin(name, process, observed.sites, censoring)
         registration.remember_emulation(process, name, adjusted.emulation)
 
         frame = observed._frame

@@ -16,6 +16,7 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.distributions import registration
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
@@ -124,7 +125,7 @@ def add_simulator(
     frame = require_scores(observed)._frame
     tied = refuse_ties(frame.to_numpy(), frame.columns, "SimulatorLikelihood")
     summarise, axes, labels, own = _summaries(process, observed, max_distance, statistics, classes)
-    registration.record_origin(name, process, observed.sites, None)
+    record_origin(name, process, observed.sites, None)
     parameters, values = require_estimated(process), summarise(frame.to_numpy())
     if len(values) < len(parameters):
         raise ValueError(

@@ -15,6 +15,7 @@ from pymc_cauchyconv._progress import progress
 from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.distributions import registration
+from pymc_cauchyconv.distributions.origin import record_origin
 from pymc_cauchyconv.estimation.parameters.pilot_prior import PilotPrior
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.summary.posterior import STAGES, SummaryEstimator, student_decay
@@ -137,7 +138,7 @@ class SummaryLikelihood:
             prior = PilotPrior(estimator.coordinates, registration.prior_draws(process, generator))
             law = estimator.final_law(estimator.plain_law(generator), prior, emulate, generator)
         warn(*law.notes, about=name)
-        registration.record_origin(name, process, observed.sites, None)
+        record_origin(name, process, observed.sites, None)
         registration.remember_emulation(process, name, law.emulation)
 
         axes = estimator.pooling.axes()

@@ -10,7 +10,8 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.distributions.registration import emulations_of
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.process import Process
-from pymc_cauchyconv.results.posterior import check_emulator, parameter_draws
+from pymc_cauchyconv.results.emulator_check import check_emulator
+from pymc_cauchyconv.results.posterior import parameter_draws
 
 
 class _Comparison(pd.DataFrame):

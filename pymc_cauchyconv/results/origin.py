@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.distributions.registration import recorded_origin
+from pymc_cauchyconv.distributions.origin import recorded_origin
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.estimation.network import Network

@@ -91,7 +91,7 @@ def test_a_summer_gauge_has_its_own_year():
     ("index", "count"),
     [
         (DAYS[::3], 121.75),
-        (DAYS[DAYS.dayofweek < 5], 365.25),
+        (DAYS[DAYS.day_of_week < 5], 365.25),
         (DAYS[SUMMER | (DAYS.year < 2004)], 365.25),
         (HOURS[(HOURS.hour % 3 == 0) | (HOURS > "2004-06")], 8766),
     ],

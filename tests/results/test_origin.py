@@ -10,6 +10,7 @@ from tests.helpers import Correlation, grid, rain
 
 SITES = cc.Sites.from_lonlat(*(grid(3) * 4 + [8, 45]).T)
 OPTIONS = {"n": 1000, "n_parameters": 3, "rng": 0, "progressbar": False}
+pytestmark = pytest.mark.filterwarnings("ignore:.*The fit is irregular")
 SAMPLING = {"draws": 20, "tune": 100, "chains": 1, "random_seed": 0, "progressbar": False}
 
 

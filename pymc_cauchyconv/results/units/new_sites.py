@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import expit, logit, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.model.correlations import PoweredExponential
 from pymc_cauchyconv.model.families.elliptical import GaussianCopula
@@ -19,13 +18,11 @@ from pymc_cauchyconv.model.simulation.conditioning import Conditioning
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.profiles import profiles_of
 from pymc_cauchyconv.results.units.surfaces import Surfaces
 
 # The pasts' correlation is fitted out to about this many neighbours.
 _NEIGHBOURS = 10
-# The logits at which quantile functions are tabulated.
-_LOGITS = np.linspace(-14, 14, 281)
-_LADDER = expit(_LOGITS)
 
 
 def predicted_values(
@@ -43,8 +40,7 @@ def predicted_values(
 
     def residuals_of(own: Units, drawn: Array) -> Array:
         if surfaces is not None and not own.margins._pooled:
-            is_floored = np.median(floor_shares(own.margins._data)) > 0
-            return (_Floored if is_floored else _Centred)(own).interpolated(surfaces, drawn, rng)
+            return profiles_of(own).interpolated(surfaces, drawn, rng)
         everywhere = own if new is None else replace(own, columns=np.zeros(len(new), int))
         return everywhere.residuals(drawn, quiet=own is not units)
 
@@ -108,39 +104,3 @@ def _drawn_pasts(
     own *= z.std(axis=1, keepdims=True) / np.maximum(own.std(axis=1, keepdims=True), 1e-300)
     centre = z.mean(axis=1, keepdims=True)
     return np.asarray(ndtr(centre + link * own + np.sqrt(1 - link**2) * (z - centre)))
-
-
-class _Centred:
-    """A margin as a median, a spread and a shape, which can be carried to new sites."""
-
-    def __init__(self, units: Units) -> None:
-        table = units.residuals(_LADDER[:, None])
-        self._numbers = table[len(table) // 2]
-        self._excesses = table - self._numbers
-
-    def interpolated(self, surfaces: Surfaces, scores: Array, rng: np.random.Generator) -> Array:
-        """Residuals for scores as (time, draw, new site). Each draw has its own two numbers."""
-        spreads = np.average(np.abs(self._excesses), axis=0, weights=_LADDER * (1 - _LADDER))
-        known = np.array([self._numbers, np.log(spreads)])
-        numbers, logs = surfaces.draw(known, scores.shape[1], rng)
-        bases, left = self._split(numbers, scores)
-        shapes = surfaces.average((self._excesses / spreads).T)
-        logits = logit(np.clip(left, 1e-300, 1 - 1e-16))
-        standard = [np.interp(logits[..., j], _LOGITS, shape) for j, shape in enumerate(shapes)]
-        return np.asarray(bases + np.exp(logs) * np.stack(standard, axis=-1) * (left > 0))
-
-    def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:
-        """What the shape is added to, and the scores within that shape."""
-        return numbers, scores
-
-
-class _Floored(_Centred):
-    """The share of values on a floor, as dry days are, and the spread and the shape of the rest."""
-
-    def __init__(self, units: Units) -> None:
-        shares, floors = floor_shares(units.margins._data), np.nanmin(units.margins._data, axis=0)
-        self._numbers, self._floor = logit(np.maximum(shares, 0.02)), np.median(floors)
-        self._excesses = units.residuals(shares + np.outer(_LADDER, 1 - shares)) - floors
-
-    def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:
-        return self._floor, (scores - expit(numbers)) / expit(-numbers)
