@@ -48,17 +48,11 @@ def block_maxima(
             "block_maxima needs dates. Give the values such an index."
         )
     if data._history.steps:
-        warn(
-            Note(
-                "These are maxima of residuals, which no question can undo. Filter them afterwards."
-            )
-        )
+        warn(Note("These are maxima of residuals, which nothing can undo. Filter them afterwards."))
     dates, columns = as_dates(frame.index), np.arange(frame.shape[1])
     ends_later = (dates.month >= start_month) & (start_month > 1)
-    years, rows = (
-        frame.groupby(np.asarray(dates.year + ends_later)),
-        calendar.rows_per_year(columns),
-    )
+    years = frame.groupby(np.asarray(dates.year + ends_later))
+    rows = calendar.rows_per_year(columns)
     usual = np.where(calendar.unproven(columns), calendar.joint_rows_per_year(columns, None), rows)
     counts, extremes = years.count(), years.max() if tail == "upper" else years.min()
     kept = extremes.mask(counts < complete * usual - 1e-9)

@@ -166,9 +166,8 @@ class _Event:
     def sample(self, n: int, process: Process, rng: np.random.Generator) -> tuple[Sample, float]:
         """Weighted rows of scores and then values, and the chance that a typical site needs."""
         process._check_sites(self.sites)
-        (days,) = self.period.days(
-            [self.units], lambda m: process.simulate(self.sites, m, rng), rng
-        )
+        days_of = self.period.days(self.units, lambda m: process.simulate(self.sites, m, rng), rng)
+        days = days_of(self.units)
         chances = self._chances(days)
         usual = days.favour(chances.max(axis=1), chances)
         levels, sign, below = process._tail_levels(usual, self.tail)

@@ -130,39 +130,31 @@ def joint_exceedance(
     # A copy, so that a question by thresholds draws the same fields as one by probability.
     own = np.random.default_rng(deepcopy(generator).integers(2**63) + 1)
     period, names = Period.of(units, setting.times), setting.sites._labels()
-    (days,) = period.days([units], None, own)
+    days = period.days(units, None, own)(units)
+    event_of = partial(JointEvent, setting.sites, units, period, tail)
     if probability is None:
         values = per_station(thresholds, names, "thresholds")
-        event = JointEvent(setting.sites, period, tail, units.past_rounding(values, tail), None)
+        event = event_of(units.past_rounding(values, tail), None)
         warn(*_threshold_notes(days, values, event.chances(days), tail))
     else:
         stated = per_station(probability, names, "probability")
         for chance in stated:
             _checks.probability(float(chance), "probability")
-        event = JointEvent(setting.sites, period, tail, days.levels(stated[None], tail)[0], stated)
+        event = event_of(days.levels(stated[None], tail)[0], stated)
     if probability is None or units.name == "original":
         warn(*units.time_notes(setting.labels))
     versions = n_parameters if probability is None and n_parameters > 1 else 0
-    others, usual = [units.resampled(own) for _ in range(versions)], _DRAWS_PER_PROCESS
+    seeds, usual = own.integers(2**63, size=versions), _DRAWS_PER_PROCESS
     if not units.history.is_steady:
         # The days of each version take much memory, so they are spread over small jobs.
         draws, usual = [draws[k % len(draws)] for k in range(n_parameters)], _DRAWS_WITH_DAYS
     n = whole_number((usual if len(draws) > 1 else _DRAWS) if n is None else n, "n", 100)
-    jobs = [
-        Job(draw, k, [units, *others[j :: len(draws)]])
-        for k in counts
-        for j, draw in enumerate(draws)
-    ]
-    samples, chances = zip(
-        *run_seeded(
-            partial(event.estimate, n), jobs, generator, executor, progressbar, "Exceedance"
-        ),
-        strict=True,
-    )
-    warn(*origin.level_notes(np.median(chances), tail))
-    value, error, lower, upper = np.transpose(
-        [_pooled(samples[k : k + len(draws)], level) for k in range(0, len(jobs), len(draws))]
-    )
+    jobs = [Job(draw, seeds[j :: len(draws)]) for j, draw in enumerate(draws)]
+    job = partial(event.estimates, counts, n)
+    results = run_seeded(job, jobs, generator, executor, progressbar, "Exceedance")
+    warn(*origin.level_notes(np.median([x.usual for each in results for x in each]), tail))
+    by_count = ([x.sample for x in same] for same in zip(*results, strict=True))
+    value, error, lower, upper = np.transpose([_pooled(samples, level) for samples in by_count])
     if probability is None:
         warn(*season_notes(units, setting.times))
         for k, interval in zip(counts, np.column_stack([lower, upper]), strict=True):

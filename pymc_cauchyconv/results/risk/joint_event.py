@@ -21,11 +21,17 @@ _MOST_EXACT, _TABLE = 5000, 600
 
 
 class Job(NamedTuple):
-    """``versions`` are the fitted units, and then any resampled ones."""
+    """``seeds`` are those of the resampled versions of the units that it takes on."""
 
     process: Process
-    k: int
-    versions: list[Units]
+    seeds: np.ndarray
+
+
+class Estimate(NamedTuple):
+    """The event under the fitted units and then the others, and the largest site's usual chance."""
+
+    sample: Sample
+    usual: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,7 @@ class JointEvent:
     """If the sites' own chances were asked for, ``stated`` has them, and they hold exactly."""
 
     sites: Sites
+    units: Units
     period: Period
     tail: str
     thresholds: Array
@@ -46,26 +53,35 @@ class JointEvent:
         chances = np.where((days.weights * chances).any(axis=0), chances, 1.0)
         return np.asarray(np.minimum(chances / (days.weights * chances).sum(0) * self.stated, 1))
 
-    def estimate(self, n: int, job: Job, rng: np.random.Generator) -> tuple[Sample, float]:
-        """The event under each version, and the largest of the sites' usual chances."""
-        process, k = job.process, job.k
+    def estimates(
+        self, counts: list[int], n: int, job: Job, rng: np.random.Generator
+    ) -> list[Estimate]:
+        """One for each k, from ``n`` fields."""
+        process = job.process
         process._check_sites(self.sites)
-        every = self.period.days(job.versions, lambda m: process.simulate(self.sites, m, rng), rng)
-        fitted, chances = every[0], self.chances(every[0])
-        usual = fitted.favour(np.partition(chances, -k, axis=1)[:, -k], chances)
-        levels, _, below = process._tail_levels(usual, self.tail)
-        tables = [self._levels(process, x) for x in (chances, *map(self.chances, every[1:]))]
+        days_of = self.period.days(self.units, lambda m: process.simulate(self.sites, m, rng), rng)
+        chances = self.chances(fitted := days_of(self.units))
+        # A version holds a whole table, so only its levels are kept.
+        versions = (self.units.resampled(np.random.default_rng(seed)) for seed in job.seeds)
+        tables = [self._levels(process, chances)]
+        tables += [self._levels(process, self.chances(days_of(units))) for units in versions]
 
-        def holds(fields: Array) -> Array:
-            picks, weights = fitted.pick(fields, _DAYS_PER_FIELD)
-            turned = (-fields if below else fields)[:, None]
-            counts = ((turned > (x[picks] if len(x) > 1 else x)).sum(axis=2) for x in tables)
-            return np.column_stack([((count >= k) * weights).sum(axis=1) for count in counts])
+        def estimate(k: int) -> Estimate:
+            usual = fitted.favour(np.partition(chances, -k, axis=1)[:, -k], chances)
+            levels, _, below = process._tail_levels(usual, self.tail)
 
-        proposal = process._proposal(self.sites, levels, k, below)
-        sample = sample_event(proposal, holds, n, rng, keep=False)
-        errors = np.hypot(sample.errors, fitted.relative_error * sample.chances)
-        return sample._replace(errors=errors), float(usual.max())
+            def holds(fields: Array) -> Array:
+                picks, weights = fitted.pick(fields, _DAYS_PER_FIELD)
+                turned = (-fields if below else fields)[:, None]
+                passed = ((turned > (x[picks] if len(x) > 1 else x)).sum(axis=2) for x in tables)
+                return np.column_stack([((count >= k) * weights).sum(axis=1) for count in passed])
+
+            proposal = process._proposal(self.sites, levels, k, below)
+            sample = sample_event(proposal, holds, n, rng, keep=False)
+            errors = np.hypot(sample.errors, fitted.relative_error * sample.chances)
+            return Estimate(sample._replace(errors=errors), float(usual.max()))
+
+        return [estimate(k) for k in counts]
 
     def _levels(self, process: Process, chances: Array) -> Array:
         """What the fields must exceed, once those that are to fall below a level are turned."""

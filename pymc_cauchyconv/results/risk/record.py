@@ -34,10 +34,8 @@ def contradiction_notes(
     days = np.sort(times[passed >= k])
     spells = np.sum(np.diff(days, prepend=-np.inf) > _SAME_SPELL * calendar.step)
     # Missing stations may have exceeded too.
-    possible, (least, most) = (
-        np.sum(passed + np.isnan(values).sum(axis=1) >= k),
-        len(times) * interval,
-    )
+    possible = np.sum(passed + np.isnan(values).sum(axis=1) >= k)
+    least, most = len(times) * interval
     too_many = spells > 1 and (
         stats.poisson.sf(spells - 1, most) < _UNLIKELY or len(days) > _FACTOR * most
     )
@@ -58,14 +56,10 @@ def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> li
         return notes
     u = frame.reindex(calendar.labels(None, columns)).to_numpy()
     weights = np.where(np.isnan(u), 0.0, calendar.weights(columns, each=True))
-    # How much more common either tail is, once all seasons count alike.
-    factors = np.array(
-        [
-            np.average(x, 0, weights) / np.average(x, 0, weights > 0).clip(1e-9)
-            for x in (u > 0.9, u < 0.1)
-        ]
-    )
-    unfair = ((factors > 0) & (np.abs(factors - 1) > _SHIFT)).any(axis=0)
+    # Either tail's share, with all seasons counting alike and as they were seen.
+    tails = (u > 0.9, u < 0.1)
+    even, plain = (np.array([np.average(x, 0, w) for x in tails]) for w in (weights, weights > 0))
+    unfair = (np.abs(even - plain) > _SHIFT * plain).any(axis=0)
     note = Note(
         f"The gaps at {listing(frame.columns[unfair], 3)} favour a season, which tilts the "
         "margins. Use remove_season, or select one season or the complete years."

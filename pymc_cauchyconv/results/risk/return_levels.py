@@ -71,11 +71,10 @@ def return_levels(
     warn(*year_notes(scores, units.columns, joint=False))
     chances = np.nan_to_num(1 / np.outer(periods, rows), nan=0.5)
     units.residuals(chances if tail == "lower" else 1 - chances, quiet=False)
-    period, seed = Period.of(units, None, each=True), generator.integers(2**63)
+    days_of = Period.of(units, None, each=True).days(units, None, generator)
 
     def levels(version: Units) -> Array:
-        (days,) = period.days([version], None, np.random.default_rng(seed))
-        return np.where(np.isnan(rows), np.nan, days.levels(chances, tail))
+        return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))
 
     others = [levels(units.resampled(generator)) for _ in range(count)]
     ends = np.quantile(others, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")

@@ -173,11 +173,8 @@ class Units:
     def runaway_notes(self, widths: Array, new: Sites | None = None) -> list[Note]:
         """A sentence on intervals, as (anything, site), that dwarf the record."""
         record = self.history.original
-        high, low, names = (
-            record.max(),
-            record.min(),
-            record.columns if new is None else new._labels(),
-        )
+        high, low = record.max(), record.min()
+        names = record.columns if new is None else new._labels()
         spans = (high - low).to_numpy() if new is None else high.max() - low.min()
         wide = (widths > _RUNAWAY * spans).any(axis=0)
         note = Note(

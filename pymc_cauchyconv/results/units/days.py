@@ -6,6 +6,7 @@ time, one day stands for all.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -44,25 +45,25 @@ class Period:
         return cls(times, calendar.weights(units.columns, each=each))
 
     def days(
-        self, every: list[Units], draw: Callable[[int], Array] | None, rng: np.random.Generator
-    ) -> list["Days"]:
-        """The same pasts under each version of the units. ``draw`` gives so many fields.
+        self, units: Units, draw: Callable[[int], Array] | None, rng: np.random.Generator
+    ) -> Callable[[Units], "Days"]:
+        """Gives the days of any version of the units, with the same pasts.
 
-        Without it the stations share one past, which does for questions about each by itself.
+        ``draw`` gives so many fields. Without it the stations share one past, which does for
+        questions about each by itself.
         """
-        if not every[0].history.memory:
-            return [Days(units, self, None, 0) for units in every]
+        if not units.history.memory:
+            return partial(Days, self, None, 0)
         fields = rng.random((4 * _POOL, 1)) if draw is None else draw(_POOL)
         # One draw in each equal slice removes most of a small pool's noise.
         pool = (stats.rankdata(fields, "ordinal", axis=0) - rng.random(fields.shape)) / len(fields)
-        seed = int(rng.integers(2**63))
-        return [Days(units, self, pool, seed) for units in every]
+        return partial(Days, self, pool, int(rng.integers(2**63)))
 
 
 class Days:
     """Some sweeps through a period. ``pool`` has rows of scores, unless there is no memory."""
 
-    def __init__(self, units: Units, period: Period, pool: Array | None, seed: int) -> None:
+    def __init__(self, period: Period, pool: Array | None, seed: int, units: Units) -> None:
         history, times = units.history, period.times
         self.units, self.gains, self._sweeps = units, history.gains(times), 1
         if pool is None:
