@@ -166,7 +166,8 @@ class Units:
         """
         is_bound = any(step.multiplicative for step in self.whole.steps)
         positive = self.positive if new is None else self.positive.any()
-        if (share := np.mean((values < 0) & positive)) > _STRAY * is_bound:
+        share = np.mean((values < 0) & positive) if positive.any() and np.nanmin(values) < 0 else 0
+        if share > _STRAY * is_bound:
             warn(negative_note(share, "set to zero" if is_bound else "left as they are"))
         return np.maximum(values, 0.0, out=values) if is_bound else values
 
