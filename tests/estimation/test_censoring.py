@@ -131,7 +131,8 @@ def test_every_user_of_the_likelihood_takes_censor(wet):
 
 
 def test_the_posteriors_graph_is_the_same_with_and_without_the_spline(wet):
-    rows = []
+    # The unadjusted posterior is so narrow that the truth may lie beyond its spline.
+    rows, best = [], cc.fit_pairwise(FREE, wet, 0.4, censor=0.9).process.correlation.theta
     for emulate in (True, False):
         with pm.Model() as model:
             process = cc.GaussianCopula(Correlation(pm.LogNormal("theta", 0, 1)))
@@ -139,7 +140,7 @@ def test_the_posteriors_graph_is_the_same_with_and_without_the_spline(wet):
                 "u", process, wet, 0.4, censor=0.9, adjust="none", emulate=emulate
             )
         logp = model.compile_logp(model.observed_RVs, sum=False, mode=INTERPRETED)
-        rows.append(logp({"theta_log__": np.log(1.5)})[0])
+        rows.append(logp({"theta_log__": np.log(1.02 * best)})[0])
     assert rows[0] == pytest.approx(rows[1], abs=1e-3)
     slope = model.compile_dlogp(mode=INTERPRETED)
     assert slope({"theta_log__": 0.0}) > 0 > slope({"theta_log__": 1.0})
@@ -209,6 +210,6 @@ def test_prediction_knows_only_that_a_dry_station_is_below_its_level(name):
     for options, level in (({}, (data.values == 0).mean().to_numpy()), ({"censor": 0.9}, 0.9)):
         draws = cc.predict(process, scores, day, sites[2:], n=1200, **options, **QUICK)["scores"]
         draws, expected = np.ravel(draws), u[(u[:, :2] < level).all(axis=1), 2]
-        variance = levels * (1 - levels) * (1 / effective_size(draws, 200) + 1 / len(expected))
+        variance = levels * (1 - levels) * (1 / effective_size(draws, 80) + 1 / len(expected))
         shares = np.mean(draws[:, None] < np.quantile(expected, levels), axis=0)
         assert_close(shares, levels, np.sqrt(variance))

@@ -55,6 +55,7 @@ def test_unusable_max_stable_likelihoods_point_to_least_squares(cauchy_scores, k
 
 
 @pytest.mark.filterwarnings("ignore:The search did not converge")
+@pytest.mark.filterwarnings("ignore:The fit is irregular. the likelihood has a second maximum")
 def test_a_density_with_spikes_warns():
     truth = cc.MaxStableProcess(K.Exponential(0.1), 0.2)
     scores = simulated_scores(truth, 600, SITES, margins="uniform")

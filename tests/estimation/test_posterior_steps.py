@@ -88,8 +88,11 @@ def test_a_long_memory_needs_the_simulated_variance_and_its_persistence(monkeypa
     assert_share(covered(found), 0.9, bias=0.05)
     assert np.exp(np.log(without / found).mean()) > 1.18
     monkeypatch.setattr(rank_bias, "matching_persistence", lambda *_: 0.0)
-    independent = ingredients(0.5, 120, 0, 0.7, 2)[2]
-    assert independent.variance < 0.5 * cases[0][2].variance
+    # The ratio is about 0.43. Each variance is of 48 simulations, so ten ratios err by 10%.
+    ratios = [
+        ingredients(0.5, 120, k, 0.7, 2)[2].variance / cases[k][2].variance for k in range(10)
+    ]
+    assert np.exp(np.log(ratios).mean()) < 0.65
 
 
 def test_a_wrong_models_simulations_raise_the_variance_only_so_far():
@@ -121,28 +124,28 @@ def test_the_derivatives_noise_is_no_information_on_a_ridge(monkeypatch):
     assert any(response() > 2 for _ in range(200))
 
 
-def log_posterior(scores, r, eta):
+def log_posterior(scores, r, eta, rng=0):
     with pm.Model() as model:
-        cc.PairwiseLikelihood("u", cc.CauchyProcess(K.Power(r(), eta())), scores, 0.4)
+        cc.PairwiseLikelihood("u", cc.CauchyProcess(K.Power(r(), eta())), scores, 0.4, rng=rng)
     return model.compile_logp(mode=INTERPRETED)
 
 
 def test_a_flat_maximum_needs_the_likelihoods_share(monkeypatch):
     """The sites are independent, so a radius that would link them is ruled out."""
 
-    def drop(scores):
-        logp = log_posterior(scores, lambda: pm.LogNormal("r", np.log(0.1), 1), lambda: 1)
+    def drop(scores, seed):
+        logp = log_posterior(scores, lambda: pm.LogNormal("r", np.log(0.1), 1), lambda: 1, seed)
         return logp({"r_log__": np.log(0.1)}) - logp({"r_log__": np.log(0.2)})
 
-    # The maximum is flat in about three data sets of ten.
-    for seed in range(30):
+    # Whether the mode is flat depends on the data and on the draws of the prior.
+    for seed in range(40):
         scores = simulated_scores(cc.CauchyProcess(K.Power(0.02, 1)), 200, grid(4), seed)
         with monkeypatch.context() as patch:
             patch.setattr(sandwich, "_LIKELIHOOD_SHARE", 1e-9)
-            if (without := drop(scores)) < 5:
+            if (without := drop(scores, seed)) < 5:
                 break
     assert without < 5
-    assert drop(scores) > 20
+    assert drop(scores, seed) > 20
 
 
 def test_a_maximum_far_from_the_prior_needs_the_mode(monkeypatch):

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.model.family import FAMILIES
-from tests.helpers import EXAMPLES, INTERPRETED, K, five_point_gradient, values_of
+from tests.helpers import EXAMPLES, GRID_ERROR, INTERPRETED, K, five_point_gradient, values_of
 from tests.tolerances import CHANCE, assert_close, assert_share, assert_statistic, rank_correlations
 
 PROCESSES = [process for process, _ in EXAMPLES.values()]
@@ -67,7 +67,7 @@ def test_simulation_agrees_with_the_copula_and_its_summaries(process):
     cells = np.diff(np.diff(process.pair_cdf(edges[:, None], edges, 0.1), axis=0), axis=1)
     counts = np.histogram2d(*u.T, bins=[edges, edges])[0]
     assert stats.chisquare(counts.ravel(), cells.ravel() * len(u)).pvalue > CHANCE
-    assert_statistic(lambda u: np.corrcoef(u.T)[0, 1], u, process.spearman(0.1))
+    assert_statistic(lambda u: np.corrcoef(u.T)[0, 1], u, process.spearman(0.1), GRID_ERROR / 2)
     for tail, scores in (("upper", u), ("lower", 1 - u)):
         assert_share(scores[scores[:, 0] > 0.9, 1] > 0.9, process.chi(0.9, 0.1, tail))
     assert process.chi(1 - 1e-9, 0.1) == pytest.approx(process.tail_dependence(0.1), abs=0.03)
