@@ -18,12 +18,14 @@ ROOT = Path(__file__).parent.parent
 def run_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def run(page, *expected, chains=2):
+    def run(page, *expected, chains=2, ignored=None):
         """Run a page, which must quote these warnings, give the first, and give no other."""
         text, names = (ROOT / page).read_text("utf-8"), {}
         code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", cc.CauchyConvWarning)
+            if ignored:
+                warnings.filterwarnings("ignore", ignored)
             exec(code.replace("pm.sample()", f"pm.sample({chains=}, random_seed=0)"), names)
         names["doubts"] = [str(w.message) for w in caught if w.category is cc.CauchyConvWarning]
         assert all(any(phrase in doubt for phrase in expected) for doubt in names["doubts"]), names[
@@ -72,8 +74,10 @@ def test_risk_tutorial(run_page, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["risk_maps.png"]
 
 
-def test_rain_tutorial(run_page):
-    names = run_page("docs/rain.md")
+def test_rain_tutorial(run_page, pytestconfig):
+    # The page describes the rain of its own seed. Other rain may not tell tau from 0.
+    ignored = "The fit is irregular" if pytestconfig.getoption("reseed") else None
+    names = run_page("docs/rain.md", ignored=ignored)
     assert (names["data"].values.dropna() == 0).mean(axis=None) == pytest.approx(0.7, abs=0.02)
     assert names["risk"].attrs["rows_per_year"] == 183
     assert 1 / 3 < names["risk"]["probability"] / names["exact"]["probability"] < 3
