@@ -1,5 +1,7 @@
 """An irregular fit gives one warning, which is true and whose advice works."""
 
+import warnings
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -9,6 +11,7 @@ from pymc_cauchyconv.estimation.pairwise import search
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import inspect_point
 from tests.helpers import BEYOND_EXPONENTIAL, FREE_MIXTURE, Correlation, K, grid, simulated_scores
+from tests.tolerances import assert_share
 
 F = cc.Free()
 
@@ -81,3 +84,14 @@ def test_the_posteriors_warning_is_of_the_posterior():
         message = only_warning(cc.PairwiseLikelihood, "u", cc.CauchyProcess(kernel), scores, 0.4)[1]
     assert "leans on the priors" in message
     assert "upper boundary" not in message
+
+
+@pytest.mark.parametrize("censor", [None, 0.8])
+def test_a_chance_maximum_of_independent_sites_is_named(censor):
+    model, named = cc.CauchyProcess(K.Power(cc.Free(), 1)), []
+    for seed in range(12):
+        scores = simulated_scores(cc.CauchyProcess(K.Power(0.02, 1)), 200, grid(4), seed)
+        with warnings.catch_warnings(action="ignore"):
+            fit = cc.fit_pairwise(model, scores, 0.4, censor=censor, progressbar=False)
+        named.append(any("from independent sites" in note for note in fit.notes))
+    assert_share(named, 0.99)

@@ -1,6 +1,7 @@
 """The choice among the local maxima that several starts lead to."""
 
 import numpy as np
+from scipy import stats
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
@@ -15,6 +16,8 @@ _SIGNIFICANT = 2.0
 _DECISIVE = 0.05
 # With less information, a coordinate is uncertain by a third even before any adjustment.
 _NO_EFFECT = 10.0
+# A gain over independence counts if it has less than this chance.
+_CHANCE = 0.01
 
 
 def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Finding]]:
@@ -55,6 +58,10 @@ def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Find
     if _is_collapsed(fine, points[chosen]):
         fact = "the likelihood is highest where the kernel is too small to link the sites"
         found.append(Finding(fact, advice=advice or "GaussianCopula is the simpler model."))
+    # Independent sites have a log-likelihood of 0, and no curvature at the maximum shows that.
+    if 2 * abs(maxima[chosen].value) < stats.chi2.isf(_CHANCE, len(coordinates)):
+        fact = "the data cannot tell it from independent sites"
+        found.append(Finding(fact, advice="Read the range as an upper limit, or add closer sites."))
     return [maxima.pop(chosen), *maxima], found
 
 
