@@ -193,12 +193,10 @@ def _matched(values: Any, given: Sites | ArrayLike | None) -> tuple[pd.DataFrame
             f"Column {listing(columns[columns.duplicated()])} appears twice; rename it."
         )
     labels, is_given = sites._labels(), sites.names is not None and sites._table_labels is None
-    if (
-        is_given
-        and columns.isin(labels).all()
-        and (len(labels) == len(columns) or not is_numbered(columns))
-    ):
-        return frame[labels[kept := labels.isin(columns)]], sites[kept]
+    is_named = len(labels) == len(columns) or not is_numbered(columns)
+    if is_given and is_named and columns.isin(labels).all():
+        kept = labels.isin(columns)
+        return frame[labels[kept]], sites[kept]
     if not (is_given or is_numbered(columns)):
         candidates = [each for each in sites._table_labels or [] if not is_numbered(each)]
         if (order := find_rows(candidates, columns, "The table of sites")) is not None:

@@ -64,10 +64,9 @@ class Calendar:
             return given
         if self.is_dated and self.step < 100 and all(map(_is_period, given)):
             step = "MS" if self.step > 27 else f"{max(round(self.step), 1)}D"
-            spans = (
-                pd.date_range(p.start_time, p.end_time, freq=step) for p in map(pd.Period, given)
-            )
-            given = pd.DatetimeIndex(np.concatenate(list(spans)))
+            periods = map(pd.Period, given)
+            spans = [pd.date_range(p.start_time, p.end_time, freq=step) for p in periods]
+            given = pd.DatetimeIndex(np.concatenate(spans))
         if self.is_dated and (asked := as_dates(given)) is not None:
             given, zone = asked, getattr(self._dates, "tz", None)
             if isinstance(given, pd.DatetimeIndex):
@@ -104,9 +103,8 @@ class Calendar:
         hours = np.rint(86400 * self._cover(self._seen.any(axis=1)).hours)
         if len(hours) == 1 or (self.positions(labels).days % 1).any():
             return labels
-        return as_dates(labels.repeat(len(hours))) + pd.to_timedelta(
-            np.tile(hours, len(labels)), "s"
-        )
+        offsets = pd.to_timedelta(np.tile(hours, len(labels)), "s")
+        return as_dates(labels.repeat(len(hours))) + offsets
 
     def weights(self, columns: np.ndarray, *, each: bool) -> Array:
         """For the default `labels`, weights under which every covered season counts alike.
@@ -129,9 +127,8 @@ class Calendar:
             return rows
         # The user speaks of the network, in which a station can still have a shorter season.
         shares = np.array([cover.covered.sum() / whole.covered.sum() for cover in covers])
-        return self._stated * np.where(
-            (shares < 0.9) & (rows > 1.5) & ~self.unproven(columns), shares, 1
-        )
+        is_seasonal = (shares < 0.9) & (rows > 1.5) & ~self.unproven(columns)
+        return self._stated * np.where(is_seasonal, shares, 1)
 
     def joint_rows_per_year(self, columns: np.ndarray, labels: pd.Index | None) -> float:
         """Those of some stations together: on these dates, or on all that any of them covers."""
@@ -185,9 +182,8 @@ class Calendar:
     def unproven(self, columns: np.ndarray) -> np.ndarray:
         """Whether a station lacks part of the network's year, and is too short to have a season."""
         whole = self._cover(self._seen.any(axis=1)).covered.sum()
-        return np.array(
-            [c.years < 2 and c.covered.sum() < 0.9 * whole for c in self._covers_of(columns)]
-        )
+        covers = self._covers_of(columns)
+        return np.array([c.years < 2 and c.covered.sum() < 0.9 * whole for c in covers])
 
     def unseen(self, columns: np.ndarray, labels: pd.Index) -> np.ndarray:
         """As (time, station): whether the station lacks that season, or that hour."""
@@ -227,6 +223,5 @@ class Calendar:
 
 def _is_period(label: object) -> bool:
     """Whether it names a whole month, quarter or year."""
-    return isinstance(label, str | pd.Period) and bool(
-        re.fullmatch(r"\d{4}(-\d\d|Q\d)?", str(label))
-    )
+    is_text = isinstance(label, str | pd.Period)
+    return is_text and bool(re.fullmatch(r"\d{4}(-\d\d|Q\d)?", str(label)))
