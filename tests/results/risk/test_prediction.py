@@ -21,6 +21,7 @@ def data():
     return cc.StationData(pd.DataFrame(values, pd.date_range("2020-01-01", periods=60)), SITES)
 
 
+@pytest.mark.filterwarnings("ignore:The record is never negative")
 def test_a_missing_station_gets_the_kriging_law_on_the_datas_scale(data):
     result = cc.predict(
         GAUSSIAN, cc.to_uniform(data, stats.norm(10, 3)), "2020-01-03", n=6000, rng=0
