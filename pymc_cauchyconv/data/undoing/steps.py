@@ -13,7 +13,7 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The fit of a scale takes at least so many rounds, and ends when one moves its log by so little.
-_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 200, 0.01
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 200, 0.02
 # A station's own curve holds until its variance is this many times the largest among its data.
 _REACH = 3.0
 # An autoregression has forgotten its start when that has shrunk to this share, and must in time.
@@ -138,7 +138,7 @@ class Curve(Step):
             own, (left, sizes, axes) = design[usable], np.linalg.svd(design[usable], False)
             root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
             solve = root * (sizes > 1e-13 * sizes[0]) @ left.T
-            roots[j] = root / np.sqrt(_REACH * ((own @ root) ** 2).sum(axis=1).max())
+            roots[j] = root / np.sqrt(_REACH * _variance(own, root).max())
             found[:, :, j] = self._fit(own, solve, values[usable, j], name)
             means[:, j] = own.mean(0)
         curve = replace(self, coefficients=found, roots=roots)
@@ -198,7 +198,8 @@ class Curve(Step):
         return np.exp(self._part(1, times)) if self.scaled else 1.0
 
     def unseen(self, times: Array) -> np.ndarray | bool:
-        return self.roots is not None and self._trust(times, np.arange(len(self.roots))) < 0.5
+        design, roots = self.basis(times), self.roots
+        return roots is not None and np.column_stack([_variance(design, r) > 2 for r in roots])
 
     @property
     def is_steady(self) -> bool:
@@ -211,7 +212,7 @@ class Curve(Step):
     def _trust(self, times: Array, columns: np.ndarray) -> Array:
         """As (time, station): the weight of the station's own curve."""
         design, roots = self.basis(times), np.asarray(self.roots)[columns]
-        return 1 / np.maximum(np.transpose([((design @ r) ** 2).sum(axis=1) for r in roots]), 1)
+        return 1 / np.maximum(np.transpose([_variance(design, r) for r in roots]), 1)
 
     def _part(self, part: int, times: Array) -> Array:
         design, own = self.basis(times), np.asarray(self.coefficients)[part]
@@ -287,6 +288,10 @@ class Autoregression(Step):
             rows.append(before[rows[-1]])
         table = np.transpose(rows)[:, 1:]
         return table, table >= 0
+
+
+def _variance(design: Array, root: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", whitened := design @ root, whitened))
 
 
 def _usable(values: Array, design: Array, station: object, option: str) -> np.ndarray:
