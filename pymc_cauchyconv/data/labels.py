@@ -161,7 +161,8 @@ class Located(NamedTuple):
 def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table by time and station, and all else that is known of each station."""
     whole = values if isinstance(values, xr.Dataset) else values.to_dataset(name="_values")
-    whole = xr.decode_cf(whole, decode_times=False, decode_timedelta=False)
+    stacked = [dim for dim in whole.dims if whole.get_index(dim).nlevels > 1]
+    whole = xr.decode_cf(whole.reset_index(stacked), decode_times=False, decode_timedelta=False)
     tables = [x for x in whole.values() if x.ndim > 1 and x.dtype.kind in "iufb"]
     tables = [x for x in tables if not str(x.name).endswith(("bnds", "bounds"))]
     if len(tables) != 1 or tables[0].ndim > 2:
@@ -175,8 +176,6 @@ def unpacked(values: xr.DataArray | xr.Dataset) -> tuple[pd.DataFrame, pd.DataFr
     if second in names.TIME or first in names.STATION or table[table.dims[1]].dtype.kind == "M":
         table = table.T
     dim, frame = table.dims[1], table.to_pandas()
-    if frame.columns.nlevels > 1:
-        frame.columns = pd.RangeIndex(frame.shape[1])
     lines = {k: x for k, x in whole.variables.items() if x.dims == (dim,) and k != dim}
     known = {_DEGREES.get(x.attrs.get("units", ""), k): x.values for k, x in lines.items()}
     places = pd.DataFrame(
