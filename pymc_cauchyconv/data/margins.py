@@ -17,6 +17,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.statistics.ranks import rank_scores
 
 SMALLEST_SCORE = 1e-12
+SIGNS = {"upper": 1, "lower": -1}
 
 
 def clipped(scores: Array) -> Array:

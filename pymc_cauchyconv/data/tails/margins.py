@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.margins import (
+    SIGNS,
     SMALLEST_SCORE,
     Margins,
     PooledRanks,
@@ -21,7 +22,6 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The values that a tail needs, with a shape of its own and without.
 _FEWEST, _FEWEST_SHARED = 10, 3
-_SIGNS = {"upper": 1, "lower": -1}
 
 
 class Recipe(NamedTuple):
@@ -42,7 +42,7 @@ class Tail:
     """
 
     def __init__(self, body: Ranks, recipe: Recipe, side: str) -> None:
-        self.sign, self.kept = _SIGNS[side], body._beyond(recipe.level, side)
+        self.sign, self.kept = SIGNS[side], body._beyond(recipe.level, side)
         self._recipe = recipe
         self._seen = np.isfinite(values := self.sign * body._grouped(body._data))
         self._counts, beyond = self.kept.sum(axis=0), np.where(self.kept, values, np.inf)
@@ -113,7 +113,7 @@ class TailMargins(Margins):
         super().__init__(data)
         self._recipe, self._pooled = recipe, recipe.pooled
         self._body = (PooledRanks if recipe.pooled else Ranks)(data)
-        sides = _SIGNS if recipe.tail == "both" else [recipe.tail]
+        sides = SIGNS if recipe.tail == "both" else [recipe.tail]
         self._tails = {side: Tail(self._body, recipe, side) for side in sides}
 
     @property

@@ -90,7 +90,7 @@ class Calendar:
             return period
         if year_length(self._dates) != YEAR and 360 <= period <= 366:
             return YEAR
-        cover, length = self._cover(self._seen.any(axis=1)), period * self.step
+        cover, length = self._network, period * self.step
         for cycle, rows in ((YEAR, cover.rows), (1, len(cover.hours)), (7, 7 * len(cover.hours))):
             # Where rows are days the period means the same either way, and stays as it is.
             for count in (rows, cycle / self.step):
@@ -100,7 +100,7 @@ class Calendar:
 
     def whole_days(self, labels: pd.Index) -> pd.Index:
         """With all of a day's hours, if it has several rows and the labels name no hour."""
-        hours = np.rint(86400 * self._cover(self._seen.any(axis=1)).hours)
+        hours = np.rint(86400 * self._network.hours)
         if len(hours) == 1 or (self.positions(labels).days % 1).any():
             return labels
         offsets = pd.to_timedelta(np.tile(hours, len(labels)), "s")
@@ -121,12 +121,12 @@ class Calendar:
 
     def rows_per_year(self, columns: np.ndarray) -> Array:
         """Each station's, in the part of the year that it covers; NaN if they are unknown."""
-        covers, whole = self._covers_of(columns), self._cover(self._seen.any(axis=1))
+        covers = self._covers_of(columns)
         rows = np.array([cover.rows for cover in covers], float)
         if self._stated is None:
             return rows
         # The user speaks of the network, in which a station can still have a shorter season.
-        shares = np.array([cover.covered.sum() / whole.covered.sum() for cover in covers])
+        shares = np.array([cover.covered.sum() / self._network.covered.sum() for cover in covers])
         is_seasonal = (shares < 0.9) & (rows > 1.5) & ~self.unproven(columns)
         return self._stated * np.where(is_seasonal, shares, 1)
 
@@ -159,7 +159,7 @@ class Calendar:
                 )
             ]
         doubtful = self.unproven(columns)
-        doubtful |= self._cover(self._seen.any(axis=1)).skips > _NETWORK_SKIPS
+        doubtful |= self._network.skips > _NETWORK_SKIPS
         steps = np.array([cover.pace / len(cover.hours) for cover in covers])
         doubtful |= joint & (steps > 1.5 * steps.min())
         doubtful |= [
@@ -181,8 +181,7 @@ class Calendar:
 
     def unproven(self, columns: np.ndarray) -> np.ndarray:
         """Whether a station lacks part of the network's year, and is too short to have a season."""
-        whole = self._cover(self._seen.any(axis=1)).covered.sum()
-        covers = self._covers_of(columns)
+        whole, covers = self._network.covered.sum(), self._covers_of(columns)
         return np.array([c.years < 2 and c.covered.sum() < 0.9 * whole for c in covers])
 
     def unseen(self, columns: np.ndarray, labels: pd.Index) -> np.ndarray:
@@ -209,6 +208,10 @@ class Calendar:
             return None
         rows = self._index.get_indexer(labels)
         return rows if rows.min() >= 0 else None
+
+    @cached_property
+    def _network(self) -> Cover:
+        return self._cover(self._seen.any(axis=1))
 
     def _covers_of(self, columns: np.ndarray) -> list[Cover]:
         return [self._cover(self._seen[:, j]) for j in columns]

@@ -89,11 +89,8 @@ class Cover(NamedTuple):
             fill = len(times) / rows / min(len(np.unique(years // 1)), span)
         steps = np.rint(gaps / pace)
         on_step = np.abs(gaps / pace - steps) < _OFF_STEP + _DRIFT * (steps - 1) * (pace > _SHORT)
-        if (
-            on_step.sum() < _REGULAR * len(gaps)
-            or fill < _SELDOM
-            or len(times) < 0.9 * len(at.days)
-        ):
+        is_repeated = len(times) < 0.9 * len(at.days)
+        if on_step.sum() < _REGULAR * len(gaps) or fill < _SELDOM or is_repeated:
             return cls(np.nan, pace, np.zeros(1), depth > 0, np.ones(length))
         skips = 1 - len(days) / (np.where(is_bridged, steps, 1).sum() + 1)
         weights = covered / np.maximum(depth, 1)
@@ -101,9 +98,8 @@ class Cover(NamedTuple):
 
     def reaches(self, at: Positions) -> np.ndarray:
         """Whether the season and the hour of these dates are covered, or nearly."""
-        near = maximum_filter1d(
-            self.covered, 2 * round(max(_SHORT / 2, self.pace)) + 1, mode="wrap"
-        )
+        width = 2 * round(max(_SHORT / 2, self.pace)) + 1
+        near = maximum_filter1d(self.covered, width, mode="wrap")
         if len(self.hours) > 1:
             hours, where = np.unique(at.days % 1, return_inverse=True)
             gaps = np.abs((hours[:, None] - self.hours + 0.5) % 1 - 0.5).min(axis=1)

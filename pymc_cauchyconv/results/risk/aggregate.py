@@ -13,6 +13,7 @@ from scipy.special import expit
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
@@ -22,7 +23,7 @@ from pymc_cauchyconv.results.risk.importance import Sample, sample_event
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import season_notes
 from pymc_cauchyconv.results.risk.uncertainty import process_draws, uniform
-from pymc_cauchyconv.results.units.conversion import SIGNS, Units
+from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Days, Period
 
 # Enough that resampling repeats few fields.

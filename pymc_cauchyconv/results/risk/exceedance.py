@@ -15,6 +15,7 @@ from pymc_cauchyconv._checks import RandomState, listing, one_of, whole_number
 from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.labels import per_station
+from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
@@ -25,7 +26,7 @@ from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes, year_notes
 from pymc_cauchyconv.results.risk.uncertainty import process_draws
-from pymc_cauchyconv.results.units.conversion import SIGNS, negative_note
+from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
 # These give a Monte Carlo error of about 1% for an event that one jump can make.
@@ -210,12 +211,9 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
             )
         )
     if tail == "lower" and units.positive.any():
-        negative = days.chances(
-            np.minimum(thresholds, units.past_rounding(0 * thresholds, tail)), tail
-        )
-        share = (days.weights * negative * units.positive).sum() / max(
-            (days.weights * chances).sum(), 1e-300
-        )
+        ceilings = np.minimum(thresholds, units.past_rounding(0 * thresholds, tail))
+        negative = (days.weights * days.chances(ceilings, tail) * units.positive).sum()
+        share = negative / max((days.weights * chances).sum(), 1e-300)
         notes += [negative_note(min(share, 1), "counted")] * bool(share > _NEGATIVE)
     return notes
 

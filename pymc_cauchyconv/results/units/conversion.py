@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.margins import GivenScores, Margins, StationMaps, quantiles
+from pymc_cauchyconv.data.margins import SIGNS, GivenScores, Margins, StationMaps, quantiles
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.ties import Rounding
@@ -17,7 +17,6 @@ from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.estimation.bootstrap import circular_blocks
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-SIGNS = {"upper": 1, "lower": -1}
 # A resample can leave a tail with equal values only.
 _ATTEMPTS = 20
 # A station's blind spot matters if it holds more than this share of the times.

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.units.conversion import SIGNS, Units
+from pymc_cauchyconv.results.units.conversion import Units
 
 # The days that are wanted, and the most rows that they and their pasts may take.
 _DAYS, _MOST_ROWS = 6000, 60_000
