@@ -137,7 +137,11 @@ class Margins(ABC):
 
     def _refitted(self, values: Array) -> "Margins":
         """The same method applied to other values of the same stations."""
-        return type(self)(pd.DataFrame(values, columns=self._stations))
+        return self._applied(pd.DataFrame(values, columns=self._stations))
+
+    def _applied(self, data: pd.DataFrame) -> "Margins":
+        """The same method applied to any table."""
+        return type(self)(data)
 
     @abstractmethod
     def _repeated(self, scores: Array) -> Array:

@@ -207,6 +207,9 @@ class ParametricMargins(Margins):
         frame = pd.DataFrame(values, columns=self._stations)
         return ParametricMargins(frame, *self._recipe, np.array([fit.values for fit in self._fits]))
 
+    def _applied(self, data: pd.DataFrame) -> Margins:
+        return ParametricMargins(data, *self._recipe)
+
     def _repeated(self, scores: Array) -> Array:
         return clipped(np.hstack([fit.repeated(clipped(scores[:, j])) for fit, j in self._parts()]))
 

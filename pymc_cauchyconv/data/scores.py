@@ -1,8 +1,8 @@
 """Uniform scores, the input of every estimator."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -11,20 +11,24 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
-from pymc_cauchyconv._checks import one_of, probability
+from pymc_cauchyconv._checks import listing, one_of, probability
 from pymc_cauchyconv._warnings import Note, as_one, warn
 from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
+from pymc_cauchyconv.data.seasonal_margins import SeasonalMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.stations import SiteTable, StationData, require_station_data
 from pymc_cauchyconv.data.tails.margins import Recipe, TailMargins
 from pymc_cauchyconv.data.ties import floor_shares
+from pymc_cauchyconv.data.time.calendar import Calendar
+from pymc_cauchyconv.data.time.seasons import WHOLE_YEAR, Seasons
 from pymc_cauchyconv.data.undoing.history import History
 
 # Below this, the variance of a measure of dependence grows by less than a fifth.
 _STRONG_AUTOCORRELATION = 0.3
+_ONE_PERIOD = "Take one season or period at a time"
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
 
@@ -57,6 +61,43 @@ class UniformScores(SiteTable):
         """The fitted margin step."""
         return self._margins
 
+    def split(self, by: Any) -> dict[Hashable, "UniformScores"]:
+        """The scores of each season, to fit a process to each.
+
+        Parameters
+        ----------
+        by : {"season", "month"} or list
+            ``"season"`` is ``["DJF", "MAM", "JJA", "SON"]``, and ``"month"`` the numbers 1 to 12.
+            In a list, name seasons by their months' initials, such as ``["JJAS", "ONDJFMAM"]``.
+
+        Returns
+        -------
+        dict of UniformScores
+            Less any season without data, and in each any station without. The margin step is done
+            afresh on each part, so that it is uniform, and its standard errors allow for the step.
+        """
+        seasons, history, whole = Seasons.of(by), self._history, self._seasonal
+        data = pd.DataFrame(whole._data, self._frame.index, self._frame.columns)
+        months, parts = _months(history.calendar, data.index), {}
+        for k, name in enumerate(seasons.names):
+            rows = seasons.find(months) == k
+            if not (columns := np.flatnonzero(data[rows].count())).size:
+                continue
+            own, kept = data.iloc[rows, columns], history.subset(columns, data.index[rows])
+            by_own = Seasons.of([name]) if whole._seasons == WHOLE_YEAR else whole._seasons
+            margins = SeasonalMargins.fitted(
+                own, months[rows], by_own, whole._parts[0].margins._applied
+            )
+            if history.rows_per_year:
+                share = own.notna().any(axis=1).sum() / self._filled_rows
+                kept = replace(kept, rows_per_year=history.rows_per_year * share)
+            parts[name] = UniformScores(_plainest(margins), own.index, self.sites[columns], kept)
+        return parts
+
+    @cached_property
+    def _seasonal(self) -> SeasonalMargins:
+        return SeasonalMargins.of(self._margins)
+
     @property
     def _filled_rows(self) -> int:
         return int(self._frame.notna().any(axis=1).sum())
@@ -84,8 +125,9 @@ class UniformScores(SiteTable):
         if z.shape[1] < 2:
             return []
         drifts = shared_drifts(z, self._frame.index, self._history.calendar)
-        filters = f"Use {' and '.join(drifts.values())} first"
-        cure = "Take one season or period at a time" if floor_shares(z).any() else filters
+        cure = f"Use {' and '.join(drifts.values())} first"
+        if floor_shares(z).any():
+            cure = 'Pass by="month" to to_uniform' if [*drifts] == ["a season"] else _ONE_PERIOD
         note = Note(
             f"The stations share {' and '.join(drifts)}, which passes for spatial dependence. "
             f"{cure}."
@@ -94,8 +136,22 @@ class UniformScores(SiteTable):
 
     def _resampled(self, rows: np.ndarray) -> "UniformScores":
         """The scores of some rows of the data, with the margin step done afresh."""
-        margins = self._margins._refitted(self._margins._data[rows])
+        margins = self._seasonal.refitted(self._seasonal._data[rows], self._seasonal._months[rows])
         return UniformScores(margins, pd.RangeIndex(len(rows)), self.sites)
+
+
+def _months(calendar: Calendar, index: pd.Index) -> np.ndarray:
+    if not calendar.is_dated:
+        raise calendar.fault or ValueError(
+            f"by goes by seasons, so the times must be dates; they are {listing(index, 2)}."
+        )
+    return calendar.months(calendar.clock(index))
+
+
+def _plainest(margins: SeasonalMargins) -> Margins:
+    """One season's own margins, if they describe the whole table."""
+    own = margins._parts[0].margins
+    return own if own._data.shape == margins._data.shape else margins
 
 
 def lag_one_correlation(table: np.ndarray) -> float:
@@ -115,6 +171,7 @@ def to_uniform(
     threshold: float = 0.9,
     tail: str = "upper",
     shared_shape: bool = False,
+    by: Any = None,
     rows_per_year: float | None = None,
 ) -> UniformScores:
     """Transform each station's values to the uniform scale.
@@ -141,6 +198,8 @@ def to_uniform(
         For ``"gpd_tail"``.
     shared_shape : bool, default False
         For ``"gpd_tail"``: one shape for all stations, which short records determine far better.
+    by : {"season", "month"} or list, optional
+        Fit margins to each of these seasons, which are named as for `UniformScores.split`.
     rows_per_year : float, optional
         For return periods, where the times do not settle it: 365.25 if the rows are a sample of
         days, or the events of an average year if only those are listed.
@@ -165,13 +224,19 @@ def to_uniform(
         raise ValueError(f"rows_per_year must be positive, and one number; got {rows_per_year!r}.")
     if isinstance(margins, str) and margins == TailMargins.method:
         recipe = _tail_recipe(threshold, tail, pooled, shared_shape, dict(fixed or {}))
-        fitted: Margins = TailMargins(frame, recipe)
+        fit: Callable[[pd.DataFrame], Margins] = partial(TailMargins, recipe=recipe)
     elif (threshold, tail, shared_shape) != (0.9, "upper", False):
         raise ValueError('threshold, tail and shared_shape go with margins="gpd_tail".')
     else:
-        fitted = fit_margins(frame, margins, pooled, dict(fixed or {}))
-    warn(*fitted._notes())
+        fit = partial(fit_margins, margins=margins, pooled=pooled, fixed=dict(fixed or {}))
     history = data._history
+    if by is None:
+        fitted = fit(frame)
+    else:
+        seasons, months = Seasons.of(by), _months(history.calendar, frame.index)
+        seasons.require(months[frame.notna().any(axis=1)], "by", "Add one, or select the others.")
+        fitted = SeasonalMargins.fitted(frame, months, seasons, fit)
+    warn(*fitted._notes())
     if rows_per_year:
         history = replace(history, rows_per_year=rows_per_year)
     scores = UniformScores(fitted, frame.index, data.sites, history)

@@ -53,7 +53,7 @@ class Tail:
             raise ValueError(
                 f"Station {listing(body._stations[few * np.ones(len(body._stations), bool)])} has "
                 f"fewer than {fewest} values in its {side} tail, or they are all equal. Lower "
-                "threshold, pass shared_shape=True or pooled=True, or drop it."
+                "threshold, pass shared_shape=True or pooled=True, use longer seasons, or drop it."
             )
         self.threshold = self.first - (second - self.first) / 2
         self.share = (self._counts + 0.5) / (self._seen.sum(axis=0) + 1)
@@ -161,8 +161,8 @@ class TailMargins(Margins):
             return ranked
         return np.asarray(np.minimum(1 - level, self._tails[tail].share * np.ones(len(ranked))))
 
-    def _refitted(self, values: Array) -> Margins:
-        return TailMargins(pd.DataFrame(values, columns=self._stations), self._recipe)
+    def _applied(self, data: pd.DataFrame) -> Margins:
+        return TailMargins(data, self._recipe)
 
     def _repeated(self, scores: Array) -> Array:
         return self._refitted(self._quantile(clipped(scores), quiet=True))._scores()

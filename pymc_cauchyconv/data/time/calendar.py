@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
-from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, usual_step, year_length
+from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, dates_at, usual_step, year_length
 from pymc_cauchyconv.data.time.cover import Cover, Positions
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -83,6 +83,12 @@ class Calendar:
         if (rows := self._rows(labels)) is not None:
             return self._times[rows]
         return np.arange(len(labels), dtype=float) if self.fault else clock(labels)
+
+    def months(self, times: Array) -> np.ndarray:
+        """The month of each time on the `clock`, or 0 if the record has no dates."""
+        if not self.is_dated:
+            return np.zeros(len(times), int)
+        return np.asarray(dates_at(times, self._dates).month, int)
 
     def cycle(self, period: float) -> float:
         """A user's period on the `clock`. In rows, one that makes a day, week or year is that."""

@@ -1,6 +1,7 @@
 """Time labels as numbers."""
 
 import re
+from datetime import timedelta
 from functools import lru_cache
 from typing import Any
 
@@ -59,6 +60,17 @@ def clock(index: pd.Index) -> Array:
     if pd.api.types.is_numeric_dtype(index):
         return index.to_numpy(dtype=float)
     return np.arange(len(index), dtype=float)
+
+
+def dates_at(times: Array, like: Any) -> Any:
+    """The inverse of `clock`, for dates of the same kind and time zone as some others."""
+    if isinstance(like, xr.CFTimeIndex):
+        start = like[0].replace(year=1970, month=1, day=1, hour=0, minute=0, second=0)
+        seconds = np.rint(times * 86400 * year_length(like) / YEAR)
+        return xr.CFTimeIndex([start + timedelta(seconds=x) for x in seconds])
+    return pd.Timestamp("1970", tz=like.tz).as_unit("s") + pd.TimedeltaIndex(
+        np.rint(times * 86400).astype("timedelta64[s]")
+    )
 
 
 def year_length(dates: Any) -> float:

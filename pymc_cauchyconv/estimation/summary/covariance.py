@@ -13,6 +13,7 @@ from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.margins import Margins
+from pymc_cauchyconv.data.seasonal_margins import SeasonalMargins
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # So many halves keep their own noise well below that of the rows.
@@ -56,13 +57,13 @@ def half_sample_covariance(
     """
     n, count = len(tables[0]), max(_FEWEST_HALVES, _HALVES_PER_SUMMARY * size) // len(tables)
     blocks = n // block_size
-    taken = blocks // 2 * block_size
+    taken, seasonal = blocks // 2 * block_size, SeasonalMargins.of(margins)
 
     def half(table: Array, seed: int) -> Array:
         generator = np.random.default_rng(seed)
         starts = generator.integers(n) + block_size * generator.permutation(blocks)[: blocks // 2]
         rows = (starts[:, None] + np.arange(block_size)).ravel() % n
-        return summarise(margins._repeated(table[rows]))
+        return summarise(seasonal.repeated(table[rows], seasonal._months[rows]))
 
     seeds = rng.integers(2**63, size=(len(tables), count))
     halves = np.array([thread_map(partial(half, t), s) for t, s in zip(tables, seeds, strict=True)])

@@ -22,7 +22,7 @@ from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.importance import Sample, sample_event
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import season_notes
-from pymc_cauchyconv.results.risk.uncertainty import process_draws, uniform
+from pymc_cauchyconv.results.uncertainty import process_draws, uniform
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Days, Period
 

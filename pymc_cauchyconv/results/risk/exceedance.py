@@ -25,7 +25,7 @@ from pymc_cauchyconv.results.risk.importance import Sample
 from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes, year_notes
-from pymc_cauchyconv.results.risk.uncertainty import process_draws
+from pymc_cauchyconv.results.uncertainty import process_draws
 from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -190,7 +190,7 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
     """Sentences on thresholds that the margins describe badly; or an error, if all days agree."""
     units, sign, record = days.units, SIGNS[tail], days.units.history.original
     if len(chances) == 1:
-        residuals, (least, most) = (thresholds - days.offsets[0]) / days.gains[0], units.ends
+        residuals, (least, most) = (thresholds - days.offsets[0]) / days.gains[0], units.ends(0)
         is_sure = (chances[0] >= 1) & np.isinf(least if sign > 0 else most)
         bad = (residuals < least) | (residuals > most) | is_sure
         if bad.any() or not chances.any():
@@ -200,7 +200,7 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
                 'margins="gpd_tail" or parametric ones, or give probability instead.'
             )
     notes = []
-    is_cut = np.isfinite(units.ends[int(sign > 0)])
+    is_cut = np.isfinite(units.ends(0)[int(sign > 0)])
     beyond = is_cut & ((sign * record).max().to_numpy() <= sign * thresholds)
     if beyond.mean() > 0.5 or (beyond.any() and len(chances) == 1):
         notes.append(

@@ -29,7 +29,7 @@ from pymc_cauchyconv.model.simulation.conditioning import (
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates, with_quantiles
-from pymc_cauchyconv.results.risk.uncertainty import process_draws
+from pymc_cauchyconv.results.uncertainty import process_draws
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.new_sites import predicted_values
 

@@ -20,7 +20,7 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import season_notes
-from pymc_cauchyconv.results.risk.uncertainty import process_draws, uniform
+from pymc_cauchyconv.results.uncertainty import process_draws, uniform
 from pymc_cauchyconv.results.units.conversion import Units
 
 # The values that are simulated at a time, which bounds the working memory, and the fewest rows.

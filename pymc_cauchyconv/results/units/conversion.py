@@ -1,5 +1,7 @@
 """The owner of units: scores to values and back, and the doubts about doing so."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,8 +10,9 @@ import pandas as pd
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note, warn
-from pymc_cauchyconv.data.margins import SIGNS, GivenScores, Margins, StationMaps, quantiles
+from pymc_cauchyconv.data.margins import SIGNS, GivenScores, StationMaps, warn_if_beyond
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.seasonal_margins import SeasonalMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.ties import Rounding
 from pymc_cauchyconv.data.time.calendar import Calendar
@@ -17,6 +20,7 @@ from pymc_cauchyconv.data.undoing.history import History
 from pymc_cauchyconv.estimation.bootstrap import circular_blocks
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
+Months = np.ndarray | int
 # A resample can leave a tail with equal values only.
 _ATTEMPTS = 20
 # A station's blind spot matters if it holds more than this share of the times.
@@ -31,10 +35,11 @@ _STRAY = 1e-3
 class Units:
     """The margins and the filters of a whole table, put to use at its stations ``columns``.
 
-    A *residual* is what the margins describe. With no filter, it is the value itself.
+    A *residual* is what the margins describe. With no filter, it is the value itself. ``months``
+    are those of `Calendar.months`, and are broadcast against all axes but the stations' last one.
     """
 
-    margins: Margins
+    margins: SeasonalMargins
     whole: History
     calendar: Calendar
     columns: np.ndarray
@@ -49,13 +54,13 @@ class Units:
             frame = scores._frame
             history = History.of(pd.DataFrame(scores.margins._data, frame.index, frame.columns))
         name = "original" if original else "data"
-        return cls(scores.margins, history, scores._history.calendar, columns, name)
+        return cls(scores._seasonal, history, scores._history.calendar, columns, name)
 
     @classmethod
     def uniform(cls, count: int) -> "Units":
         """Those of sites without margins, where values are scores."""
         history = History.of(pd.DataFrame(np.outer([0.25, 0.75], np.ones(count))))
-        margins = GivenScores(history.original)
+        margins = SeasonalMargins.of(GivenScores(history.original))
         return cls(margins, history, history.calendar, np.arange(count), "uniform")
 
     @cached_property
@@ -63,32 +68,61 @@ class Units:
         """That of the chosen stations."""
         return self.whole.subset(self.columns)
 
+    @property
+    def is_steady(self) -> bool:
+        """Whether a score stands for the same value at all times."""
+        return self.history.is_steady and len(self.margins._parts) == 1
+
     @cached_property
-    def _maps(self) -> list[StationMaps]:
-        return [self.margins._maps(j) for j in self.columns]
+    def _maps(self) -> list[list[StationMaps]]:
+        """By month and station."""
+        places = [[self.margins.during(month, j) for j in self.columns] for month in range(13)]
+        known = {place: place[0]._maps(place[1]) for place in set(itertools.chain(*places))}
+        return [[known[place] for place in row] for row in places]
 
     @cached_property
     def _roundings(self) -> list[Rounding]:
         return [Rounding(column) for column in self.history.original.to_numpy().T]
 
-    @property
-    def ends(self) -> Array:
-        """Rows: the least and the greatest residual that each margin describes."""
-        return np.transpose([(maps.least, maps.most) for maps in self._maps])
+    def ends(self, months: Months) -> Array:
+        """The least and the greatest residual that each margin describes, along a first axis."""
+        table = np.array([[(maps.least, maps.most) for maps in row] for row in self._maps])
+        return np.moveaxis(table[months], -1, 0)
 
-    def residuals(self, scores: Array, *, quiet: bool = True) -> Array:
+    def residuals(self, scores: Array, months: Months = 0, *, quiet: bool = True) -> Array:
         """Those of scores; a last axis of length 1 serves every station."""
-        scores = np.broadcast_to(scores, (*scores.shape[:-1], len(self._maps)))
-        return quantiles(self._maps, scores, quiet=quiet)
+        if not quiet:
+            ends = [
+                [(m.below(np.array(m.least)), m.at_most(np.array(m.most))) for m in row]
+                for row in self._maps
+            ]
+            low, high = np.moveaxis(np.array(ends)[months], -1, 0)
+            warn_if_beyond(int(np.sum((scores < low) | (scores > high))))
+        return self._mapped(lambda maps, x: maps.quantile(x), scores, months)
 
-    def chances(self, residuals: Array, tail: str) -> Array:
+    def chances(self, residuals: Array, tail: str, months: Months = 0) -> Array:
         """The chance of a residual strictly above these, or strictly below."""
-        columns = zip(self._maps, np.moveaxis(residuals, -1, 0), strict=True)
-        is_upper, (least, most) = tail == "upper", self.ends
-        inside = np.stack([1 - m.at_most(x) if is_upper else m.below(x) for m, x in columns], -1)
-        return np.where(
-            residuals > most, not is_upper, np.where(residuals < least, is_upper, inside)
-        )
+        is_upper = tail == "upper"
+
+        def chance(maps: StationMaps, x: Array) -> Array:
+            inside = 1 - maps.at_most(x) if is_upper else maps.below(x)
+            return np.where(x > maps.most, not is_upper, np.where(x < maps.least, is_upper, inside))
+
+        return self._mapped(chance, residuals, months)
+
+    def _mapped(
+        self, function: Callable[[StationMaps, Array], Array], table: Array, months: Months
+    ) -> Array:
+        # Months with the same margins go together.
+        _, firsts, kinds = np.unique(self.margins.serving, True, True, axis=0)
+        shape = np.broadcast_shapes(table.shape[:-1], np.shape(months))
+        table, groups = np.broadcast_to(table, (*shape, len(self.columns))), kinds.ravel()[months]
+        result = np.empty(table.shape)
+        for kind in (present := np.unique(groups)):
+            rows = ... if len(present) == 1 else np.broadcast_to(groups == kind, shape)
+            columns = zip(self._maps[firsts[kind]], np.moveaxis(table[rows], -1, 0), strict=True)
+            result[rows] = np.stack([function(maps, x) for maps, x in columns], axis=-1)
+        return result
 
     def rounded(self, values: Array) -> Array:
         """Rows of values as the record would have them. It works in place."""
@@ -104,11 +138,11 @@ class Units:
     def resampled(self, rng: np.random.Generator) -> "Units":
         """The margins and filters, refitted to a bootstrap of the rows with the record's gaps.
 
-        Whole rows are drawn, so the stations' errors are as alike as in the data; and in blocks,
-        which keeps spells together.
+        Whole rows are drawn, so the stations' errors are as alike as in the data; in blocks,
+        which keeps spells together; and each within its season.
         """
         history, residuals = self.whole, self.margins._data
-        residuals = residuals[np.isfinite(residuals).any(axis=1)]
+        filled, seasons = np.isfinite(residuals).any(axis=1), self.margins._seasons
         record = history.record.dropna(how="all")
         times = self.calendar.clock(record.index)
         order = np.argsort(times, kind="stable")
@@ -116,11 +150,18 @@ class Units:
         line, where = history.timeline(times) if history.memory else (times, np.arange(len(times)))
         wanted = np.ones((len(line), seen.shape[1]), bool)
         wanted[where] = seen
+        months, drawn = self.calendar.months(line), np.zeros(wanted.shape)
+        sources, targets = seasons.find(self.margins._months), seasons.find(months)
         for _ in range(_ATTEMPTS):
-            values = history.undo(_resampled_rows(residuals, wanted, rng), line)[where]
+            for season in np.intersect1d(sources[filled], targets):
+                own, rows = residuals[filled & (sources == season)], targets == season
+                drawn[rows] = _resampled_rows(own, wanted[rows], rng)
+            values = history.undo(drawn, line)[where]
             try:
                 refitted, left = history.refitted(np.where(seen, values, np.nan), times)
-                return replace(self, margins=self.margins._refitted(left), whole=refitted)
+                return replace(
+                    self, margins=self.margins.refitted(left, months[where]), whole=refitted
+                )
             except (ValueError, IndexError) as error:
                 failure = error
         raise ValueError(
@@ -200,7 +241,7 @@ def _resampled_rows(values: Array, wanted: np.ndarray, rng: np.random.Generator)
     runs = [circular_blocks(len(values), size, rng) for _ in range(-(-len(wanted) // len(values)))]
     drawn, shift = values[np.concatenate(runs)[: len(wanted)]], int(rng.integers(2**31))
     holes = np.isnan(drawn) & wanted
-    for j in np.flatnonzero(holes.any(axis=0)):
+    for j in np.flatnonzero(holes.any(axis=0) & np.isfinite(values).any(axis=0)):
         # First come the station's draws that fell into its gaps, and then any of its values.
         own = values[np.isfinite(values[:, j]), j]
         spare = np.append(drawn[~wanted[:, j] & np.isfinite(drawn[:, j]), j], np.roll(own, shift))
