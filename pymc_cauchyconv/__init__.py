@@ -32,13 +32,13 @@ from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.calibration import Calibration, check_calibration
 from pymc_cauchyconv.results.comparison import compare_estimates
 from pymc_cauchyconv.results.emulator_check import check_emulator
+from pymc_cauchyconv.results.lasting.series import simulate_series
 from pymc_cauchyconv.results.model_choice import compare_models
 from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
 from pymc_cauchyconv.results.risk.exceedance import joint_exceedance
 from pymc_cauchyconv.results.risk.prediction import predict
 from pymc_cauchyconv.results.risk.return_levels import return_levels
-from pymc_cauchyconv.results.risk.series import simulate_series
 
 __all__ = [
     "Anisotropy",

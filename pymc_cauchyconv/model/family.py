@@ -19,6 +19,7 @@ from pymc_cauchyconv.model.component import Component, Parameter
 from pymc_cauchyconv.model.parameters import parameter
 from pymc_cauchyconv.model.roles import Role
 from pymc_cauchyconv.model.simulation.lattice import Lattice
+from pymc_cauchyconv.model.simulation.steering import NormalMixture
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts, split
 from pymc_cauchyconv.numerics.space.anisotropy import ISOTROPY
@@ -259,6 +260,10 @@ class Family(Component):
 
     def _draw_lattice(self, lattice: Lattice, n: int, rng: np.random.Generator) -> Array | None:
         """Draws as (draw, x, y), if there is a quicker way for a large grid."""
+        return None
+
+    def _normal_mixture(self, sites: Sites) -> NormalMixture | None:
+        """The process as a Gaussian one with random variances, which lets a series have memory."""
         return None
 
     def _conditioner(self) -> type[Conditioner]:

@@ -29,6 +29,7 @@ from pymc_cauchyconv.model.simulation.conditioners import JumpConditioner
 from pymc_cauchyconv.model.simulation.fields import add_gaussian_fields, cauchy_fields
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.model.simulation.matrices import correlation_root
+from pymc_cauchyconv.model.simulation.steering import Layer, NormalMixture
 from pymc_cauchyconv.numerics.families import convolution
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -81,6 +82,11 @@ class _Convolution(KernelProcess):
         fields = cauchy_fields(parts, lattice, n, rng)
         scales = np.full(n, parts.own[convolution.BETA])
         return add_gaussian_fields(parts, lattice, scales, rng, fields)
+
+    def _normal_mixture(self, sites: Sites) -> NormalMixture:
+        # Cauchy noise is normal with a Levy variance.
+        sources = self._noise_sources(sites, coarseness=1.0)
+        return NormalMixture([Layer(sources, lambda shape, rng: rng.standard_normal(shape) ** -2)])
 
     def _conditioner(self) -> type[Conditioner]:
         return JumpConditioner
@@ -158,6 +164,11 @@ class MixtureProcess(_Convolution):
     def _serial_terms(self) -> Sequence[tuple[Family, float]]:
         heavy = CauchyProcess(self.kernel, self.nugget, self.anisotropy)
         return [(heavy, 1.0), (GaussianCopula(self.correlation, self.anisotropy), self.beta)]
+
+    def _normal_mixture(self, sites: Sites) -> NormalMixture:
+        (smooth,) = GaussianCopula(self.correlation, self.anisotropy)._normal_mixture(sites).layers
+        heavy = super()._normal_mixture(sites).layers
+        return NormalMixture([*heavy, smooth._replace(heights=self.beta * smooth.heights)])
 
     def _rival_start(self, parameters: Sequence[Parameter], best: Array) -> Array | None:
         # The Gaussian part may carry nearly all the dependence, with a tiny kernel as mere noise.

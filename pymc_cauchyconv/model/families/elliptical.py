@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.anisotropy import Anisotropy
@@ -26,9 +26,11 @@ from pymc_cauchyconv.model.simulation.conditioners import EllipticalConditioner
 from pymc_cauchyconv.model.simulation.fields import add_gaussian_fields
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.model.simulation.matrices import correlation_root
+from pymc_cauchyconv.model.simulation.steering import Layer, NormalMixture
 from pymc_cauchyconv.numerics.families import elliptical
 from pymc_cauchyconv.numerics.families.elliptical import DEGREES
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.ops.native import Value
 
 _DEGREES = Role(0.5, 1e3, (6.0,), "", "GaussianCopula is the simpler model", to_share, from_share)
@@ -55,6 +57,18 @@ class _Elliptical(Process):
         nu = parts.own[DEGREES]
         scales = np.sqrt(nu / rng.chisquare(nu, n)) if nu < np.inf else np.ones(n)
         return add_gaussian_fields(parts, lattice, scales, rng, np.zeros((n, *lattice.shape)))
+
+    def _normal_mixture(self, sites: Sites) -> NormalMixture:
+        parts = self._parts()
+        nu = parts.own[DEGREES]
+
+        def variances(shape: tuple[int, int], rng: np.random.Generator) -> Array:
+            return nu / rng.chisquare(nu, shape) if nu < np.inf else np.ones(shape)
+
+        correlation = correlation_matrix(parts, self._geometry(sites))
+        return NormalMixture(
+            [Layer(sparse.csr_array(np.ones((1, len(sites)))), variances, correlation)]
+        )
 
     def _conditioner(self) -> type[Conditioner]:
         return EllipticalConditioner

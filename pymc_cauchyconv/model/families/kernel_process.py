@@ -100,8 +100,8 @@ class KernelProcess(SmoothedNoise):
         vectors = self._geometry(sites), seed, grid.vector(packed)
         return run(self._numerics.simulate_on_grid, packed, vectors, n * len(sites))
 
-    def _noise_sources(self, sites: Sites) -> sparse.csr_array:
-        return noise_sources(self._parts(), self._given_matrix(sites), sites)
+    def _noise_sources(self, sites: Sites, coarseness: float | None = None) -> sparse.csr_array:
+        return noise_sources(self._parts(), self._given_matrix(sites), sites, coarseness)
 
     def _given_matrix(
         self, sites: Sites, *arguments: Value, fine: bool = False, coarseness: float = 1.0

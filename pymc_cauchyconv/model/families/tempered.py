@@ -23,11 +23,18 @@ from pymc_cauchyconv.model.kernels.base import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
 from pymc_cauchyconv.model.roles import KERNEL_LENGTH, RANGE, RATE, Role, log, same
 from pymc_cauchyconv.model.simulation.lattice import Lattice
+from pymc_cauchyconv.model.simulation.steering import Layer, NormalMixture
 from pymc_cauchyconv.model.tempered.conditioner import VarianceConditioner
-from pymc_cauchyconv.model.tempered.grid import require_cell_room, tempered_fields, window_shape
+from pymc_cauchyconv.model.tempered.grid import (
+    Grid,
+    require_cell_room,
+    tempered_fields,
+    window_shape,
+)
 from pymc_cauchyconv.model.tempered.tilts import TiltedJumps
 from pymc_cauchyconv.numerics.families import tempered
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 from pymc_cauchyconv.ops.native import Value, is_symbolic, library
 from pymc_cauchyconv.ops.process import COSTLY, Packed, pointwise, run
 
@@ -161,6 +168,12 @@ class TemperedProcess(SmoothedNoise):
         if window_shape(self._parts(), lattice)[1] == (1, 1):
             return self._margin_quantile(rng.random((n, *lattice.shape)))
         return tempered_fields(self._parts(), lattice, n, rng)
+
+    def _normal_mixture(self, sites: Sites) -> NormalMixture:
+        grid = Grid(self._parts(), sites)
+        variances = partial(draw_variances, grid.cells.masses, grid.tempering)
+        layer = Layer(grid.heights, variances, grid.correlation, grid.drift)
+        return NormalMixture([layer], grid.to_true)
 
     def _conditioner(self) -> type[Conditioner]:
         return VarianceConditioner

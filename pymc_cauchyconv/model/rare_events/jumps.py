@@ -128,17 +128,26 @@ def _plans(k: int, widest: int) -> Array:
     return np.array(sorted(plans)).T
 
 
-def noise_sources(parts: Parts, given: SparseRows | None, sites: Sites) -> sparse.csr_array:
-    """The noise matrix, with all that only one site sees merged into that site's own source."""
+def noise_sources(
+    parts: Parts, given: SparseRows | None, sites: Sites, coarseness: float | None
+) -> sparse.csr_array:
+    """The noise matrix, with all that only one site sees merged into that site's own source.
+
+    Without a ``coarseness``, it is as fine as rare events need, and has room to be made dense.
+    """
     d = len(sites)
     if given is not None:
         matrix = with_nugget(given, parts.own[NUGGET], d)
+    elif coarseness:
+        matrix = noise_matrix(parts, sites, coarseness)
     else:
         usual = noise_matrix(parts, sites, _COARSENESS[1]).shape[0] * _COARSENESS[1]
         matrix = noise_matrix(parts, sites, float(np.clip(usual / _USUAL_SOURCES, *_COARSENESS)))
     is_shared = np.diff(matrix.indptr) > 1
     own = sparse.diags_array(matrix[~is_shared].sum(axis=0))
     merged = sparse.vstack([matrix[is_shared], own], format="csr")
+    if coarseness:
+        return merged[np.diff(merged.indptr) > 0]
     require_memory(32.0 * merged.shape[0] * d, f"The kernel at {d} sites", "Use fewer sites.")
     return merged
 
