@@ -32,7 +32,9 @@ from pymc_cauchyconv.results import plots
 from pymc_cauchyconv.results.calibration import Calibration, check_calibration
 from pymc_cauchyconv.results.comparison import compare_estimates
 from pymc_cauchyconv.results.emulator_check import check_emulator
+from pymc_cauchyconv.results.lasting.backtest import backtest
 from pymc_cauchyconv.results.lasting.series import simulate_series
+from pymc_cauchyconv.results.lasting.spells import spell_exceedance
 from pymc_cauchyconv.results.model_choice import compare_models
 from pymc_cauchyconv.results.posterior import posterior_processes
 from pymc_cauchyconv.results.risk.aggregate import simulate_extremes
@@ -61,6 +63,7 @@ __all__ = [
     "SummaryLikelihood",
     "TemperedProcess",
     "UniformScores",
+    "backtest",
     "block_maxima",
     "check_calibration",
     "check_emulator",
@@ -83,6 +86,7 @@ __all__ = [
     "return_levels",
     "simulate_extremes",
     "simulate_series",
+    "spell_exceedance",
     "summaries",
     "to_uniform",
 ]

@@ -1,7 +1,8 @@
 """Repeated jobs, run here or on any executor."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from operator import call
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from pymc_cauchyconv._threads import single_threaded_blas
+from pymc_cauchyconv._threads import single_threaded_blas, thread_count
 from pymc_cauchyconv._warnings import Note, warn
 
 
@@ -88,6 +89,13 @@ def run_jobs(
         shown = track(ended, description, len(items), console=console, disable=not progressbar)
         results = dict(shown)
     return [results[position] for position in range(len(items))]
+
+
+def or_threads(executor: Executor | None) -> AbstractContextManager[Executor | None]:
+    """The user's executor, or else threads, for jobs that spend their time in compiled code."""
+    if executor is None and thread_count() > 1:
+        return ThreadPoolExecutor(thread_count())
+    return nullcontext(executor)
 
 
 def run_seeded(

@@ -29,7 +29,7 @@ _HORIZON = 6
 
 
 class Memory(NamedTuple):
-    """One season's. The first two matrices are block triangular, with a block row for each order."""
+    """One season's. The first two matrices have a row of blocks for each order."""
 
     # From consecutive rows of a path to their innovations.
     whitener: Array
@@ -84,7 +84,7 @@ class Skeleton:
 class LaggedRecord:
     """Normal scores as (row, station) at increasing ``steps``, ready to give skeletons.
 
-    ``seasons`` numbers each row's, below ``count``. A tie should hold the mean of its normal scores.
+    ``seasons`` numbers each row's, below ``count``. A tie holds the mean of its normal scores.
     """
 
     def __init__(
@@ -172,7 +172,7 @@ class LaggedRecord:
         true, u = np.linspace(-1, 1, 201), (np.arange(4000) + 0.5) / 4000
         values = np.sort(self._z[self._seen][:: 1 + self._seen.sum() // 200_000])
         values, x = values[(u * len(values)).astype(int)], ndtri(u)
-        before, wave, powers = 0.0, np.ones(len(u)), [0.0]
+        before, wave, powers = 0 * u, np.ones(len(u)), [0.0]
         for k in range(12):
             before, wave = wave, (x * wave - np.sqrt(k) * before) / np.sqrt(k + 1)
             powers.append(np.mean(wave * values) ** 2)

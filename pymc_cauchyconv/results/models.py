@@ -8,6 +8,7 @@ import numpy as np
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.time.seasons import WHOLE_YEAR, Seasons
+from pymc_cauchyconv.estimation.fit import Fit
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.results.origin import Origin
 from pymc_cauchyconv.results.uncertainty import process_draws
@@ -54,6 +55,11 @@ class Models(NamedTuple):
             columns.append(process_draws(model, process, n, sites, own))
         count = max(map(len, columns))
         return [tuple(column[k % len(column)] for column in columns) for k in range(count)]
+
+    def estimates(self) -> "Models":
+        """With each fit's estimate taken as known."""
+        given = tuple((m.process if isinstance(m, Fit) else m, p) for m, p in self.given)
+        return self._replace(given=given)
 
     def site_notes(self, sites: Sites) -> list[Note]:
         """See `Network.check`."""

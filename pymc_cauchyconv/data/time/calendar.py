@@ -10,7 +10,7 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.time.clock import YEAR, as_dates, clock, dates_at, usual_step, year_length
-from pymc_cauchyconv.data.time.cover import Cover, Positions
+from pymc_cauchyconv.data.time.cover import Cover, Positions, mean_step
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Whole numbers in this range are taken for years.
@@ -111,6 +111,30 @@ class Calendar:
             return labels
         offsets = pd.to_timedelta(np.tile(hours, len(labels)), "s")
         return as_dates(labels.repeat(len(hours))) + offsets
+
+    def whole_years(self, columns: np.ndarray, spare: int) -> tuple[Array, slice]:
+        """The stations' times on the `clock`, and all that they lack of their seasons' whole years.
+
+        The slice is those years. Where the season allows, ``spare`` rows lie on either side.
+        """
+        known = np.unique(self.clock(self.labels(None, columns)))
+        covers = [cover for cover in self._covers_of(columns) if np.isfinite(cover.rows)]
+        if self.is_dated and not covers:
+            return known, slice(None)
+        step = mean_step(known)
+        year = YEAR if self.is_dated else max(np.nanmax(self.rows_per_year(columns)), 1) * step
+        rows = round(np.ceil((np.ptp(known) + step) / year - 0.005) * year / step)
+        end = known[-1] + step * max(rows - round(np.ptp(known) / step), 1)
+        anchors = np.array([known[0] - spare * step, *known, end + spare * step])
+        places = np.cumsum(np.maximum(np.rint(np.diff(anchors, prepend=anchors[0]) / step), 1)) - 1
+        times = np.interp(np.arange(places[-1]), places, anchors)
+        if self.is_dated:
+            at, months = Positions.of(dates_at(times, self._dates)), self.months(times)
+            kept = np.any(
+                [cover.covered[at.places] & cover.reaches(at, 0.5) for cover in covers], 0
+            )
+            times = times[np.isin(times, known) | (kept & np.isin(months, self.months(known)))]
+        return times, slice(*np.searchsorted(times, [known[0], end - step / 2]))
 
     def weights(self, columns: np.ndarray, *, each: bool) -> Array:
         """For the default `labels`, weights under which every covered season counts alike.

@@ -64,12 +64,12 @@ class Cover(NamedTuple):
         """That of the dates on which a series has a value."""
         if len(times := np.unique(at.days)) < 2:
             return cls(np.nan)
-        step, hours, length = _mean_step(times), np.zeros(1), min(int(at.year), 365)
+        step, hours, length = mean_step(times), np.zeros(1), min(int(at.year), 365)
         if step < 0.75:
             slots = np.bincount(((times - times[0] + step / 2) % 1 / step).astype(int))
             hours = (times[0] + step * np.flatnonzero(_without_strays(slots))) % 1
         days, first = np.unique(np.floor(at.days), return_index=True)
-        gaps, pace = np.diff(days), _mean_step(days)
+        gaps, pace = np.diff(days), mean_step(days)
         is_bridged, starts = gaps <= max(_SHORT, 1.25 * pace), at.places[first]
         spans = np.minimum(np.rint(np.append(np.where(is_bridged, gaps, pace), pace)), length)
         begun, ended = (
@@ -96,14 +96,14 @@ class Cover(NamedTuple):
         weights = covered / np.maximum(depth, 1)
         return cls(rows, pace, hours, covered, weights, fill, skips, usual)
 
-    def reaches(self, at: Positions) -> np.ndarray:
-        """Whether the season and the hour of these dates are covered, or nearly."""
+    def reaches(self, at: Positions, steps: float = 1.01) -> np.ndarray:
+        """Whether the season and the hour of these dates are covered, or nearly: by ``steps``."""
         width = 2 * round(max(_SHORT / 2, self.pace)) + 1
         near = maximum_filter1d(self.covered, width, mode="wrap")
         if len(self.hours) > 1:
             hours, where = np.unique(at.days % 1, return_inverse=True)
             gaps = np.abs((hours[:, None] - self.hours + 0.5) % 1 - 0.5).min(axis=1)
-            return np.asarray(near[at.places] & (gaps < 1.01 * usual_step(self.hours))[where])
+            return np.asarray(near[at.places] & (gaps < steps * usual_step(self.hours))[where])
         return np.asarray(near.take(at.places, mode="clip"))
 
     def rows_among(self, at: Positions) -> float:
@@ -122,7 +122,7 @@ def _without_strays(counts: np.ndarray) -> np.ndarray:
     return usual if counts[~usual].sum() < _STRAYS * counts.sum() else counts > 0
 
 
-def _mean_step(times: Array) -> float:
+def mean_step(times: Array) -> float:
     """`usual_step` without the jitter of months or of observers."""
     gaps, step = np.diff(times), usual_step(times)
     return float(gaps[np.rint(gaps / step) == 1].mean()) if len(gaps) else step

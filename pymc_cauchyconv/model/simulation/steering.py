@@ -18,8 +18,8 @@ from pymc_cauchyconv.model.simulation.matrices import sparse_rows
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.sampling.lasting import add_lasting_noise, add_pulls, pick_members
 
-# A pool of variances has this many members for each row, at least this many, and so many values.
-_PER_ROW, _FEWEST, _POOL_VALUES = 2, 2000, 20_000_000
+# A pool of variances has at least this many members, unless they would pass so many values.
+_FEWEST, _POOL_VALUES = 2000, 8_000_000
 # The first pattern is cut into strata at these normal scores.
 _CUTS = np.linspace(-4.8, 4.8, 33)
 _NO_CORRELATION = np.empty((0, 0))
@@ -53,7 +53,7 @@ class Steered:
         layers = mixture.layers
         self._cells = np.cumsum([0, *(layer.heights.shape[0] for layer in layers)])
         self._means = sparse.vstack([layer.drift * layer.heights for layer in layers], "csr")
-        # Per unit of a cell's variance: the covariance of its sites, and of the patterns, with them.
+        # Per unit of a cell's variance: the patterns' covariance with its sites, and their own.
         self._links, squares = [], []
         for layer in layers:
             starts, sites, heights = sparse_rows(layer.heights)
@@ -68,17 +68,18 @@ class Steered:
         self._squares = np.array(squares)
 
     def draw(
-        self, steering: Array, stays: Array, keeps: Array, rng: np.random.Generator, pool: int = 0
+        self, steering: Array, stays: Array, keeps: Array, per_row: int, rng: np.random.Generator
     ) -> Array:
         """A field for each row of ``steering``.
 
         ``stays`` is each row's chance of keeping the variances before it, if they suit it, and
-        ``keeps`` the correlation of its other noise with that before.
+        ``keeps`` the correlation of its other noise with that before. The variances come from a pool
+        with ``per_row`` members for each row.
         """
-        most = max(_POOL_VALUES // self._cells[-1], 100)
+        most = max(_POOL_VALUES // (self._cells[-1] + 4 * len(_CUTS)), 100)
         fields = np.empty((len(steering), len(self._patterns)))
-        for run in slices(len(steering), min(most, _POOL_VALUES // 100) // _PER_ROW):
-            size = min(max(_PER_ROW * (run.stop - run.start), _FEWEST, pool), most)
+        for run in slices(len(steering), most // per_row):
+            size = min(max(per_row * (run.stop - run.start), _FEWEST), most)
             variances, first = self._variances(steering[run, 0], stays[run], size, rng)
             noise = np.column_stack([first, steering[run, 1:]])
             fields[run] = self._given(variances, noise, np.append(0, keeps[run][1:]), rng)

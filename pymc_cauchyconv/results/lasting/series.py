@@ -76,21 +76,19 @@ def simulate_series(
     n, models = whole_number(n, "n", 1), Models.of(model, process, sites)
     size = n * len(labels) * len(sites)
     require_memory(16.0 * size, f"A simulation of {size:,} values", "Use fewer times or series.")
-    weather, line = Weather.of(scores, sites, units, models)[0], units.calendar.clock(labels)
-    generate, draws = (
-        Series.of(weather, models, line, persistence),
-        models.draws(n, sites, generator),
-    )
+    weather = Weather(scores, sites, units, models)
+    series = Series.of(weather, units.calendar.clock(labels), persistence)
+    draws = models.draws(n, sites, generator)
     warn(
         *models.site_notes(sites),
         *{note: None for origin in models.origins for note in origin.level_notes(1.0, "both")},
         *units.time_notes(labels),
         *season_notes(units, None if times is None else labels),
-        *weather.notes(draws[0]) * persistence,
+        *(weather.notes(draws[0]) if persistence else []),
     )
     years = [draws[k % len(draws)] for k in range(n)]
-    series = run_seeded(generate, years, generator, executor, progressbar, "Series")
-    values = units.possible(series[0][None] if n == 1 else np.array(series))
+    drawn = run_seeded(series.draw, years, generator, executor, progressbar, "Series")
+    values = units.possible(drawn[0][None] if n == 1 else np.array(drawn))
     coordinates = {"time": portable(labels).rename("time"), **site_coordinates(sites)}
     return xr.DataArray(
         values, coordinates, ("draw", "time", "site"), "series", {"scale": "original"}
@@ -106,25 +104,23 @@ class Series(NamedTuple):
     persistence: bool
 
     @classmethod
-    def of(cls, weather: Weather, models: Models, times: Array, persistence: bool) -> "Series":
+    def of(cls, weather: Weather, times: Array, persistence: bool) -> "Series":
         """That of any times on the clock."""
         line, where = weather.units.history.timeline(times)
         lasts = bool(persistence and weather.skeleton.order)
-        return cls(weather, weather.rows(line, models, where), where, lasts)
+        return cls(weather, weather.rows(line, where), where, lasts)
 
-    def __call__(self, year: Year, rng: np.random.Generator) -> Array:
+    def draw(self, year: Year, rng: np.random.Generator) -> Array:
         """One series, as (time, station)."""
         (weather, rows, where, lasts), d = self, len(self.weather.sites)
         runs = slices(len(rows.times), max(_RUN_VALUES // d, _SHORTEST_RUN))
         path = weather.skeleton.path(rows.steps, rows.memories, rng) if lasts else None
-        fields = Fields(weather, year)
-        residuals = (
-            (
-                fields.residuals(rows.take(run), None if path is None else path[run], rng),
-                rows.times[run],
-            )
-            for run in runs
+        fields, parts = Fields(weather, year), [(rows.take(run), run) for run in runs]
+        scores = (
+            (fields.scores(own, None if path is None else path[run], rng), own)
+            for own, run in parts
         )
+        residuals = ((weather.units.residuals(u, own.months), own.times) for u, own in scores)
         series, order = np.empty((len(where), d)), np.argsort(where)
         stops = np.searchsorted(where[order], [run.stop for run in runs])
         undone = weather.units.history.undo_runs(residuals)

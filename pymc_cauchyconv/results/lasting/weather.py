@@ -1,6 +1,7 @@
 """The processes, the record's memory and its units, which together make series."""
 
-from dataclasses import dataclass, field
+from copy import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from pymc_cauchyconv.results.units.conversion import Units
 
 # The lags that are fitted: a week of days, or two days of shorter rows, up to so many.
 _LAGS, _DAYS_OF_LAGS, _MOST_LAGS = 7, 2.0, 48
-CENSOR = 0.0
 
 
 class Rows(NamedTuple):
@@ -39,83 +39,116 @@ class Rows(NamedTuple):
         """Some of them."""
         return Rows(*(column[rows] for column in self))
 
+    @property
+    def period(self) -> int:
+        """The steps after which they can start again, with nothing remembered."""
+        return int(self.steps[-1]) + 100_000
 
-@dataclass(frozen=True, eq=False)
+    def repeated(self, count: int) -> "Rows":
+        """So many times over."""
+        long = self.take(np.tile(np.arange(len(self.times)), count))
+        return long._replace(steps=(self.steps + self.period * np.arange(count)[:, None]).ravel())
+
+
 class Weather:
-    """All but the processes' parameters. ``seasons`` are those of the memory."""
+    """All that makes series at some stations, but for the processes' parameters."""
 
-    sites: Sites
-    units: Units
-    skeleton: Skeleton
-    seasons: Seasons
+    def __init__(self, scores: UniformScores, sites: Sites, units: Units, models: Models) -> None:
+        self.sites, self.units, self._scores = sites, units, scores
+        self._find_processes, self._seasons = (
+            models._replace(given=()).find,
+            _memory_seasons(scores, models),
+        )
 
-    @classmethod
-    def of(
-        cls, scores: UniformScores, sites: Sites, units: Units, models: Models
-    ) -> tuple["Weather", LaggedRecord]:
-        """That of some stations, and the record from which other skeletons can be drawn."""
-        calendar, seasons = units.calendar, _memory_seasons(scores, models)
-        z = _normal_scores(scores)[:, units.columns]
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        """The record's memory."""
+        return self._record.skeleton()
+
+    @cached_property
+    def _record(self) -> LaggedRecord:
+        calendar, z = self.units.calendar, _normal_scores(self._scores)[:, self.units.columns]
         filled = np.flatnonzero(np.isfinite(z).any(axis=1))
-        times, first = np.unique(calendar.clock(scores._frame.index)[filled], return_index=True)
-        found, count = seasons.find(calendar.months(times)), len(seasons.names)
+        times, first = np.unique(calendar.clock(self._scores._frame.index)[filled], True)
+        # Months that the model lacks are a last season.
+        count = len(self._seasons.names) + (-1 in self._seasons.of_month[1:])
+        seasons = self._seasons.find(calendar.months(times)) % count
         lags = np.clip(_DAYS_OF_LAGS * calendar.is_dated / calendar.step, _LAGS, _MOST_LAGS)
         steps = whole_steps(times, calendar)
-        record = LaggedRecord(
-            z[filled[first]], steps, found % (count + 1), count + (found.min() < 0), round(lags)
-        )
-        return cls(sites, units, record.skeleton(), seasons), record
+        return LaggedRecord(z[filled[first]], steps, seasons, count, round(lags))
 
-    def rows(self, times: Array, models: Models, asked: np.ndarray | slice = slice(None)) -> Rows:
-        """Those of a `History.timeline`. Where a row is only the past of one, it has its process."""
-        months = self.units.calendar.months(times)
-        wanted = np.unique(np.arange(len(times))[asked])
-        owners = months[wanted[np.searchsorted(wanted, np.arange(len(times)))]]
-        steps = whole_steps(times, self.units.calendar)
-        return Rows(times, steps, months, models.find(owners), self.seasons.find(owners))
+    def resampled(self, rng: np.random.Generator) -> "Weather":
+        """With the margins, the filters and the memory each fitted to a bootstrap."""
+        other = copy(self)
+        other.units, other.skeleton = self.units.resampled(rng), self._record.skeleton(rng)
+        return other
+
+    def rows(self, line: Array, where: np.ndarray) -> Rows:
+        """Those of a `History.timeline`. A row that is only another's past has its process."""
+        months, wanted = self.units.calendar.months(line), np.unique(where)
+        owners = months[wanted[np.searchsorted(wanted, np.arange(len(line)))]]
+        steps, processes = whole_steps(line, self.units.calendar), self._find_processes(owners)
+        return Rows(line, steps, months, processes, np.maximum(self._seasons.find(owners), 0))
+
+    def record_at(self, line: Array, where: np.ndarray) -> Array:
+        """The original values on a timeline, missing except at the rows ``where``."""
+        record = self.units.history.record.dropna(how="all")
+        times, table = (
+            self.units.calendar.clock(record.index),
+            np.full((len(line), len(self.sites)), np.nan),
+        )
+        if len(np.unique(times)) < len(times):
+            raise ValueError(
+                "Some times of the record are repeated, so its rows make no series. Keep one row "
+                "for each time."
+            )
+        known = np.isin(times, line[where])
+        table[np.searchsorted(line, times[known])] = record.to_numpy()[known]
+        return table
 
     def notes(self, year: Year) -> list[Note]:
         """A sentence if the record has memory, and a process cannot."""
-        lacking = [p for p in year if p._normal_mixture(self.sites[:1]) is None]
-        if not (self.skeleton.order and lacking):
+        if not self.skeleton.order or Fields(self, year).can_steer:
             return []
         return [
             Note(
-                f"The scores have memory, but the rows of a {type(lacking[0]).__name__} are "
-                "independent, so its spells are too short. For daily weather take TemperedProcess."
+                "The scores have memory, but the rows of a max-stable process are independent, so "
+                "its spells are too short. For daily weather take TemperedProcess."
             )
         ]
 
 
-@dataclass(eq=False)
 class Fields:
-    """Draws of one year's processes. ``pool`` is the least size of a pool of variances."""
+    """Draws of one year's processes. A pool of variances has ``per_row`` members for each row."""
 
-    weather: Weather
-    year: Year
-    pool: int = 0
-    _steered: dict[int, Steered | None] = field(default_factory=dict)
+    def __init__(self, weather: Weather, year: Year, per_row: int = 2) -> None:
+        self.weather, self._year, self._per_row = weather, year, per_row
+        self._steered: dict[int, Steered | None] = {}
 
-    def residuals(self, rows: Rows, path: Array | None, rng: np.random.Generator) -> Array:
+    @property
+    def can_steer(self) -> bool:
+        """Whether every process can follow a path."""
+        return all(process._normal_mixture(self.weather.sites[:1]) for process in self._year)
+
+    def scores(self, rows: Rows, path: Array | None, rng: np.random.Generator) -> Array:
         """Those at some rows, which follow a path of the skeleton or else are independent."""
-        sites, memories = self.weather.sites, self.weather.skeleton.memories
-        scores = np.empty((len(rows.times), len(sites)))
+        scores = np.empty((len(rows.times), len(self.weather.sites)))
         for k in np.unique(rows.processes):
-            process, own = self.year[k], rows.processes == k
+            process, own = self._year[k], rows.processes == k
             if path is None or (steered := self._steer(k)) is None:
-                fields = process.simulate(sites, int(own.sum()), rng)
+                fields = process.simulate(self.weather.sites, int(own.sum()), rng)
             else:
                 gaps = np.diff(rows.steps[own], prepend=rows.steps[0] - 1)
-                lasting = np.array([(each.usual, each.rest) for each in memories])
+                lasting = np.array([(m.usual, m.rest) for m in self.weather.skeleton.memories])
                 stays, keeps = lasting[rows.memories[own]].T ** gaps
-                fields = steered.draw(path[own], stays, keeps, rng, self.pool)
+                fields = steered.draw(path[own], stays, keeps, self._per_row, rng)
             scores[own] = uniform(process, fields)
-        return self.weather.units.residuals(scores, rows.months)
+        return scores
 
     def _steer(self, season: int) -> Steered | None:
         if season not in self._steered:
-            self.year[season]._check_sites(self.weather.sites)
-            mixture = self.year[season]._normal_mixture(self.weather.sites)
+            self._year[season]._check_sites(self.weather.sites)
+            mixture = self._year[season]._normal_mixture(self.weather.sites)
             self._steered[season] = mixture and Steered(mixture, self.weather.skeleton.patterns)
         return self._steered[season]
 
@@ -139,8 +172,6 @@ def _memory_seasons(scores: UniformScores, models: Models) -> Seasons:
 def _normal_scores(scores: UniformScores) -> Array:
     """With a dry day at the mean of the normal below its season's dry share."""
     table, margins = scores._frame.to_numpy(), scores._seasonal
-    if CENSOR:
-        table = np.where(table < CENSOR, 0.01, table)
     z, seasons = ndtri(table), margins._seasons.find(margins._months)
     for rows in (seasons == k for k in np.unique(seasons)):
         u = table[rows]

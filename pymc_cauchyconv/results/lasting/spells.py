@@ -1,0 +1,268 @@
+"""The return period of events that last."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from pymc_cauchyconv._checks import RandomState, one_of, probability, whole_number
+from pymc_cauchyconv._jobs import or_threads, run_seeded
+from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.labels import per_station
+from pymc_cauchyconv.data.margins import SIGNS
+from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.lasting.screen import Screen
+from pymc_cauchyconv.results.lasting.sweeps import Picks, Sweeps, Tally
+from pymc_cauchyconv.results.lasting.weather import Fields, Weather
+from pymc_cauchyconv.results.lasting.windows import Window
+from pymc_cauchyconv.results.models import Models, Year
+from pymc_cauchyconv.results.risk.labels import Setting
+from pymc_cauchyconv.results.risk.record import season_notes, year_notes
+from pymc_cauchyconv.results.risk.return_levels import yearly_rows
+
+# The Monte Carlo error that is aimed at, and that above which it is unreliable.
+_WANTED, _ROUGH = 0.06, 0.25
+# Work is counted in values that are screened. One that is simulated in full takes so many, and a
+# row so many besides its values. The first round does the least work, and all rounds the most.
+_IN_FULL, _PER_ROW, _LEAST_WORK, _MOST_WORK = 120, 30, 1e8, 4e9
+# A round has up to this many times the years before it.
+_GROWTH = 8
+# A window that holds an event is picked with about this chance, or a larger one.
+_SURELY_PICKED = 0.2
+
+
+def spell_exceedance(
+    model: Any,
+    scores: UniformScores,
+    thresholds: Any,
+    *,
+    at_least: str | int = "all",
+    days: int = 1,
+    over: str = "each",
+    tail: str = "upper",
+    stations: Any = None,
+    times: Any = None,
+    process: Any = None,
+    level: float = 0.9,
+    years: int | None = None,
+    n_parameters: int = 20,
+    rng: RandomState = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """The return period of a spell, such as a heat wave, beside the record's own count.
+
+    A window is ``days`` consecutive rows, and it counts if enough stations pass their thresholds in
+    it. Counting windows that overlap or touch make one spell. The weather is that of
+    `simulate_series`, and with a trend the answer is an average over the record's years.
+
+    Parameters
+    ----------
+    model : Fit, posterior, process or list of processes, or a dict of them by season
+    scores : UniformScores
+    thresholds : float, array_like or mapping
+        Each station's, in the original units. It is passed if a value is strictly above it, or
+        strictly below in the lower tail.
+    at_least : {"all", "any", "mean"} or int, default "all"
+        The stations that must pass; or ``"mean"``, if their mean must pass that of the thresholds.
+    days : int, default 1
+    over : {"each", "sum", "mean"}, default "each"
+        Whether a station must pass on each of the days, or in their sum, or in their mean.
+    tail : {"upper", "lower"}, default "upper"
+    stations : list of names, optional
+        The default is all.
+    times : list of labels, optional
+        The days within which a spell must lie. The default is the seasons that the stations cover.
+    process : process or dict of them by season, optional
+        With a posterior, what was given to the likelihoods.
+    level : float, default 0.9
+        The probability of the interval.
+    years : int, optional
+        The years to simulate, at least. The default is enough for a Monte Carlo error of 6%, up to
+        a limit of work.
+    n_parameters : int, default 20
+        The draws of the parameters, the margins, the filters and the memory that give the interval.
+        With 1, their estimates are taken as known.
+    rng : int or numpy.random.Generator, optional
+    executor : concurrent.futures.Executor, optional
+    progressbar : bool, default True
+
+    Returns
+    -------
+    xarray.Dataset
+        ``return_period_years``, the years per spell, with ``_mc_error`` and the interval from
+        ``_lower`` to ``_upper``. It is that of a fit's estimate, or of a posterior's mean rate.
+        ``annual_probability`` is the chance that a year has a spell, and ``mean_days`` a spell's
+        mean length in rows. ``counted`` is the number of spells in the record, and ``expected``
+        that in as many simulated years with the record's gaps. If no spell was drawn, the return
+        period is only a lower bound and the annual probability an upper one.
+
+    Warns
+    -----
+    CauchyConvWarning
+        If the record contradicts the answer, few spells or none were drawn, a station has not seen
+        the season, or the question is about levels that the fit censored.
+    """
+    probability(level, "level")
+    setting = Setting.of(require_scores(scores), stations, times=times)
+    sites, units, generator = setting.sites, setting.units, np.random.default_rng(rng)
+    levels = per_station(thresholds, sites._labels(), "thresholds")
+    window = _window(levels, at_least, days, over, tail)
+    yearly_rows(units)
+    per_year = units.calendar.joint_rows_per_year(units.columns, setting.times)
+    models = Models.of(model, process, sites)
+    centres = models.estimates().draws(n_parameters, sites, generator)
+    sweeps, record = _sweeps(
+        Weather(scores, sites, units, models), setting, window, centres[0], per_year
+    )
+    warn(
+        *models.site_notes(sites),
+        *units.time_notes(setting.labels),
+        *season_notes(units, setting.times),
+        *year_notes(scores, units.columns, joint=True),
+        *sweeps.weather.notes(centres[0]),
+    )
+    # Rows that the user has counted, or a few times, need not make whole years.
+    length = sum(map(len, sweeps.years)) / per_year
+    wanted = None if years is None else whole_number(years, "years", 1) / length
+    with or_threads(executor) as pool:
+        run = partial(run_seeded, rng=generator, executor=pool, progressbar=progressbar)
+        tally, picks = _simulate(sweeps, centres, wanted, run, generator)
+        halves = []
+        if n_parameters > 1 and tally.spells:
+            draws = models.draws(n_parameters, sites, generator)
+            versions = [draws[k % len(draws)] for k in range(n_parameters)]
+            halves = run(partial(sweeps.version, picks), versions, description="Interval")
+    count = tally.years / len(sweeps.years)
+    simulated, error = count * length, tally.relative_error
+    if tally.spells:
+        period, struck = simulated / tally.spells, min(tally.struck / tally.years, 1.0)
+        factor = _factor(np.array(halves), error, level)
+        lower, upper, annual = (
+            period / factor,
+            period * factor,
+            1 - (1 - struck) ** (len(sweeps.years) / length),
+        )
+    else:
+        picked = max(_SURELY_PICKED, sweeps.screen.chances[-1])
+        period = lower = simulated * picked / -np.log((1 - level) / 2)
+        upper, annual = np.inf, -np.expm1(-1 / period)
+    counted, expected = int(window.spells(record, sweeps.rows.steps)[1].sum()), tally.seen / count
+    warn(*_precision_notes(error, simulated), *_level_notes(sweeps, models, picks, tail))
+    values = {
+        "return_period_years": period,
+        "return_period_years_lower": lower,
+        "return_period_years_upper": upper,
+        "return_period_years_mc_error": period * error,
+        "annual_probability": annual,
+        "mean_days": tally.days / tally.spells if tally.spells else np.nan,
+        "counted": counted,
+        "expected": expected,
+    }
+    attributes = {"tail": tail, "days": days, "over": over, "at_least": at_least, "level": level}
+    return xr.Dataset(values, attrs=attributes | {"rows_per_year": per_year, "years": simulated})
+
+
+def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: str) -> Window:
+    one_of(over, "over", ["each", "sum", "mean"])
+    one_of(tail, "tail", ["upper", "lower"])
+    days, named = whole_number(days, "days", 1), {"all": len(thresholds), "any": 1, "mean": 0}
+    if isinstance(at_least, str):
+        one_of(at_least, "at_least, unless it is a number of stations,", named)
+    k = named[at_least] if isinstance(at_least, str) else whole_number(at_least, "at_least", 1)
+    if k > len(thresholds):
+        raise ValueError(f"at_least is {k}, but there are only {len(thresholds)} stations.")
+    return Window(thresholds / (days if over == "sum" else 1), SIGNS[tail], days, over == "each", k)
+
+
+def _sweeps(
+    weather: Weather, setting: Setting, window: Window, year: Year, per_year: float
+) -> tuple[Sweeps, Array]:
+    """Those through the question's timeline, and the record on it."""
+    calendar, history = weather.units.calendar, weather.units.history
+    if setting.times is None:
+        times, inner = calendar.whole_years(weather.units.columns, window.days)
+    else:
+        times, inner = np.unique(calendar.clock(setting.times)), slice(None)
+    line, where = history.timeline(times)
+    rows = weather.rows(line, where)
+    if (
+        not window._replace(levels=np.zeros(1), sign=1, at_least=1)
+        .holds(np.ones((len(where), 1)), rows.steps[where])
+        .any()
+    ):
+        raise ValueError(
+            f"The times have no {window.days} rows in a row, so no such spell fits in them. Lower "
+            "days, which counts rows."
+        )
+    years = np.array_split(where[inner], max(round(len(where[inner]) / max(per_year, 1)), 1))
+    record = weather.record_at(line, where)
+    screen = Screen(Fields(weather, year), rows, window)
+    return Sweeps(weather, rows, years, np.isfinite(record), window, screen), record
+
+
+def _simulate(
+    sweeps: Sweeps, centres: list[Year], wanted: float | None, run: Any, rng: np.random.Generator
+) -> tuple[Tally, Picks]:
+    """Rounds of sweeps, until there are ``wanted`` or else enough spells."""
+    width = len(sweeps.weather.sites) + _PER_ROW
+    tally, parts, done = Tally(), list[Picks](), 0
+    cost = len(sweeps.rows.times) * width * (1 + _IN_FULL * sweeps.screen.share)
+    count = _LEAST_WORK / cost if wanted is None else wanted
+    while count > 0:
+        # Every draw of the parameters gets the same number of sweeps.
+        jobs = len(centres) * int(np.clip(count * cost / _LEAST_WORK / len(centres), 1, count + 1))
+        each = int(np.ceil(count / jobs))
+        for first in range(0, jobs, 40):
+            todo = [(centres[k % len(centres)], each) for k in range(first, min(first + 40, jobs))]
+            for own, picks in run(sweeps.run, todo, description="Spells"):
+                tally, parts = tally.plus(own), [*parts, picks][:40]
+        done += jobs * each
+        cost = width * (len(sweeps.rows.times) + _IN_FULL * tally.drawn / done)
+        growth = min((tally.relative_error / _WANTED) ** 2, _GROWTH, _MOST_WORK / cost / done)
+        count = done * (growth - 1) if wanted is None and growth > 1.2 else 0
+    return tally, sweeps.sample(parts, rng)
+
+
+def _factor(halves: Array, error: float, level: float) -> float:
+    """By how much the interval reaches either way, from the versions' spells in two halves."""
+    if not halves.any():
+        return float(np.exp(stats.norm.ppf((1 + level) / 2) * error))
+    logs = np.log(halves + halves.mean() / 20)
+    # The halves' noise is independent, so what they share is the versions' own variance.
+    variance = max(np.cov(logs.T)[0, 1], logs.mean(axis=1).var(ddof=1) / 4)
+    return float(np.exp(stats.t.ppf((1 + level) / 2, len(logs) - 1) * np.sqrt(variance + error**2)))
+
+
+def _precision_notes(error: float, years: float) -> list[Note]:
+    if np.isinf(error):
+        return [
+            Note(
+                f"No such spell was drawn in {years:.3g} years, so the return period is only a "
+                "lower bound, and the annual probability an upper one. Raise years, and check that "
+                'the margins reach the thresholds: ranks stop at the record, and "gpd_tail" may '
+                "end."
+            )
+        ]
+    note = Note(
+        f"Few such spells were drawn in {years:.3g} years, so the Monte Carlo error of {error:.0%} "
+        "is itself unreliable, and so is the interval. Raise years."
+    )
+    return [note] if error > _ROUGH else []
+
+
+def _level_notes(sweeps: Sweeps, models: Models, picks: Picks, tail: str) -> list[Note]:
+    """A sentence if the stations that decide the event are at levels that a fit censored."""
+    if not any(origin.censoring for origin in models.origins) or not len(picks.rows):
+        return []
+    rows, units, window = sweeps.rows.take(picks.rows), sweeps.weather.units, sweeps.window
+    history = units.history
+    residuals = (window.levels - history.levels(rows.times)) / history.gains(rows.times)
+    chances = np.sort(units.chances(residuals, tail, rows.months), axis=1)
+    usual = chances[:, -int(window.at_least or (chances.shape[1] + 1) // 2)]
+    season = np.bincount(rows.processes).argmax()
+    return models.origins[season].level_notes(np.median(usual[rows.processes == season]), tail)
