@@ -1,12 +1,16 @@
 """Changes in time that all stations share, and that would pass for spatial dependence."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.time.calendar import Calendar
 from pymc_cauchyconv.data.time.clock import YEAR
-from pymc_cauchyconv.data.undoing.steps import Powers, Waves
+from pymc_cauchyconv.data.undoing.history import History
+from pymc_cauchyconv.data.undoing.steps import Curve, Powers, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The share of a station's variance at which a shared drift matters, since it adds as much to every
@@ -42,3 +46,27 @@ def shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, st
         if gain > _SHARE * np.nanvar(z) and stats.f.sf(ratio, own.shape[1], free) < _FALSE_ALARM:
             found[what] = cure
     return found
+
+
+def dry_season_notes(history: History, *, by_season: bool) -> list[Note]:
+    """A sentence if the share of zeros follows a cycle that a multiplicative filter removed."""
+    frame, calendar, notes = history.record, history.calendar, []
+    for step in history.steps:
+        if not (step.multiplicative and step.is_seasonal):
+            continue
+        period = cast(Waves, cast(Curve, step).basis).period
+        is_year = calendar.is_dated and abs(period / YEAR - 1) < 0.02
+        shares = (frame > 0).where(frame.notna()).astype(float).mean(axis=1)
+        parts = shares.groupby(calendar.clock(frame.index) % period / period * 8 // 1)
+        wet, noise = parts.mean(), parts.sem()
+        if (wet - 3 * noise).max() > 1.15 * (wet + 3 * noise).min() and not (by_season and is_year):
+            cure = (
+                'Pass by="month" to to_uniform' if is_year else "Select a part of the cycle first"
+            )
+            notes.append(
+                Note(
+                    f"The share of values above zero runs from {wet.min():.0%} to {wet.max():.0%} "
+                    f"with the season, and no curve removes that. {cure}."
+                )
+            )
+    return notes

@@ -65,10 +65,7 @@ def remove_season(
         )
     waves, points = Waves(period, harmonics), data.sites._cartesian()
     curve = Curve(waves, scale or multiplicative, multiplicative, points)
-    anomalies = _filtered(data, data._frame, times, curve)
-    if multiplicative and harmonics:
-        warn(*_dry_season_notes(data._frame, times % period / period))
-    return anomalies
+    return _filtered(data, data._frame, times, curve)
 
 
 def remove_trend(
@@ -132,17 +129,6 @@ def remove_autocorrelation(data: StationData, order: int = 1) -> StationData:
             "Keep one row for each time."
         )
     return _filtered(data, frame, times, Autoregression(order, data._history.calendar.step), order)
-
-
-def _dry_season_notes(frame: pd.DataFrame, phases: Array) -> list[Note]:
-    """A sentence if the share of values above zero has a season, beyond its noise."""
-    parts = (frame > 0).where(frame.notna()).astype(float).mean(axis=1).groupby(phases * 8 // 1)
-    wet, noise = parts.mean(), parts.sem()
-    note = Note(
-        f"The share of values above zero runs from {wet.min():.0%} to {wet.max():.0%} with the "
-        "season, and no curve removes that. For answers about a season, select it first."
-    )
-    return [note] if (wet - 3 * noise).max() > 1.15 * (wet + 3 * noise).min() else []
 
 
 def _times(data: StationData) -> Array:

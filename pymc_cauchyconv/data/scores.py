@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing, one_of, probability
 from pymc_cauchyconv._warnings import Note, as_one, warn
-from pymc_cauchyconv.data.drift import shared_drifts
+from pymc_cauchyconv.data.drift import dry_season_notes, shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
 from pymc_cauchyconv.data.parametric_margins import ParametricMargins
@@ -28,7 +28,6 @@ from pymc_cauchyconv.data.undoing.history import History
 
 # Below this, the variance of a measure of dependence grows by less than a fifth.
 _STRONG_AUTOCORRELATION = 0.3
-_ONE_PERIOD = "Take one season or period at a time"
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
 
@@ -73,23 +72,29 @@ class UniformScores(SiteTable):
         Returns
         -------
         dict of UniformScores
-            Less any season without data, and in each any station without. The margin step is done
-            afresh on each part, so that it is uniform, and its standard errors allow for the step.
+            Less any season without data, and in each any station without, or whose values there are
+            all equal, as in a wholly dry season. The margin step is done afresh on each part, so
+            that it is uniform, and its standard errors allow for the step.
         """
         seasons, history, whole = Seasons.of(by), self._history, self._seasonal
         data = pd.DataFrame(whole._data, self._frame.index, self._frame.columns)
         months, parts = _months(history.calendar, data.index), {}
+        found = whole._seasons.find(months)
         for k, name in enumerate(seasons.names):
-            rows = seasons.find(months) == k
-            if not (columns := np.flatnonzero(data[rows].count())).size:
+            own = data[rows := seasons.find(months) == k]
+            if not (columns := np.flatnonzero(own.min() < own.max())).size:
                 continue
-            own, kept = data.iloc[rows, columns], history.subset(columns, data.index[rows])
+            own, kept = own.iloc[:, columns], history.subset(columns, own.index)
             by_own = Seasons.of([name]) if whole._seasons == WHOLE_YEAR else whole._seasons
             margins = SeasonalMargins.fitted(
                 own, months[rows], by_own, whole._parts[0].margins._applied
             )
+            # Margins of whole seasons are those that `to_uniform` has warned about.
+            is_new = np.isin(found[~rows], found[rows]).any()
+            warn(*(margins._notes() if is_new else []))
+            warn(*margins.lopsided_notes(), about=name)
             if history.rows_per_year:
-                share = own.notna().any(axis=1).sum() / self._filled_rows
+                share = history.calendar.share(seasons.find(np.arange(13)) == k)
                 kept = replace(kept, rows_per_year=history.rows_per_year * share)
             parts[name] = UniformScores(_plainest(margins), own.index, self.sites[columns], kept)
         return parts
@@ -120,19 +125,26 @@ class UniformScores(SiteTable):
         ]
 
     def _drift_notes(self) -> list[Note]:
-        """A sentence if the stations rise and fall together with time."""
-        z = ndtri(self._frame.to_numpy())
+        """Sentences if the stations rise and fall together with time, or dry up together."""
+        z, by_season = ndtri(self._frame.to_numpy()), len(self._seasonal._parts) > 1
+        notes = dry_season_notes(self._history, by_season=by_season)
         if z.shape[1] < 2:
-            return []
+            return notes
         drifts = shared_drifts(z, self._frame.index, self._history.calendar)
+        if by_season:
+            drifts.pop("a season", None)
+        by = 'by="month" to to_uniform'
         cure = f"Use {' and '.join(drifts.values())} first"
-        if floor_shares(z).any():
-            cure = 'Pass by="month" to to_uniform' if [*drifts] == ["a season"] else _ONE_PERIOD
+        cure += f"; or, for the season, pass {by}" * ("a season" in drifts)
+        if floor_shares(self._margins._data).any():
+            # Filters would ruin dry days.
+            cure = "Take one period at a time" + f", and pass {by}" * ("a season" in drifts)
+            cure = f"Pass {by}" if [*drifts] == ["a season"] else cure
         note = Note(
             f"The stations share {' and '.join(drifts)}, which passes for spatial dependence. "
             f"{cure}."
         )
-        return [note] if drifts else []
+        return [note, *notes] if drifts else notes
 
     def _resampled(self, rows: np.ndarray) -> "UniformScores":
         """The scores of some rows of the data, with the margin step done afresh."""
@@ -200,6 +212,8 @@ def to_uniform(
         For ``"gpd_tail"``: one shape for all stations, which short records determine far better.
     by : {"season", "month"} or list, optional
         Fit margins to each of these seasons, which are named as for `UniformScores.split`.
+        A station needs ten values in a season, or none. Where it is too dry for a Pareto tail, it
+        keeps its ranks.
     rows_per_year : float, optional
         For return periods, where the times do not settle it: 365.25 if the rows are a sample of
         days, or the events of an average year if only those are listed.

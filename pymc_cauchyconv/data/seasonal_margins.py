@@ -10,12 +10,18 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.margins import Margins, StationMaps
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.data.time.seasons import WHOLE_YEAR, Seasons
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Fewer values than this make no distribution.
 _FEWEST = 10
-_CURE = "Use longer seasons, drop the station, or mark those values as missing."
+# Seasons are lopsided if one has less than this share of the other's values in a tail.
+_LOPSIDED = 0.25
+_APART = (
+    "Keep the dry months apart from the wet ones, as with scores.split(['JJAS', 'ONDJFMAM']), "
+    "and give to_uniform the same seasons."
+)
 
 
 class Part(NamedTuple):
@@ -58,16 +64,18 @@ class SeasonalMargins(Margins):
             counts = data[found == k].count().to_numpy()
             if not counts.any():
                 continue
+            few = (counts > 0) & (counts < _FEWEST)
+            shortage = (
+                f"Station {listing(data.columns[few])} has too few values for a margin, which "
+                f"needs {_FEWEST}. Use longer seasons, drop it, or mark those values as missing."
+            )
             try:
                 margins = fit(data.loc[found == k, counts > 0])
             except ValueError as error:
-                raise ValueError(f"In the season {name!r}: {error}") from None
-            few = (counts > 0) & ((counts.sum() if margins._pooled else counts) < _FEWEST)
-            if few.any():
-                raise ValueError(
-                    f"In the season {name!r}, station {listing(data.columns[few])} has too few "
-                    f"values for a margin, which needs {_FEWEST}. {_CURE}"
-                )
+                fault = shortage if few.any() else error
+                raise ValueError(f"In the season {name!r}: {fault}") from None
+            if few.any() and (not margins._pooled or counts.sum() < _FEWEST):
+                raise ValueError(f"In the season {name!r}: {shortage}")
             parts.append(Part(k, np.flatnonzero(counts), margins))
         return cls(data, months, seasons, parts)
 
@@ -101,9 +109,8 @@ class SeasonalMargins(Margins):
         apart = np.abs((months[:, None] - months + 6) % 12 - 6)
         gaps = np.full((len(self._parts), 13, len(self._stations)), np.inf)
         for gap, part in zip(gaps, self._parts, strict=True):
-            gap[:, part.columns] = apart[:, self._seasons.find(months) == part.season].min(1)[
-                :, None
-            ]
+            own = self._seasons.find(months) == part.season
+            gap[:, part.columns] = apart[:, own].min(axis=1, keepdims=True)
         return np.asarray(gaps.argmin(axis=0))
 
     def during(self, month: int, station: int) -> tuple[Margins, int]:
@@ -145,15 +152,41 @@ class SeasonalMargins(Margins):
 
     def _notes(self) -> list[Note]:
         notes = {name: own for name, each in self.seasons.items() if (own := each._notes())}
-        lead = f"In the season(s) {listing(notes, 12)}, and here for the first"
-        return [Note(f"{lead}: {note}") for note in next(iter(notes.values()), [])]
+        names, first = listing(notes, 12), next(iter(notes), None)
+        doubts = " ".join(notes.get(first, []))
+        note = Note(f"There are doubts about the season(s) {names}. In {first!r}: {doubts}")
+        return [note] if notes else []
+
+    def lopsided_notes(self) -> list[Note]:
+        """A sentence on stations whose dry seasons would take the tail from their wet ones."""
+        lopsided = self._shares(0.9, "upper")[1]
+        note = Note(
+            f"Station {listing(self._stations[lopsided], 3)} is almost always dry in some of these "
+            f"months, so censor= keeps next to nothing of its other months too. {_APART}"
+        )
+        return [note] if lopsided.any() else []
 
     def _tail_shares(self, level: float, tail: str) -> Array:
-        # Only the smallest share keeps every season's dry days out of the tail.
-        shares = np.ones(len(self._stations))
-        for _, columns, margins in self._parts:
-            shares[columns] = np.minimum(shares[columns], margins._tail_shares(level, tail))
+        shares, lopsided = self._shares(level, tail)
+        if lopsided.mean() > 0.5:
+            raise ValueError(
+                f"Most stations are almost always dry in some of these months, so censor={level:g} "
+                f"would keep next to nothing of their other months too. {_APART}"
+            )
         return shares
+
+    def _shares(self, level: float, tail: str) -> tuple[Array, np.ndarray]:
+        """Each station's share beyond a level, and whether a dry season makes that far too small.
+
+        A station has one level, and only its smallest share keeps all dry days out of the tail.
+        """
+        shares = np.full((len(self._parts), len(self._stations)), np.nan)
+        is_dry = np.zeros(len(self._stations), bool)
+        for row, (_, columns, margins) in zip(shares, self._parts, strict=True):
+            row[columns] = margins._tail_shares(level, tail)
+            is_dry[columns] |= floor_shares(margins._data) > level
+        least = np.nanmin(shares, axis=0)
+        return least, is_dry & (least < _LOPSIDED * np.nanmax(shares, axis=0))
 
     def _refitted(self, values: Array) -> Margins:
         return self.refitted(values, self._months)

@@ -1,5 +1,6 @@
 """A posterior beside point estimates."""
 
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -25,7 +26,10 @@ class _Comparison(pd.DataFrame):
 
 
 def compare_estimates(
-    idata: Any, *fits: Fit, process: Process | None = None, level: float = 0.9
+    idata: Any,
+    *fits: Fit | Mapping[Any, Fit],
+    process: Process | Mapping[Any, Process] | None = None,
+    level: float = 0.9,
 ) -> pd.DataFrame:
     """Set the posterior beside any number of fits.
 
@@ -33,8 +37,8 @@ def compare_estimates(
     ----------
     idata : DataTree or InferenceData
         From ``pm.sample``.
-    *fits : Fit
-    process : process, optional
+    *fits : Fit, or dict of them by season
+    process : process, or dict of them by season, optional
         The one given to the likelihood, which says which variable is which parameter. It is
         needed only if the fits were made from another process, and the variables are not
         named after the parameters.
@@ -47,7 +51,8 @@ def compare_estimates(
         One row per parameter. For ``posterior`` and for each fit's method there are the
         columns ``estimate``, ``se``, ``lower`` and ``upper``; the posterior's estimate is its
         median and its ``se`` is its standard deviation. A fit without errors has only its estimate,
-        and ``attrs["note"]``, which prints below the table, says how to get them.
+        and ``attrs["note"]``, which prints below the table, says how to get them. With dicts,
+        the season is the index's first level, and what is no dict serves every season.
 
     Warns
     -----
@@ -55,6 +60,25 @@ def compare_estimates(
         If `check_emulator` fails. It runs if ``process``, or that of a fit, is the one that was
         given to the likelihood.
     """
+    if keyed := [x for x in (*fits, process) if isinstance(x, Mapping)]:
+        if not keyed[0] or any(x.keys() != keyed[0].keys() for x in keyed):
+            raise ValueError("The dicts of fits and of processes need the same seasons.")
+        parts = {}
+        for name in keyed[0]:
+            *own, template = (x[name] if isinstance(x, Mapping) else x for x in (*fits, process))
+            parts[name] = _compared(idata, own, template, level)
+        table = pd.concat(parts, names=["season"], sort=False)
+    else:
+        table = _compared(idata, fits, process, level)
+    if bare := [label for label in table.columns.unique(0) if (label, "se") not in table]:
+        table = _Comparison(table)
+        table.attrs["note"] = (
+            f"For the errors of {', '.join(bare)}, pass fit.bootstrap() in its place."
+        )
+    return table
+
+
+def _compared(idata: Any, fits: Sequence[Any], process: Any, level: float) -> pd.DataFrame:
     if not all(isinstance(fit, Fit) for fit in fits) or (not fits and process is None):
         raise TypeError("After idata, give results of fit_pairwise or fit_least_squares.")
     probability(level, "level")
@@ -77,10 +101,4 @@ def compare_estimates(
     for number, fit in enumerate(fits, start=1):
         label = fit.method if fit.method not in tables else f"{fit.method} {number}"
         tables[label] = fit.summary().join(fit.interval(level)).dropna(axis=1, how="all")
-    table = pd.concat(tables, axis=1, sort=False).rename_axis(index="parameter")
-    if bare := [label for label, columns in tables.items() if "se" not in columns]:
-        table = _Comparison(table)
-        table.attrs["note"] = (
-            f"For the errors of {', '.join(bare)}, pass fit.bootstrap() in its place."
-        )
-    return table
+    return pd.concat(tables, axis=1, sort=False).rename_axis(index="parameter")

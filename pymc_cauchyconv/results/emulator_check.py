@@ -1,5 +1,6 @@
 """The check of a likelihood's spline on the draws that a sampler really made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ _ADVICE = (
 )
 
 
-def check_emulator(idata: Any, process: Process, n: int = 30, rng: RandomState = 0) -> pd.DataFrame:
+def check_emulator(
+    idata: Any, process: Process | Mapping[Any, Process], n: int = 30, rng: RandomState = 0
+) -> pd.DataFrame:
     """Compare each likelihood's spline with the likelihood itself, on posterior draws.
 
     The spline is built for the priors and that likelihood alone. A potential or a second likelihood
@@ -29,7 +32,7 @@ def check_emulator(idata: Any, process: Process, n: int = 30, rng: RandomState =
     ----------
     idata : DataTree or InferenceData
         From ``pm.sample``.
-    process : process
+    process : process, or dict of them by season
         The very one that was given to `PairwiseLikelihood` or `SummaryLikelihood`.
     n : int, default 30
         The number of draws at which the likelihood is computed.
@@ -40,13 +43,17 @@ def check_emulator(idata: Any, process: Process, n: int = 30, rng: RandomState =
     DataFrame
         One row per emulated likelihood. ``error`` is the standard deviation of the spline's error
         in the log posterior, which bounds the shift of any posterior mean, in posterior standard
-        deviations. ``outside`` is the share of all draws outside the spline's region.
+        deviations. ``outside`` is the share of all draws outside the spline's region. With a
+        dict, the season is the index's first level.
 
     Warns
     -----
     CauchyConvWarning
         If an error is above 0.1.
     """
+    if isinstance(process, Mapping):
+        tables = {name: check_emulator(idata, each, n, rng) for name, each in process.items()}
+        return pd.concat(tables, names=["season"])
     n, emulations = whole_number(n, "n", 2), emulations_of(process)
     if emulations is None:
         raise ValueError(

@@ -18,6 +18,7 @@ from pymc_cauchyconv.data.margins import (
     clipped,
 )
 from pymc_cauchyconv.data.tails.pareto import SHAPES, Pareto, fit_pareto
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The values that a tail needs, with a shape of its own and without.
@@ -38,29 +39,39 @@ class Tail:
     """One tail of each distribution. Its numbers are for the values times the tail's sign.
 
     It depends on the values beyond the level alone. Its threshold is half a gap short of the first
-    of them, which is where rounded values begin.
+    of them, which is where rounded values begin. A distribution that is too dry for a tail has a
+    ``share`` of zero. ``earlier`` is the tail of the data that these are a resample of.
     """
 
-    def __init__(self, body: Ranks, recipe: Recipe, side: str) -> None:
-        self.sign, self.kept = SIGNS[side], body._beyond(recipe.level, side)
-        self._recipe = recipe
+    def __init__(self, body: Ranks, recipe: Recipe, side: str, earlier: "Tail | None") -> None:
+        self.sign, self._recipe, kept = SIGNS[side], recipe, body._beyond(recipe.level, side)
         self._seen = np.isfinite(values := self.sign * body._grouped(body._data))
-        self._counts, beyond = self.kept.sum(axis=0), np.where(self.kept, values, np.inf)
-        self.first = beyond.min(axis=0)
-        second = np.where(beyond > self.first, beyond, np.inf).min(axis=0)
-        fewest = _FEWEST_SHARED if recipe.shared or recipe.shape is not None else _FEWEST
-        if (few := (self._counts < fewest) | np.isinf(second)).any():
+        counts, beyond = kept.sum(axis=0), np.where(kept, values, np.inf)
+        first = beyond.min(axis=0)
+        second = np.where(beyond > first, beyond, np.inf).min(axis=0)
+        has_own_shape = not recipe.shared and recipe.shape is None
+        fewest = _FEWEST if has_own_shape and earlier is None else _FEWEST_SHARED
+        few = (counts < fewest) | np.isinf(second)
+        if earlier is not None:
+            # Among many stations and seasons, nearly every resample leaves some tail short.
+            few |= earlier.share == 0
+        elif (short := few & ~((side == "upper") & (floor_shares(values) > recipe.level))).any():
             raise ValueError(
-                f"Station {listing(body._stations[few * np.ones(len(body._stations), bool)])} has "
-                f"fewer than {fewest} values in its {side} tail, or they are all equal. Lower "
-                "threshold, pass shared_shape=True or pooled=True, use longer seasons, or drop it."
+                f"Station {listing(body._stations[short * np.ones(len(body._stations), bool)])} "
+                f"has fewer than {fewest} values in its {side} tail, or they are all equal. Lower "
+                f"threshold, pass {'shared_shape=True or ' * has_own_shape}pooled=True, use "
+                'longer seasons, or drop it. If dry days fill the lower tail, use tail="upper".'
             )
+        self.kept, self._counts = kept & ~few, np.where(few, 1, counts)
+        self.first, second = np.where(few, 0.0, [first, second])
         self.threshold = self.first - (second - self.first) / 2
-        self.share = (self._counts + 0.5) / (self._seen.sum(axis=0) + 1)
+        self.share: Array = ~few * (counts + 0.5) / (self._seen.sum(axis=0) + 1)
         self._excess = np.where(self.kept, values - self.threshold, 0.0)
-        most = self._counts.max()
-        largest = np.partition(self._excess, -most, axis=0)[-most:]
-        self.law = fit_pareto(largest, recipe.shared, recipe.shape)
+        self.law, most = Pareto(*np.ones((2, len(few)))), self._counts.max()
+        if not few.all():
+            largest = np.partition(self._excess[:, ~few], -most, axis=0)[-most:]
+            law = fit_pareto(largest, recipe.shared, recipe.shape)
+            self.law.scale[~few], self.law.shape[~few] = law
 
     def depths(self) -> Array:
         """The chance of a value beyond each one in the tail."""
@@ -84,7 +95,7 @@ class Tail:
         effect = (kept - self.share * self._seen) / self._counts @ pulls[0]
         effect += scale_score * (1 + 2 * shape) / self._counts @ pulls[1]
         if self._recipe.shape is None and self._recipe.shared:
-            effect += np.outer(moves.sum(axis=1) / self._counts.sum(), along.sum(axis=0))
+            effect += np.outer(moves.sum(axis=1) / max(kept.sum(), 1), along.sum(axis=0))
         elif self._recipe.shape is None:
             effect += moves / self._counts @ along
         return np.asarray(effect.reshape(rows, -1, slopes.shape[2]).sum(axis=1))
@@ -109,22 +120,29 @@ class TailMargins(Margins):
     method = "gpd_tail"
     _mostly_ranks = True
 
-    def __init__(self, data: pd.DataFrame, recipe: Recipe) -> None:
+    def __init__(
+        self, data: pd.DataFrame, recipe: Recipe, earlier: dict[str, Tail] | None = None
+    ) -> None:
         super().__init__(data)
         self._recipe, self._pooled = recipe, recipe.pooled
         self._body = (PooledRanks if recipe.pooled else Ranks)(data)
         sides = SIGNS if recipe.tail == "both" else [recipe.tail]
-        self._tails = {side: Tail(self._body, recipe, side) for side in sides}
+        self._tails = {
+            side: Tail(self._body, recipe, side, (earlier or {}).get(side)) for side in sides
+        }
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """Each tail's threshold, the share of values beyond it, its scale and its shape."""
-        columns = {}
+        """Each tail's threshold, the share of values beyond it, its scale and its shape.
+
+        They are missing where the data are too dry for a tail.
+        """
+        columns, ones = {}, np.ones(len(self._stations))
         for side, tail in self._tails.items():
             prefix = f"{side}_" if len(self._tails) > 1 else ""
             own = tail.sign * tail.threshold, tail.share, *tail.law
             for name, column in zip(("threshold", "share", "scale", "shape"), own, strict=True):
-                columns[prefix + name] = column * np.ones(len(self._stations))
+                columns[prefix + name] = np.where(tail.share > 0, column, np.nan) * ones
         return pd.DataFrame(columns, self._stations)
 
     def _scores(self) -> Array:
@@ -134,22 +152,25 @@ class TailMargins(Margins):
         return np.asarray(scores.reshape(self._data.shape))
 
     def _pieces(self, station: int) -> list[_Piece]:
-        return [tail.piece(0 if self._pooled else station) for tail in self._tails.values()]
+        k = 0 if self._pooled else station
+        return [tail.piece(k) for tail in self._tails.values() if tail.share[k]]
 
     def _maps(self, station: int) -> StationMaps:
         body, pieces = self._body._maps(station), self._pieces(station)
+        signs = [piece.sign for piece in pieces]
         return StationMaps(
             partial(_chance, body.at_most, pieces),
             partial(_chance, body.below, pieces),
             partial(_quantile, body.quantile, pieces),
-            -np.inf if "lower" in self._tails else body.least,
-            np.inf if "upper" in self._tails else body.most,
+            -np.inf if -1 in signs else body.least,
+            np.inf if 1 in signs else body.most,
         )
 
     def _cdf(self, values: Array) -> Array:
-        ends = [self._body._maps(j) for j in range(len(self._stations))]
-        low = [maps.least for maps in ends] if "lower" in self._tails else -np.inf
-        high = [maps.most for maps in ends] if "upper" in self._tails else np.inf
+        # What a tail describes is not beyond the data, so the ranks need not warn of it.
+        every = [(self._body._maps(j), self._maps(j)) for j in range(len(self._stations))]
+        low = [body.least if own.least == -np.inf else -np.inf for body, own in every]
+        high = [body.most if own.most == np.inf else np.inf for body, own in every]
         scores = self._body._cdf(np.clip(values, low, high))
         for j in range(len(self._stations)):
             scores[..., j] = _with_tails(scores[..., j], self._pieces(j), values[..., j])
@@ -159,7 +180,11 @@ class TailMargins(Margins):
         ranked = self._body._tail_shares(level, tail)
         if tail not in self._tails or level <= self._recipe.level:
             return ranked
-        return np.asarray(np.minimum(1 - level, self._tails[tail].share * np.ones(len(ranked))))
+        share = self._tails[tail].share
+        return np.where(share > 0, np.minimum(1 - level, share), ranked)
+
+    def _refitted(self, values: Array) -> Margins:
+        return TailMargins(pd.DataFrame(values, columns=self._stations), self._recipe, self._tails)
 
     def _applied(self, data: pd.DataFrame) -> Margins:
         return TailMargins(data, self._recipe)
@@ -182,7 +207,14 @@ class TailMargins(Margins):
             f"{listing(self._stations[stuck], 3)}, so levels beyond the record mean little there. "
             "Pass shared_shape=True, or lower threshold."
         )
-        return [note] if stuck.any() and self._recipe.shape is None else []
+        dry = np.isnan(shapes).any(axis=1)
+        no_tail = Note(
+            f"Station {listing(self._stations[dry], 3)} has too few wet values for a tail, so it "
+            "keeps its ranks, and never passes its largest value. Longer seasons can give it one."
+        )
+        return [note] * bool(stuck.any() and self._recipe.shape is None) + [no_tail] * bool(
+            dry.any()
+        )
 
 
 def _with_tails(scores: Array, pieces: list[_Piece], values: Array) -> Array:

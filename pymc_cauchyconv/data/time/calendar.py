@@ -125,6 +125,12 @@ class Calendar:
             [own[filled] * self._cover(own).weights.take(places, mode="clip") for own in series]
         )
 
+    def share(self, months: np.ndarray) -> float:
+        """The share of a year's rows that lie in the months that a mask by month's number picks."""
+        weights = self.weights(np.arange(len(self._names)), each=False)[:, 0]
+        picked = months[self.months(self._times[self._seen.any(axis=1)])]
+        return float(weights @ picked / weights.sum())
+
     def rows_per_year(self, columns: np.ndarray) -> Array:
         """Each station's, in the part of the year that it covers; NaN if they are unknown."""
         covers = self._covers_of(columns)

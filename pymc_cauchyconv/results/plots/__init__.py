@@ -3,6 +3,14 @@
 A ``models`` argument is a fit, a process whose parameters are numbers, or a list of such
 processes from `posterior_processes`, which is drawn as a median and a 90% band. To overlay
 several, give a mapping from labels to any of those.
+
+A seasonal model is a mapping from seasons to any of those. Under a label, as in
+``{"tempered": fits}``, it is drawn once and for the whole record: curves mix the seasons by their
+shares of the rows, and simulations take each row from its own season. Without a label, each key is
+drawn as a model of its own, and ``"all seasons"`` is added if the keys are seasons that share out
+the months of the scores. A curve assumes that the scores are uniform in each season, so give
+`to_uniform` those seasons, or finer ones. For a posterior, pass ``{season:
+posterior_processes(idata, process, rng=0) for ...}``: with one seed, the seasons share their draws.
 """
 
 from pymc_cauchyconv.results.plots.curves import (

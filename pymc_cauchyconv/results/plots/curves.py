@@ -32,7 +32,7 @@ def spearman_table(
     shared.check_models(models, scores.sites, 1.0, "both")
     shared.check_ties(scores, 1.0, "both")
     x = _distances(pairs)
-    curves = shared.curve_rows(models, "distance", x, lambda process: process.spearman(x))
+    curves = shared.curve_rows(models, scores, "distance", x, lambda process: process.spearman(x))
     return _with_pairs(scores, pairs, pair_statistics.spearman(values, pairs), curves)
 
 
@@ -85,7 +85,9 @@ def tail_dependence_table(
     shared.check_models(models, scores.sites, 1 - level, tail)
     shared.check_ties(scores, 1 - level, tail)
     estimates, x = pair_statistics.finite_chi(values, pairs, level, tail), _distances(pairs)
-    curves = shared.curve_rows(models, "distance", x, lambda p: model_chi(p, level, x, tail))
+    curves = shared.curve_rows(
+        models, scores, "distance", x, lambda p: model_chi(p, level, x, tail)
+    )
     return _with_pairs(scores, pairs, estimates, curves)
 
 
@@ -143,7 +145,7 @@ def chi_table(
     widest = min(shared.widest_chance(scores, models, tail) or 0.5, 0.5)
     shared.check_models(models, scores.sites, widest, tail)
     shared.check_ties(scores, widest, tail)
-    levels = 1 - np.geomspace(widest, min(3 / len(values), widest / 2), 12)
+    levels = 1 - np.geomspace(widest, min(shared.rarest_chance(scores), widest / 2), 12)
     observed = [np.nanmean(pair_statistics.finite_chi(values, pairs, u, tail)) for u in levels]
 
     def average(process: Process) -> Array:
@@ -152,7 +154,7 @@ def chi_table(
         )
 
     data = shared.band_rows(DATA, "level", levels, [observed])
-    curves = shared.curve_rows(models, "level", levels, average)
+    curves = shared.curve_rows(models, scores, "level", levels, average)
     return pd.concat([data, *curves], ignore_index=True)
 
 
@@ -201,7 +203,8 @@ def kernel_profile_table(models: Models, max_distance: float | None = None) -> p
     DataFrame
         Columns ``source``, ``distance``, ``value``, ``lower`` and ``upper``.
     """
-    processes: list[Any] = [p for draws in shared.labelled_draws(models).values() for p in draws]
+    labelled: dict[str, list[Any]] = shared.labelled_draws(models)
+    processes = [p for draws in labelled.values() for p in draws]
     if not (kernels := [process._profile() for process in processes]):
         raise ValueError(
             "A kernel profile needs tempered, Cauchy, mixture or max-stable processes."
@@ -209,7 +212,10 @@ def kernel_profile_table(models: Models, max_distance: float | None = None) -> p
     if max_distance is None:
         max_distance = 1.2 * float(np.quantile([k._radius_at(0.01) for k in kernels], 0.9))
     x = np.linspace(0, max_distance, 200)
-    curves = shared.curve_rows(models, "distance", x, lambda p: p._profile()(x))
+    curves = [
+        shared.band_rows(label, "distance", x, [p._profile()(x) for p in draws])
+        for label, draws in labelled.items()
+    ]
     return pd.concat(curves, ignore_index=True)
 
 

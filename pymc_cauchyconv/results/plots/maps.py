@@ -1,5 +1,7 @@
 """Maps of the stations, of simulated fields and of predictions."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -75,6 +77,8 @@ def field_table(
         One row per grid point: its two coordinates and its ``score``.
     """
     sites, generator = _sites(data), np.random.default_rng(rng)
+    if isinstance(model, Mapping):
+        raise TypeError('A field shows one model in one season. Pick it, as in fits["DJF"].')
     shared.check_models(model, sites)
     (draws,) = shared.labelled_draws({"model": model}).values()
     axes = sites._grid_axes(whole_number(size, "size", 2))

@@ -4,6 +4,7 @@ In the first, data and simulations alike are ranked, with the same gaps and ties
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -180,18 +181,27 @@ def _check(
 ) -> pd.DataFrame:
     values, generator = scores._frame.to_numpy(), np.random.default_rng(rng)
     ranks = rank_scores(values)
-    ordered = np.sort(ranks, axis=0)
+    of_margins = scores._seasonal._seasons.find(scores._seasonal._months)
 
-    def simulated(process: Process, seed: int) -> Array:
-        fields = process.simulate(scores.sites, len(values), seed)
-        fields[np.isnan(values)] = np.nan
-        return statistic(np.take_along_axis(ordered, fields.argsort(axis=0).argsort(axis=0), 0))
+    def simulated(rows: np.ndarray, year: tuple[Process, ...], seed: int) -> Array:
+        table = np.full(values.shape, np.nan)
+        for k in np.unique(rows[rows >= 0]):
+            own = np.flatnonzero(rows == k)
+            fields = year[k].simulate(scores.sites, len(own), int(seed) + int(k))
+            fields[np.isnan(values[own])] = np.nan
+            # Each season of the margins keeps its own scores, and so its own dry days.
+            for season in np.unique(of_margins[own]):
+                block = of_margins[own] == season
+                order = fields[block].argsort(axis=0).argsort(axis=0)
+                table[own[block]] = np.take_along_axis(np.sort(ranks[own[block]], axis=0), order, 0)
+        return statistic(table)
 
     parts = [shared.band_rows(DATA, name, x, [statistic(ranks)])]
-    for label, draws in shared.labelled_draws(models).items():
+    for label, (years, rows, _) in shared.sources(models, scores).items():
         seeds = generator.integers(2**63, size=whole_number(n, "n", 2))
-        processes = [draws[k % len(draws)] for k in range(n)]
-        parts.append(shared.band_rows(label, name, x, thread_map(simulated, processes, seeds)))
+        chosen = [years[k % len(years)] for k in range(n)]
+        samples = thread_map(partial(simulated, rows), chosen, seeds)
+        parts.append(shared.band_rows(label, name, x, samples))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -45,14 +45,14 @@ def chi_tails_table(
             widest = min(shared.widest_chance(scores, models, tail), 0.4)
             if not widest or any(origin.level_notes(widest, tail) for origin in origins):
                 continue
-            seen = np.geomspace(widest, min(3 / len(values), widest / 2), _LEVELS)
+            seen = np.geomspace(widest, min(shared.rarest_chance(scores), widest / 2), _LEVELS)
             chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
             levels = chances if tail == "lower" else 1 - chances
             value, band = _observed(values if tail == "lower" else 1 - values, members, seen)
             data = shared.band_rows(DATA, "level", levels[:_LEVELS], [value])
             data["lower"], data["upper"] = band
             curve = partial(_mean_chi, members, chances, tail)
-            rows = data, *shared.curve_rows(models, "level", levels, curve)
+            rows = data, *shared.curve_rows(models, scores, "level", levels, curve)
             parts += [part.assign(tail=tail, **ends) for part in rows]
     if not parts:
         raise ValueError("No tail is both free of dry days and seen by every fit. Plot them apart.")

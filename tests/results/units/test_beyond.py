@@ -170,8 +170,7 @@ def test_a_station_that_became_year_round_keeps_its_winters():
 def test_dry_days_with_a_season_of_their_own_are_named():
     table = rain().where(normals(seed=1) < wave(DAYS), 0)
     with warns("no curve removes that"):
-        scaled = cc.remove_season(data(table), multiplicative=True)
-    scores = tails(scaled)
+        scores = tails(cc.remove_season(data(table), multiplicative=True))
     with warns("times picks a season that differs"):
         cc.simulate_series(PROCESS, scores, DAYS[:31], **QUICK)
 
