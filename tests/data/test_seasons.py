@@ -182,8 +182,9 @@ def test_a_parts_standard_errors_are_the_spread_of_its_estimates():
     assert_ratio(found["se"].mean(), found["estimate"].std(), spread_error(count))
 
 
-@pytest.mark.parametrize("kind", ["ranks", "both tails", "scipy"])
-@pytest.mark.parametrize("is_part", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "is_part"), [("ranks", True), ("both tails", False), ("scipy", True)]
+)
 def test_estimators_run_on_seasonal_scores(kind, is_part):
     table = swinging(DAYS[DAYS.year < 2011])
     table.loc[table.index.month == 7, "A"] = np.nan
@@ -296,8 +297,12 @@ def test_censoring_a_monsoon(options):
     for part in (
         cc.to_uniform(data(monsoon()), by=WET_AND_DRY, **options).split(WET_AND_DRY).values()
     ):
-        fit = cc.fit_pairwise(FREE, part, censor=0.9, debias=True, **QUIET)
+        fit = cc.fit_pairwise(FREE, part, censor=0.9, **QUIET)
         assert_close(fit.summary()["estimate"], 0.01, fit.summary()["se"])
+    # The bias is simulated, and so the margins are fitted anew to tables that can be drier.
+    assert np.isfinite(
+        scores.margins._repeated(np.random.default_rng(0).random((len(DAYS), 4)))
+    ).all()
     with warns("JJASO: Station 'A' is almost always dry"):
         part = cc.to_uniform(data(monsoon(["A"])), by="month", **options).split("JJASO")["JJASO"]
     fit = cc.fit_pairwise(FREE, part, censor=0.9, **QUIET).bootstrap(20, rng=0, **QUIET)

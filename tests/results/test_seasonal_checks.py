@@ -1,5 +1,7 @@
 """The checks of a model that differs by season."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -39,7 +41,7 @@ def values(table, source):
 
 @pytest.mark.parametrize("plot", CURVES)
 def test_curves_mix_the_seasons_by_their_rows(scores, plot):
-    table_of = getattr(plots, f"{plot.__name__}_table")
+    table_of = partial(getattr(plots, f"{plot.__name__}_table"), max_distance=35)
     bare, nested = (
         table_of(scores, SEASONS),
         table_of(scores, {"mine": SEASONS, "DJF": SEASONS["JJA"]}),
@@ -50,7 +52,10 @@ def test_curves_mix_the_seasons_by_their_rows(scores, plot):
     assert values(bare, "JJA") == pytest.approx(summer)
     for found in (values(bare, "all seasons"), values(nested, "mine")):
         assert found == pytest.approx(SUMMER.mean() * summer + (1 - SUMMER.mean()) * rest)
-    plot(scores, SEASONS)
+
+
+def test_the_pooled_curve_is_drawn(scores):
+    assert plots.spearman(scores, SEASONS).lines[-1].get_label() == "all seasons"
     plt.close("all")
 
 

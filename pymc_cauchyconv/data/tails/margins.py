@@ -60,7 +60,9 @@ class Tail:
                 f"Station {listing(body._stations[short * np.ones(len(body._stations), bool)])} "
                 f"has fewer than {fewest} values in its {side} tail, or they are all equal. Lower "
                 f"threshold, pass {'shared_shape=True or ' * has_own_shape}pooled=True, use "
-                'longer seasons, or drop it. If dry days fill the lower tail, use tail="upper".'
+                "longer seasons, or drop it."
+                + ' If dry days fill that tail, use tail="upper".'
+                * (side == "lower")
             )
         self.kept, self._counts = kept & ~few, np.where(few, 1, counts)
         self.first, second = np.where(few, 0.0, [first, second])
@@ -202,10 +204,11 @@ class TailMargins(Margins):
     def _notes(self) -> list[Note]:
         shapes = self.parameters.filter(like="shape").to_numpy()
         stuck = (np.abs(shapes[:, :, None] - SHAPES) < 1e-4).any(axis=(1, 2))
+        cure = 'a shape, as in fixed={"shape": 0}' if self._recipe.shared else "shared_shape=True"
         note = Note(
             f"The tail's shape is on the edge of its range, {SHAPES[0]:g} to {SHAPES[1]:g}, at "
             f"{listing(self._stations[stuck], 3)}, so levels beyond the record mean little there. "
-            "Pass shared_shape=True, or lower threshold."
+            f"Pass {cure}, or lower threshold."
         )
         dry = np.isnan(shapes).any(axis=1)
         no_tail = Note(
