@@ -124,8 +124,8 @@ def test_fitted_parameters_are_scipys():
     table = rain() * (1.5 + wave(DAYS))
     found = cc.to_uniform(data(table), "gpd_tail", by="season").margins.parameters.loc["JJA", "B"]
     summer = table.loc[SEASON_OF[DAYS.month] == "JJA", "B"]
-    excess = summer[summer > found["threshold"]] - found["threshold"]
-    assert len(excess) == pytest.approx(0.1 * len(summer), abs=1)
+    excess = summer[summer.rank() > 0.9 * (len(summer) + 1)] - found["threshold"]
+    assert found["share"] == pytest.approx(len(excess) / len(summer), abs=1 / len(summer))
     theirs = stats.genpareto.fit(excess, floc=0)[::2]
     assert found[["shape", "scale"]].tolist() == pytest.approx(theirs, rel=1e-3, abs=1e-3)
     found = cc.to_uniform(data(swinging()), stats.logistic, by="month").margins.parameters
