@@ -123,7 +123,7 @@ def add_simulator(
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise ValueError(f"tolerance must be a positive number or None, got {tolerance!r}.")
     frame = require_scores(observed)._frame
-    tied = refuse_ties(frame.to_numpy(), frame.columns, "SimulatorLikelihood")
+    tied = refuse_ties(observed.margins._data, frame.columns, "SimulatorLikelihood")
     summarise, axes, labels, own = _summaries(process, observed, max_distance, statistics, classes)
     record_origin(name, process, observed.sites, None)
     parameters, values = require_estimated(process), summarise(frame.to_numpy())

@@ -395,3 +395,14 @@ def test_warnings_about_a_season_advise_by_and_then_cease():
         with warns(message):
             cc.to_uniform(given_data)
         cc.to_uniform(given_data, by="month").split("season")
+
+
+def test_dry_days_are_ties_though_each_month_gives_them_another_score():
+    scores = cc.to_uniform(data(rain()), by="month")
+    with pytest.raises(ValueError, match="cannot honour heavy ties"):
+        cc.fit_least_squares(FREE, scores, **QUIET)
+    for likelihood in (cc.SummaryLikelihood, cc.SimulatorLikelihood):
+        with pm.Model(), pytest.raises(ValueError, match="cannot honour heavy ties"):
+            likelihood("u", cc.GaussianCopula(Correlation(pm.LogNormal("theta"))), scores, **QUIET)
+    with warns("There are heavy ties"):
+        cc.fit_pairwise(FREE, scores, **QUIET)

@@ -90,7 +90,7 @@ def fit_least_squares(
         If the fit ends on a bound or a ridge, or does not converge.
     """
     pairs = select_pairs(require_scores(scores), max_distance)
-    tied = refuse_ties(scores._frame.to_numpy(), scores._frame.columns, "fit_least_squares")
+    tied = refuse_ties(scores.margins._data, scores._frame.columns, "fit_least_squares")
     pair_weights = _pair_weights(weights, scores, pairs)
     pairs, pair_weights = pairs.subset(pair_weights > 0), pair_weights[pair_weights > 0]
     check_process(process, scores, pairs)

@@ -72,9 +72,9 @@ class PairwiseEstimator:
         self.notes += scores._autocorrelation_notes() if block_size == 1 else []
         self.censoring = censoring
         self._limits = None if censoring is None else censoring.limits(scores)
-        values = scores._frame.to_numpy()
+        values = scores.margins._data
         if self._limits is not None:
-            values = np.where(self._limits.hidden(values), np.nan, values)
+            values = np.where(self._limits.hidden(scores._frame.to_numpy()), np.nan, values)
         self.tie_notes = tie_notes(values, scores._frame.columns, censored=censoring is not None)
         self.notes += self.tie_notes
 

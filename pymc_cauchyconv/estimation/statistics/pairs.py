@@ -117,7 +117,7 @@ def usable_pairs(
     values, pairs = require_scores(scores)._frame.to_numpy(), select_pairs(scores, max_distance)
     kept, notes = well_observed(values, pairs)
     if not quiet:
-        warn(*notes, *tie_notes(values, scores._frame.columns))
+        warn(*notes, *tie_notes(scores.margins._data, scores._frame.columns))
     return values, pairs.subset(kept)
 
 

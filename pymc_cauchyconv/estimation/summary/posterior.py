@@ -97,7 +97,7 @@ class SummaryEstimator:
         self.scores, self.block_size = require_scores(scores), block_size
         pairs, n = select_pairs(scores, max_distance), len(scores._frame)
         check_process(process, scores, pairs)
-        tied = refuse_ties(scores._frame.to_numpy(), scores._frame.columns, "SummaryLikelihood")
+        tied = refuse_ties(scores.margins._data, scores._frame.columns, "SummaryLikelihood")
         blocks = n // whole_number(block_size, "block_size", 1)
         self.pooling = pooling = Pooling(process, scores, pairs, statistics, classes, blocks)
         require_curves(pooling.statistics, process)

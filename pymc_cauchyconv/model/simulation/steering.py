@@ -73,8 +73,8 @@ class Steered:
         """A field for each row of ``steering``.
 
         ``stays`` is each row's chance of keeping the variances before it, if they suit it, and
-        ``keeps`` the correlation of its other noise with that before. The variances come from a pool
-        with ``per_row`` members for each row.
+        ``keeps`` the correlation of its other noise with that before. The variances come from a
+        pool with ``per_row`` members for each row.
         """
         most = max(_POOL_VALUES // (self._cells[-1] + 4 * len(_CUTS)), 100)
         fields = np.empty((len(steering), len(self._patterns)))
