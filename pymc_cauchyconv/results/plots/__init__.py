@@ -23,6 +23,7 @@ from pymc_cauchyconv.results.plots.curves import (
     tail_dependence,
     tail_dependence_table,
 )
+from pymc_cauchyconv.results.plots.events import backtest, backtest_table
 from pymc_cauchyconv.results.plots.exploration import (
     normal_scores,
     normal_scores_table,
@@ -49,6 +50,8 @@ from pymc_cauchyconv.results.plots.predictive import (
 from pymc_cauchyconv.results.plots.tails import chi_tails, chi_tails_table
 
 __all__ = [
+    "backtest",
+    "backtest_table",
     "calibration_ranks",
     "calibration_ranks_table",
     "chi",

@@ -28,7 +28,7 @@ Models = Model | Mapping[Any, Model | Mapping[Any, Model]] | None
 
 DATA, POOLED = "data", "all seasons"
 _LINES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 
 def axes_or_new(ax: Axes) -> Axes:
@@ -197,7 +197,7 @@ def curve_rows(
 
 def draw_models(ax: Axes, table: pd.DataFrame, name: str) -> None:
     """A line, and any band, for each source but the data."""
-    styles = itertools.cycle(zip(_LINES, _COLOURS, strict=True))
+    styles = itertools.cycle(zip(_LINES, COLOURS, strict=True))
     for label, rows in table[table["source"] != DATA].groupby("source", sort=False):
         line, colour = next(styles)
         if rows["lower"].notna().any():
