@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import one_of, probability
-from pymc_cauchyconv._warnings import Note, as_one, warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.drift import shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
@@ -23,8 +23,6 @@ from pymc_cauchyconv.data.tails.margins import Recipe, TailMargins
 from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.data.undoing.history import History
 
-# Below this, the variance of a measure of dependence grows by less than a fifth.
-_STRONG_AUTOCORRELATION = 0.3
 _METHODS: dict[str, Any] = {"ranks": Ranks, "pooled_ranks": PooledRanks, "uniform": GivenScores}
 
 
@@ -61,23 +59,6 @@ class UniformScores(SiteTable):
     def _filled_rows(self) -> int:
         return int(self._frame.notna().any(axis=1).sum())
 
-    def _autocorrelation_notes(self, *, blocks: bool = True) -> list[Note]:
-        """A sentence if consecutive rows are strongly alike at a typical station."""
-        z = ndtri(self._frame.dropna(how="all").to_numpy())
-        typical = lag_one_correlation(z)
-        if typical <= max(_STRONG_AUTOCORRELATION, 3.5 / np.sqrt(len(z))):
-            return []
-        # Filters would ruin dry days.
-        filters = [] if floor_shares(z).any() else ["use remove_season and remove_autocorrelation"]
-        cures = filters + ["pass block_size= to the estimator"] * blocks or ["keep every few rows"]
-        return [
-            Note(
-                f"The scores are strongly autocorrelated ({typical:.2f} at lag 1), so intervals "
-                "that treat rows as independent are too narrow. To mend it, "
-                f"{', or '.join(cures)}."
-            )
-        ]
-
     def _drift_notes(self) -> list[Note]:
         """A sentence if the stations rise and fall together with time."""
         z = ndtri(self._frame.to_numpy())
@@ -96,14 +77,6 @@ class UniformScores(SiteTable):
         """The scores of some rows of the data, with the margin step done afresh."""
         margins = self._margins._refitted(self._margins._data[rows])
         return UniformScores(margins, pd.RangeIndex(len(rows)), self.sites)
-
-
-def lag_one_correlation(table: np.ndarray) -> float:
-    """The median over the columns of the correlation between consecutive rows."""
-    seen, z = np.isfinite(table), np.nan_to_num(table)
-    z = np.where(seen, z - z.sum(axis=0) / seen.sum(axis=0), 0.0)
-    spread = (z[1:] ** 2 * seen[:-1] + z[:-1] ** 2 * seen[1:]).sum(axis=0) / 2
-    return float(np.median((z[1:] * z[:-1]).sum(axis=0) / np.maximum(spread, 1e-300)))
 
 
 def to_uniform(
@@ -152,7 +125,7 @@ def to_uniform(
     Warns
     -----
     CauchyConvWarning
-        If the rows are autocorrelated, or the stations share a trend, a season or a daily cycle.
+        If the stations share a trend, a season or a daily cycle.
 
     Notes
     -----
@@ -175,8 +148,7 @@ def to_uniform(
     if rows_per_year:
         history = replace(history, rows_per_year=rows_per_year)
     scores = UniformScores(fitted, frame.index, data.sites, history)
-    if notes := scores._autocorrelation_notes() + scores._drift_notes():
-        warn(as_one(notes))
+    warn(*scores._drift_notes())
     return scores
 
 

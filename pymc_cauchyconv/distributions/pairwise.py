@@ -99,9 +99,9 @@ class PairwiseLikelihood:
         Pairs share data, so the plain sum is far too confident. ``"sandwich"`` gives it the
         curvature that matches the estimate's true spread, and removes the bias that ranks
         cause. ``"magnitude"`` only scales it down. ``"none"`` leaves it as it is.
-    block_size : int, default 1
-        For serially dependent rows, the length of the blocks of consecutive rows that
-        the adjustment treats as independent.
+    block_size : int, optional
+        The length of the runs of consecutive rows that count as independent. By default it is
+        chosen from how alike consecutive rows are, and is 1 if they are independent.
     emulate : bool, default True
         Replace the likelihood by a spline where the posterior lies. The spline is tested
         against the likelihood on draws of a pilot posterior and refined until they agree.
@@ -138,7 +138,7 @@ class PairwiseLikelihood:
         censor: float | None = None,
         tail: str = "upper",
         adjust: str = "sandwich",
-        block_size: int = 1,
+        block_size: int | None = None,
         emulate: bool = True,
         dims: Sequence[str] | None = None,
         rng: RandomState = 0,

@@ -17,6 +17,7 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.distributions import registration
 from pymc_cauchyconv.distributions.origin import record_origin
+from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.parameters.coordinates import require_estimated
 from pymc_cauchyconv.estimation.statistics.distance_classes import Classes
 from pymc_cauchyconv.estimation.statistics.pairs import check_process, select_pairs
@@ -82,7 +83,8 @@ class SimulatorLikelihood:
     Warns
     -----
     CauchyConvWarning
-        If no parameters reproduce the summaries, or they hardly inform one.
+        If no parameters reproduce the summaries, or they hardly inform one; or if consecutive
+        rows are alike.
     """
 
     def __new__(
@@ -140,7 +142,7 @@ def add_simulator(
     simulator = SummarySimulator(light, observed, summarise, len(values), coarseness)
     pilot = Pilot(simulator, values, draws, generator)
     whitening, tolerance, found = pilot.compare(labels, tolerance)
-    serial = observed._autocorrelation_notes(blocks=False)
+    serial = Memory.of(observed).independence_notes()
 
     def whiten(summaries: Value) -> Value:
         whitened = whitening @ (summaries.ravel() - values)

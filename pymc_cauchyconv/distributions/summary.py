@@ -85,9 +85,9 @@ class SummaryLikelihood:
     classes : int or sequence of float, optional
         The number of distance classes, or their edges. The default is 6, or fewer if the rows
         are few. Under anisotropy each is split into four directions.
-    block_size : int, default 1
-        For serially dependent rows, the length of the blocks of consecutive rows that
-        the covariance treats as independent.
+    block_size : int, optional
+        The length of the runs of consecutive rows that count as independent. By default it is
+        chosen from how alike consecutive rows are, and is 1 if they are independent.
     emulate : bool, default True
         Replace the curves by a spline where the posterior lies, as `PairwiseLikelihood` does.
     dims : pair of str, optional
@@ -124,7 +124,7 @@ class SummaryLikelihood:
         *,
         statistics: str | Sequence[str] | None = None,
         classes: Classes = None,
-        block_size: int = 1,
+        block_size: int | None = None,
         emulate: bool = True,
         dims: Sequence[str] | None = None,
         rng: RandomState = 0,

@@ -16,6 +16,7 @@ from pymc_cauchyconv._checks import RandomState, probability, whole_number
 from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.bootstrap import Refit, refit_resample
 from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
@@ -121,7 +122,7 @@ class Fit:
         self,
         n: int = 200,
         *,
-        block_size: int = 1,
+        block_size: int | None = None,
         rng: RandomState = None,
         executor: Executor | None = None,
         progressbar: bool = True,
@@ -131,8 +132,9 @@ class Fit:
         Parameters
         ----------
         n : int, default 200
-        block_size : int, default 1
-            For serially dependent rows, resample runs of this many.
+        block_size : int, optional
+            The length of the runs of consecutive rows that count as independent. By default it is
+            chosen from how alike consecutive rows are, and is 1 if they are independent.
         rng : int or numpy.random.Generator, optional
             One seed gives one result, with or without an executor.
         executor : concurrent.futures.Executor, optional
@@ -150,10 +152,11 @@ class Fit:
         """
         if self._refit is None or self._scores is None:
             raise ValueError("A loaded fit holds no data. Bootstrap before saving, or fit again.")
-        if (rows := len(self._scores._frame)) < 3 * whole_number(block_size, "block_size", 1):
+        size, doubts = Memory.of(self._scores).blocks(block_size)
+        if (rows := len(self._scores._frame)) < 3 * size:
             raise ValueError(f"block_size must be at most a third of the {rows} rows.")
         seeds = np.random.default_rng(rng).integers(2**63, size=whole_number(n, "n", 2)).tolist()
-        job = partial(refit_resample, self._refit, self._scores, block_size)
+        job = partial(refit_resample, self._refit, self._scores, size)
         results = run_jobs(job, seeds, executor, progressbar, "Bootstrap")
         errors = [result for result in results if isinstance(result, Exception)]
         first = errors[0] if errors else ""
@@ -162,7 +165,7 @@ class Fit:
         )
         if len(errors) > n - 2:
             raise ValueError(note)
-        notes = [note] if errors else []
+        notes = [doubt for doubt in doubts if doubt not in self.notes] + [note] * bool(errors)
         warn(*notes)
         table = pd.DataFrame([{} if isinstance(row, Exception) else row for row in results])
         table = table.rename_axis(index="replicate")[self.covariance.index]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from pymc_cauchyconv.data.scores import UniformScores, lag_one_correlation
+from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.model.family import USUAL_GRID, NoiseGrid
 from pymc_cauchyconv.model.process import Process
@@ -54,9 +54,17 @@ def matching_persistence(process: Process, scores: UniformScores, block_size: in
         np.sum([term._persist(rows, phi) if phi else rows for term, rows in series], axis=0)
         for phi in _PERSISTENCES
     )
-    found = [lag_one_correlation(ndtri(rank_scores(table))) for table in tables]
-    wanted = lag_one_correlation(ndtri(scores._frame.to_numpy()))
+    found = [_lag_one_correlation(ndtri(rank_scores(table))) for table in tables]
+    wanted = _lag_one_correlation(ndtri(scores._frame.to_numpy()))
     return float(np.interp(wanted, found, _PERSISTENCES))
+
+
+def _lag_one_correlation(table: np.ndarray) -> float:
+    """The median over the columns of the correlation between consecutive rows."""
+    seen, z = np.isfinite(table), np.nan_to_num(table)
+    z = np.where(seen, z - z.sum(axis=0) / seen.sum(axis=0), 0.0)
+    spread = (z[1:] ** 2 * seen[:-1] + z[:-1] ** 2 * seen[1:]).sum(axis=0) / 2
+    return float(np.median((z[1:] * z[:-1]).sum(axis=0) / np.maximum(spread, 1e-300)))
 
 
 def grid_around(coordinates: Coordinates, point: Array, coarseness: float = 1.0) -> NoiseGrid:

@@ -30,7 +30,7 @@ def compare_models(
     censor: float | None = None,
     tail: str = "upper",
     folds: int = 5,
-    block_size: int = 1,
+    block_size: int | None = None,
     executor: Executor | None = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
@@ -52,9 +52,9 @@ def compare_models(
     tail : {"upper", "lower", "both"}, default "upper"
         The tail that ``censor`` keeps.
     folds : int, default 5
-    block_size : int, default 1
-        For serially dependent rows, the length of the blocks that CLIC and the standard errors
-        treat as independent.
+    block_size : int, optional
+        The length of the runs of consecutive rows that count as independent. By default it is
+        chosen from how alike consecutive rows are, and is 1 if they are independent.
     executor : concurrent.futures.Executor, optional
         Runs one model per job.
     progressbar : bool, default True
@@ -86,9 +86,11 @@ def compare_models(
     held_out_sum, loglik = held_out_rows.sum(axis=0), fitted_rows.sum(axis=0)
     penalties = np.array([result.penalty for result in results])
     clic = 2 * (penalties - loglik)
+    size = min(estimator.block_size for estimator in estimators)
 
     def errors(rows: Array, best: np.intp) -> Array:
-        return np.sqrt(np.diag(sum_variance(rows - rows[:, [best]], block_size)))
+        gaps = (rows - rows[:, [best]]).T
+        return np.sqrt([sum_variance(gap[:, None], size).item() for gap in gaps])
 
     columns = {
         "score": held_out_sum,

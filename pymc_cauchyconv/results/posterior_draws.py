@@ -68,7 +68,7 @@ class PosteriorSampler:
         rng: np.random.Generator,
         *,
         adjust: str = "sandwich",
-        block_size: int = 1,
+        block_size: int | None = None,
         censoring: Censoring | None = None,
     ) -> tuple[WeightedDraws, tuple[PairwiseEstimator, AdjustedLikelihood]]:
         """The posterior of `PairwiseLikelihood`."""

@@ -122,7 +122,6 @@ def spells():
     return table[table.mean(axis=1) > 1.3]
 
 
-@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 @pytest.mark.parametrize(
     "table", [dated_peaks()[0], storms(), spells(), noise(DAYS[:500].repeat(4))]
 )

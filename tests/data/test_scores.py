@@ -39,12 +39,6 @@ def test_errors(values, margins, message):
         scores(values, margins)
 
 
-def test_strong_autocorrelation_is_reported():
-    walk = np.random.default_rng(0).standard_normal((200, 3)).cumsum(axis=0)
-    with pytest.warns(cc.CauchyConvWarning, match="strongly autocorrelated.*block_size"):
-        scores(walk)
-
-
 def test_rank_influence_predicts_leaving_a_row_out():
     values = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 400)
     full = scores(values)

@@ -124,7 +124,6 @@ def test_bootstrap_matches_the_spread_over_data_sets():
     assert resampled[0].replicates["kernel.r"].between(lower, upper).mean() == 0.5
 
 
-@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_block_bootstrap_sees_through_repeated_rows():
     once = simulated_scores(CAUCHY, 1500, [0, 0.2])
     fit = cc.fit_least_squares(

@@ -80,7 +80,6 @@ def test_standard_errors_match_the_spread_over_data_sets(margins):
     assert_ratio(errors[:30].mean(), estimates.std(ddof=1), error)
 
 
-@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 def test_blocks_see_through_repeated_rows():
     once = simulated_scores(CAUCHY, 1200, grid(4))
     repeated = cc.to_uniform(cc.StationData(np.repeat(once.values.to_numpy(), 4, 0), grid(4)))
@@ -89,8 +88,8 @@ def test_blocks_see_through_repeated_rows():
         for scores, size in ((once, 1), (repeated, 1), (repeated, 20))
     )
     assert naive / honest == pytest.approx(0.5, abs=0.08)
-    # There are 240 blocks, and their ends cut a sixteenth of the variance.
-    assert_ratio(blocked / honest, np.sqrt(15 / 16), spread_error(240))
+    # There are 240 blocks, and the window is flat over the whole memory.
+    assert_ratio(blocked / honest, 1, spread_error(240))
 
 
 def test_tensors_and_poor_starts_give_the_same_fit(cauchy_scores):

@@ -95,8 +95,7 @@ def test_halves_give_the_covariance_of_fresh_data_sets(margins):
 
 def test_blocks_see_serial_dependence():
     values = np.repeat(stats.uniform.rvs(size=(1500, 8), random_state=0), 4, axis=0)
-    with pytest.warns(cc.CauchyConvWarning, match="autocorrelated"):
-        scores = cc.to_uniform(cc.StationData(values, np.arange(8)), "uniform")
+    scores = cc.to_uniform(cc.StationData(values, np.arange(8)), "uniform")
     # The ends of the blocks cut 5% of the variance.
     for size, expected in ((1, 1 / 12 / 6000), (24, 0.95 / 12 / 1500)):
         covariance, freedom = halves(lambda u: u.mean(axis=0), 8, scores, size)

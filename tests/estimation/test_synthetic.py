@@ -9,7 +9,6 @@ from tests.helpers import CAUCHY, MIXTURE, Correlation, K, simulated_scores
 from tests.tolerances import CHANCE, assert_statistic, rank_correlations
 
 
-@pytest.mark.filterwarnings("ignore:The scores are strongly autocorrelated")
 @pytest.mark.parametrize(
     "process", [CAUCHY, MIXTURE, MaxStableProcess(K.Gaussian(0.1)), GaussianCopula(Correlation(2))]
 )

@@ -34,6 +34,9 @@ def breaks(old, new):
     before, after = ([p for p in ps if p[1] in POSITIONAL] for ps in (old, new))
     moved = [p[0] for k, p in enumerate(before) if p[0] not in [q[0] for q in after[k : k + 1]]]
     defaults = {name: default for name, _, default in new}
+    # The one default that has changed. For independent rows it still means 1.
+    if defaults.get("block_size") == "None":
+        old = [[n, kind, "None" if (n, d) == ("block_size", "1") else d] for n, kind, d in old]
     lost = [n for n, _, d in old if n not in defaults or d not in (None, defaults[n])]
     known = [name for name, _, _ in old]
     added = [n for n, kind, d in new if n not in known and d is None and "VAR" not in kind]

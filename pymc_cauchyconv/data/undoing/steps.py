@@ -240,7 +240,7 @@ class Autoregression(Step):
                 raise ValueError(
                     f"Station {listing([name])} is never observed on {self.order + 1} time steps "
                     "in a row, so it has no autoregression. Remove it with data.drop([...]), or "
-                    "leave the series unfiltered and pass block_size= to the estimator."
+                    "leave the series unfiltered: the estimators allow for autocorrelation."
                 )
             design = np.column_stack([np.ones(len(values)), past])
             usable = _usable(values[:, j], design, name, "order")

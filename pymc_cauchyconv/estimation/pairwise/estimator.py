@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import tie_notes
+from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.censoring.levels import Censoring
 from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelihood
 from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS
@@ -30,6 +30,8 @@ _NEGLIGIBLE_SHIFT = 0.15
 _TOLERATED_NOISE = 0.05
 # With fewer blocks, a standard error is itself uncertain by more than a sixth.
 _FEW_BLOCKS = 20
+# The blocks that a sandwich needs beyond the number of parameters.
+_SPARE_BLOCKS = 3
 
 
 @dataclass(frozen=True)
@@ -58,18 +60,20 @@ class PairwiseEstimator:
         process: Process,
         scores: UniformScores,
         max_distance: float | None,
-        block_size: int,
+        block_size: int | None,
         bounds: Bounds | None = None,
         exact_points: int = EXACT_POINTS,
         censoring: Censoring | None = None,
     ) -> None:
-        self.scores, self.block_size = require_scores(scores), block_size
+        self.scores = require_scores(scores)
         self.max_distance, self.bounds, self._exact_points = max_distance, bounds, exact_points
         self.pairs = select_pairs(scores, max_distance)
         check_process(process, scores, self.pairs)._require_likelihood()
         self.coordinates = Coordinates(process, self.pairs.unit, bounds)
-        self.notes = _check_blocks(len(scores._frame), block_size, len(self.coordinates))
-        self.notes += scores._autocorrelation_notes() if block_size == 1 else []
+        p = len(self.coordinates)
+        self.block_size, self.notes = Memory.of(scores).blocks(block_size, p + _SPARE_BLOCKS)
+        # A chosen size leaves enough blocks if the rows do, and has its own note.
+        self.notes += _check_blocks(len(scores._frame), block_size or 1, p)
         self.censoring = censoring
         self._limits = None if censoring is None else censoring.limits(scores)
         values = scores._frame.to_numpy()
@@ -169,11 +173,12 @@ class PairwiseEstimator:
 
 
 def _check_blocks(n: int, block_size: int, p: int) -> list[Note]:
-    blocks = n // whole_number(block_size, "block_size", 1)
-    if blocks < p + 3:
+    blocks, needed = n // block_size, p + _SPARE_BLOCKS
+    if blocks < needed:
+        given = f" in blocks of {block_size} give {blocks} independent blocks" * (block_size > 1)
         raise ValueError(
-            f"Too few replicates: {n} rows in blocks of {block_size} give {blocks} independent "
-            f"blocks, and {p} parameters need at least {p + 3}. Lower block_size or add rows."
+            f"Too few replicates: {n} rows{given}, and {p} parameters need at least {needed}. "
+            f"{'Lower block_size or add' if given else 'Add'} rows."
         )
     note = Note(
         f"There are only {blocks} independent replicates, so the uncertainty is itself rough."

@@ -34,7 +34,7 @@ def fit_pairwise(
     *,
     censor: float | None = None,
     tail: str = "upper",
-    block_size: int = 1,
+    block_size: int | None = None,
     bounds: Bounds | None = None,
     standard_errors: bool = True,
     debias: bool = False,
@@ -57,9 +57,9 @@ def fit_pairwise(
         and all dry days, are known only to lie short of that level. Rain needs this.
     tail : {"upper", "lower", "both"}, default "upper"
         The tail that ``censor`` keeps.
-    block_size : int, default 1
-        For serially dependent rows, the length of the blocks of consecutive rows that
-        the standard errors treat as independent.
+    block_size : int, optional
+        The length of the runs of consecutive rows that count as independent. By default it is
+        chosen from how alike consecutive rows are, and is 1 if they are independent.
     bounds : mapping, optional
         Limits of the search by path, such as ``{"kernel.eta": (0.1, 10)}``.
     standard_errors : bool, default True

@@ -48,7 +48,26 @@ def quadratic(offsets: Value, matrix: Array) -> Value:
 
 
 def sum_variance(contributions: Array, block_size: int) -> Array:
-    """The variance of a sum of rows, from all overlapping blocks of ``block_size`` rows."""
+    """The variance of a sum of rows that are dependent within ``block_size`` of each other.
+
+    The ends of blocks cut off a share of it that falls as 1 / size, so shorter blocks tell how much
+    to add back. That is the flat-top window of Politis and Romano (1995).
+    """
+    variance, short = _block_variance(contributions, block_size), block_size // 3
+    if not short:
+        return variance
+    lost = (variance - _block_variance(contributions, short)) * short / (block_size - short)
+    # Only the directions that gain are changed, which keeps it positive definite.
+    sizes, axes = np.linalg.eigh(variance)
+    root = axes * np.sqrt(np.maximum(sizes, 0.0))
+    inverse = np.linalg.pinv(root, 1e-7)
+    gains, directions = np.linalg.eigh(inverse @ lost @ inverse.T)
+    back = root @ directions
+    return variance + back * np.maximum(gains, 0.0) @ back.T
+
+
+def _block_variance(contributions: Array, block_size: int) -> Array:
+    """The variance of a sum of rows, from all overlapping blocks: Bartlett's window."""
     n = len(contributions)
     centred = contributions - contributions.mean(axis=0)
     running = np.cumsum(np.pad(centred, ((block_size, block_size - 1), (0, 0))), axis=0)

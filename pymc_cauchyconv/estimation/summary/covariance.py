@@ -24,6 +24,11 @@ _SPARE_BLOCKS, _COMFORTABLE_RATIO = 8, 3
 _SINGULAR = 1e-9
 
 
+def comfortable_blocks(size: int) -> int:
+    """The fewest blocks that `check_rows` passes in silence, for this many summaries."""
+    return max(size + _SPARE_BLOCKS, _COMFORTABLE_RATIO * size)
+
+
 def check_rows(n: int, block_size: int, size: int) -> list[Note]:
     """Refuse, or give a note, if there are too few independent rows for this many summaries."""
     blocks = n // block_size

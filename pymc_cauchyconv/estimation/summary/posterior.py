@@ -8,13 +8,13 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import OptimizeResult, least_squares
 
-from pymc_cauchyconv._checks import whole_number
 from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.ties import refuse_ties
 from pymc_cauchyconv.estimation import emulator
+from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.fit import NOT_CONVERGED
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import finding_notes, inspect_point, misfit_note
@@ -30,6 +30,7 @@ from pymc_cauchyconv.estimation.statistics.pooling import Pooling
 from pymc_cauchyconv.estimation.summary.bias import BiasSimulator, SummaryBias
 from pymc_cauchyconv.estimation.summary.covariance import (
     check_rows,
+    comfortable_blocks,
     covariance_root,
     half_sample_covariance,
     separated_root,
@@ -92,21 +93,22 @@ class SummaryEstimator:
         max_distance: float | None,
         statistics: str | Sequence[str] | None = None,
         classes: Classes = None,
-        block_size: int = 1,
+        block_size: int | None = None,
     ) -> None:
-        self.scores, self.block_size = require_scores(scores), block_size
+        self.scores = require_scores(scores)
         pairs, n = select_pairs(scores, max_distance), len(scores._frame)
         check_process(process, scores, pairs)
         tied = refuse_ties(scores._frame.to_numpy(), scores._frame.columns, "SummaryLikelihood")
-        blocks = n // whole_number(block_size, "block_size", 1)
+        memory = Memory.of(scores)
+        blocks = n // memory.blocks(block_size)[0]
         self.pooling = pooling = Pooling(process, scores, pairs, statistics, classes, blocks)
         require_curves(pooling.statistics, process)
         self.coordinates = Coordinates(process, pooling.pairs.unit)
         reach = dependence_range(scores._frame.to_numpy(), pooling.pairs)
         self._candidates = self.coordinates.candidate_starts(reach)
         self._require_identified()
-        self._notes = tied + pooling.notes + check_rows(n, block_size, len(pooling))
-        self._notes += scores._autocorrelation_notes() if block_size == 1 else []
+        self.block_size, doubts = memory.blocks(block_size, comfortable_blocks(len(pooling)))
+        self._notes = tied + pooling.notes + check_rows(n, self.block_size, len(pooling)) + doubts
 
     def curves(self, points: Array) -> Array:
         """The process's curves at each row."""

@@ -22,9 +22,7 @@ from tests.records import (
     wave,
 )
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The scores are strongly autocorrelated", "ignore:The tail's shape is on the edge"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:The tail's shape is on the edge")
 
 
 def warns(message):
