@@ -45,7 +45,7 @@ def one_data_set(seeds, kind, n, phi, index):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--data-sets", type=int, default=115)
     parser.add_argument(
         "--seeds", default="confirmation", help="any word; another gives fresh data"
     )

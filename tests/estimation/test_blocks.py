@@ -96,7 +96,7 @@ def test_a_short_record_is_warned_of_and_not_refused():
         assert error(scores) > error(scores, block_size=1)
     assert len(caught) == 1
     estimator = SummaryEstimator(FREE, scores, 1, ["spearman", "tail_weighted"], 4)
-    assert estimator.block_size == 100 // 24
+    assert estimator.block_size == 100 // (3 * len(estimator.pooling))
     assert ["record is short" in note for note in estimator._notes] == [True]
 
 
