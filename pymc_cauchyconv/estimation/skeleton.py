@@ -28,7 +28,7 @@ _LEAST_VARIANCE = 1e-3
 _HORIZON = 6
 
 
-class Memory(NamedTuple):
+class Dynamics(NamedTuple):
     """One season's. The first two matrices have a row of blocks for each order."""
 
     # From consecutive rows of a path to their innovations.
@@ -47,7 +47,7 @@ class Skeleton:
     """``patterns`` is (station, pattern), and the first is the regional mean."""
 
     patterns: Array
-    memories: list[Memory]
+    memories: list[Dynamics]
     order: int
 
     def path(self, steps: np.ndarray, seasons: np.ndarray, rng: np.random.Generator) -> Array:
@@ -118,7 +118,7 @@ class LaggedRecord:
         ]
         return Skeleton(self._patterns, memories, self._order)
 
-    def _memory(self, rows: np.ndarray, weights: Array) -> Memory:
+    def _memory(self, rows: np.ndarray, weights: Array) -> Dynamics:
         lagged, patterns, order = (
             self._correlations(rows, self._order, weights),
             self._patterns,
@@ -145,11 +145,11 @@ class LaggedRecord:
         shocks = factor * np.kron(np.eye(order + 1), np.ones((width, width)))
         predictor, loadings = identity + shocks - shocks @ whitener, reading @ lagged[0]
         if not order:
-            return Memory(whitener, predictor, loadings, 0.0, 0.0)
+            return Dynamics(whitener, predictor, loadings, 0.0, 0.0)
         left = np.eye(len(patterns)) - loadings.T @ reading
         variance, covariance = (np.sum(left @ each * left) for each in lagged[:2])
         usual, rest = np.mean(np.diag(lagged[1])), covariance / max(variance, _LEAST_VARIANCE)
-        return Memory(whitener, predictor, loadings, *np.clip([usual, rest], 0, 0.999))
+        return Dynamics(whitener, predictor, loadings, *np.clip([usual, rest], 0, 0.999))
 
     def _correlations(self, rows: np.ndarray, order: int, weights: Array) -> Array:
         """As (lag, station, earlier station), each from the rows that its two stations share."""

@@ -4,14 +4,14 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lasting import lagged, travelling
-from records import DAYS, PLACES, PROCESS, QUICK, SITES, SUMMER, data, normals, rain_level
 from scipy import stats
-from tolerances import assert_close, assert_mean, assert_share, assert_statistic
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation import skeleton
 from pymc_cauchyconv.numerics.sampling.lasting import pick_members
+from tests.records import DAYS, PLACES, PROCESS, QUICK, SITES, SUMMER, data, normals, rain_level
+from tests.tolerances import assert_close, assert_mean, assert_share, assert_statistic
+from tests.weather import lagged, travelling
 
 KERNEL = cc.kernels.Gaussian(40.0)
 CORRELATION = cc.correlations.PoweredExponential(0.01, tau=0.1)

@@ -8,14 +8,25 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lasting import covered, starts, travelling
-from records import DAYS, NAMES, PROCESS, QUICK, SUMMER, data, degrees, normals, rain_level, tails
 from scipy import stats
-from tolerances import assert_close, assert_ratio
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.results.lasting import spells
 from pymc_cauchyconv.results.lasting.windows import Window
+from tests.records import (
+    DAYS,
+    NAMES,
+    PROCESS,
+    QUICK,
+    SUMMER,
+    data,
+    degrees,
+    normals,
+    rain_level,
+    tails,
+)
+from tests.tolerances import assert_close, assert_ratio
+from tests.weather import covered, starts, travelling
 
 CENTURY = pd.date_range("1901", "2000-12-31")
 KNOWN = {"n_parameters": 1, **QUICK}

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from records import PLACES
 from scipy import linalg
 from scipy.spatial.distance import cdist
+
+from tests.records import PLACES
 
 # The correlation of `records.PROCESS`.
 ROOT = linalg.sqrtm(np.exp(-0.01 * cdist(PLACES, PLACES))).real
