@@ -1,6 +1,6 @@
 """From posterior draws of a model's variables to draws of a process."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -20,25 +20,37 @@ from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.ops.native import INTERPRETED, Value
 
 
+@overload
 def posterior_processes(
-    idata: Any, process: Process, n: int = 200, rng: RandomState = None
-) -> list[Process]:
+    idata: Any, process: Process, n: int = ..., rng: RandomState = ...
+) -> list[Process]: ...
+@overload
+def posterior_processes(
+    idata: Any, process: dict[Any, Process], n: int = ..., rng: RandomState = ...
+) -> dict[Any, list[Process]]: ...
+def posterior_processes(
+    idata: Any, process: Process | dict[Any, Process], n: int = 200, rng: RandomState = None
+) -> list[Process] | dict[Any, list[Process]]:
     """The process at randomly chosen posterior draws, with every parameter a number.
 
     Parameters
     ----------
     idata : DataTree or InferenceData
         From ``pm.sample``.
-    process : process
-        The one given to the likelihood, with its PyMC variables.
+    process : process or dict of processes
+        The one given to the likelihood, with its PyMC variables; or one for each season.
     n : int, default 200
         Draws repeat only if this exceeds the number there are.
     rng : int or numpy.random.Generator, optional
 
     Returns
     -------
-    list of processes
+    list of processes, or dict of lists
+        The lists of a dict are at the same draws, in the same order.
     """
+    if isinstance(process, dict):
+        seed = int(np.random.default_rng(rng).integers(2**63))
+        return {name: posterior_processes(idata, each, n, seed) for name, each in process.items()}
     draws, n = parameter_draws(idata, process, complete=True), whole_number(n, "n", 1)
     rows = np.random.default_rng(rng).choice(len(draws), n, replace=n > len(draws))
     return [process._with(draws.iloc[row].to_dict()) for row in rows]

@@ -22,7 +22,7 @@ PROCESS = cc.GaussianCopula(Correlation(3))
 def chances(scores, values, tail="upper"):
     d = len(scores.sites)
     units = Units.of(scores, np.arange(d), original=True)
-    return units.chances(units.past_rounding(np.full(d, values, float), tail), tail)
+    return units.chances(units.past_rounding(np.full(d, values, float), tail), tail, 0)
 
 
 @given(st.floats(-0.25, 0.6), st.integers(0, 1000))

@@ -18,11 +18,16 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.origin import Origin
-from pymc_cauchyconv.results.risk.importance import Sample, sample_event
+from pymc_cauchyconv.results.models import Models, Year
+from pymc_cauchyconv.results.risk.importance import Sample, sample_event, sample_seasons
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
-from pymc_cauchyconv.results.risk.record import season_notes
-from pymc_cauchyconv.results.uncertainty import process_draws, uniform
+from pymc_cauchyconv.results.risk.record import (
+    contradiction_notes,
+    excesses,
+    memory_notes,
+    season_notes,
+)
+from pymc_cauchyconv.results.uncertainty import uniform
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -43,7 +48,7 @@ def simulate_extremes(
     scale: str | None = None,
     times: Any = None,
     stations: Any = None,
-    process: Process | None = None,
+    process: Process | dict[Any, Process] | None = None,
     n_proposals: int | None = None,
     n_parameters: int = 20,
     rng: RandomState = None,
@@ -56,7 +61,8 @@ def simulate_extremes(
 
     Parameters
     ----------
-    model : Fit, posterior, process or list of processes
+    model : Fit, posterior, process or list of processes, or a dict of them by season
+        A dict's keys are seasons such as ``"DJF"``, and each day goes by the model of its own.
     sites : UniformScores, Sites or array_like
         With scores, the threshold and the fields are in the units that ``scale`` names. Otherwise
         they are uniform scores.
@@ -69,14 +75,15 @@ def simulate_extremes(
         Whether values are in the units that the data had before any filter, or are the residuals
         that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
     times : list of labels, optional
-        On the original scale, the days of which a random one is meant. The default is those of the
-        record. Each has a random past.
+        The days of which a random one is meant. The default is those of the record. Each has a
+        random past.
     stations : list of names, optional
         The sites to use. The default is all.
-    process : process, optional
+    process : process or dict of processes by season, optional
         With a posterior, the one that was given to the likelihood.
     n_proposals : int, optional
-        The weighted fields to choose from. The default is 50 n, and at least 20,000.
+        The weighted fields to choose from. The default is 50 n, and at least 20,000. Each season
+        of a dict gets as many, or fewer if it can add but little.
     n_parameters : int, default 20
         The draws of the parameters, which share the proposals.
     rng : int or numpy.random.Generator, optional
@@ -92,33 +99,33 @@ def simulate_extremes(
     Warns
     -----
     CauchyConvWarning
-        If the effective sample size is below ``n``, so that many draws are repeats.
+        If the effective sample size is below ``n``, so that many draws are repeats; if the record
+        has far more such days than ``probability`` allows, or far fewer; or if
+        `remove_autocorrelation` has left a memory that the stations share.
     """
     one_of(aggregate, "aggregate", ["mean", "max"])
     one_of(tail, "tail", ["upper", "lower"])
     if np.ndim(threshold) or not np.isfinite(float(threshold)):
         raise ValueError("threshold must be one number. For one at each site use joint_exceedance.")
     setting, generator = Setting.of(sites, stations, scale, times), np.random.default_rng(rng)
-    n, units, origin = (
-        whole_number(n, "n", 1),
-        setting.units,
-        Origin.of(model, process, setting.sites),
-    )
-    period = Period.of(units, setting.times)
-    event = _Event(setting.sites, units, period, float(threshold), aggregate, tail)
+    n, units = whole_number(n, "n", 1), setting.units
+    models = Models.of(model, process, setting.sites)
+    periods = Period.of(units, setting.times).split(models)
+    event = _Event(setting.sites, units, periods, float(threshold), aggregate, tail)
     warn(
-        *origin.site_notes(setting.sites),
+        *models.site_notes(setting.sites),
         *units.time_notes(setting.labels),
         *season_notes(units, setting.times),
+        *(memory_notes(units) if aggregate == "mean" else []),
     )
-    draws = process_draws(model, process, n_parameters, setting.sites, generator)
+    draws = models.draws(n_parameters, setting.sites, generator)
     total = max(_PROPOSALS_PER_DRAW * n, _LEAST_PROPOSALS) if n_proposals is None else n_proposals
     each = -(-whole_number(total, "n_proposals", 100) // len(draws))
     job = partial(event.sample, each)
     parts, chances = zip(
         *run_seeded(job, draws, generator, executor, progressbar, "Extremes"), strict=True
     )
-    warn(*origin.level_notes(np.median(chances), tail))
+    warn(*models.level_notes(chances, tail))
     totals = [part.weights.sum() for part in parts]
     error = np.std(totals, ddof=1) / np.sqrt(len(parts)) if len(parts) > 1 else parts[0].errors[0]
     fields, weights = (
@@ -140,15 +147,20 @@ def simulate_extremes(
     # One uniform number spaces all the picks, which repeats as few fields as possible.
     picks = (generator.random() + generator.permutation(n)) / n
     running = np.cumsum(sample.weights)
-    scores, values = np.split(
-        sample.fields[np.searchsorted(running, picks * running[-1])], 2, axis=1
-    )
-    units.residuals(scores, quiet=False)
+    rows = sample.fields[np.searchsorted(running, picks * running[-1])]
+    (scores, values), chance = np.split(rows[:, 1:], 2, axis=1), min(running[-1], 1.0)
+    units.residuals(scores, rows[:, 0].astype(int), quiet=False)
+    if units.name != "uniform":
+        table = excesses(units, tail, np.full(len(setting.sites), threshold), None)
+        if aggregate == "mean":
+            table = table.mean(axis=1, skipna=False).to_frame()
+        what = f"a {aggregate} beyond {threshold:g}"
+        warn(*contradiction_notes(setting, table, 1, what, chance, error, chance, chance))
     variables = {
         "draws": (("draw", "site"), units.possible(values)),
         "scores": (("draw", "site"), scores),
         "effective_sample_size": sample.effective_size,
-        "probability": min(running[-1], 1.0),
+        "probability": chance,
         "mc_error": error,
     }
     attributes = {"aggregate": aggregate, "tail": tail, "threshold": threshold, "scale": units.name}
@@ -159,32 +171,54 @@ def simulate_extremes(
 class _Event:
     sites: Sites
     units: Units
-    period: Period
+    periods: dict[int, Period]
     threshold: float
     aggregate: str
     tail: str
 
-    def sample(self, n: int, process: Process, rng: np.random.Generator) -> tuple[Sample, float]:
-        """Weighted rows of scores and then values, and the chance that a typical site needs."""
-        process._check_sites(self.sites)
-        days_of = self.period.days(self.units, lambda m: process.simulate(self.sites, m, rng), rng)
-        days = days_of(self.units)
-        chances = self._chances(days)
-        usual = days.favour(chances.max(axis=1), chances)
+    def sample(
+        self, n: int, year: Year, rng: np.random.Generator
+    ) -> tuple[Sample, dict[int, float]]:
+        """Weighted rows of a month, scores and values; and the chance that a typical site needs."""
+        days, typical = {}, {}
+        for season, period in self.periods.items():
+            year[season]._check_sites(self.sites)
+            draw = partial(year[season].simulate, self.sites, rng=rng)
+            days[season] = period.days(self.units, draw, rng)(self.units)
+        chances = {season: self._chances(own) for season, own in days.items()}
+        if not any(own.any() for own in chances.values()):
+            raise ValueError(
+                f"The {self.aggregate} cannot pass {self.threshold:g} on the {self.units.name} "
+                'scale. Ranks know nothing beyond the data; margins="gpd_tail" and parametric ones '
+                "do."
+            )
+
+        def sample(season: int, size: int) -> Sample:
+            usual = days[season].favour(chances[season].max(axis=1), chances[season])
+            typical[season] = float(np.median(usual))
+            return self._sample(year[season], days[season], usual, size, rng)
+
+        bounds = {season: own.bound(chances[season], 1) for season, own in days.items()}
+        return sample_seasons(bounds, n, sample), typical
+
+    def _sample(
+        self, process: Process, days: Days, usual: Array, n: int, rng: np.random.Generator
+    ) -> Sample:
         levels, sign, below = process._tail_levels(usual, self.tail)
 
-        def valued(fields: Array) -> tuple[Array, Array, Array]:
+        def valued(fields: Array) -> tuple[np.ndarray, ...]:
             scores, (picks, weights) = uniform(process, sign * fields), days.pick(fields, 1)
-            return scores, self.units.rounded(days.values(scores, picks[:, 0])), weights[:, 0]
+            values = self.units.rounded(days.values(scores, picks[:, 0]))
+            return days.months[picks], scores, values, weights[:, 0]
 
         def holds(fields: Array) -> np.ndarray:
-            _, values, weights = valued(fields)
+            *_, values, weights = valued(fields)
             totals = values.mean(axis=1, keepdims=True) if self.aggregate == "mean" else values
             return np.asarray(self._passes(totals).any(axis=1) * weights)
 
         k = len(self.sites) if self.aggregate == "mean" else 1
         sample = sample_event(process._proposal(self.sites, levels, k, below), holds, n, rng)
-        return sample._replace(fields=np.hstack(valued(sample.fields)[:2])), float(np.median(usual))
+        return sample._replace(fields=np.hstack(valued(sample.fields)[:3])).times(days.share)
 
     def _chances(self, days: Days) -> Array:
         """By day, each site's chance of being as extreme as it must be, alone or with all."""
@@ -195,17 +229,12 @@ class _Event:
             )
         else:
             scores = _LADDER if self.tail == "lower" else 1 - _LADDER
-            means = (
-                days.offsets.mean(axis=1, keepdims=True)
-                + days.gains @ self.units.residuals(scores[:, None]).T / d
-            )
+            means, alike = np.empty((len(days.gains), len(scores))), self.units.alike(days.months)
+            for month in np.unique(alike):
+                residuals = self.units.residuals(scores[:, None], month)
+                means[alike == month] = days.gains[alike == month] @ residuals.T / d
+            means += days.offsets.mean(axis=1, keepdims=True)
             chances = np.append(0.0, _LADDER)[self._passes(means).sum(axis=1), None] * np.ones(d)
-        if not chances.any():
-            raise ValueError(
-                f"The {self.aggregate} cannot pass {self.threshold:g} on the {self.units.name} "
-                'scale. Ranks know nothing beyond the data; margins="gpd_tail" and parametric ones '
-                "do."
-            )
         return np.minimum(chances, 0.5)
 
     def _passes(self, values: Array) -> np.ndarray:

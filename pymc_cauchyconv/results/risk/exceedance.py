@@ -20,12 +20,17 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.origin import Origin
+from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.importance import Sample
 from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
 from pymc_cauchyconv.results.risk.labels import Setting
-from pymc_cauchyconv.results.risk.record import contradiction_notes, season_notes, year_notes
-from pymc_cauchyconv.results.uncertainty import process_draws
+from pymc_cauchyconv.results.risk.record import (
+    contradiction_notes,
+    excesses,
+    memory_notes,
+    season_notes,
+    year_notes,
+)
 from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -48,7 +53,7 @@ def joint_exceedance(
     scale: str | None = None,
     times: Any = None,
     stations: Any = None,
-    process: Process | None = None,
+    process: Process | dict[Any, Process] | None = None,
     level: float = 0.9,
     n: int | None = None,
     n_parameters: int = 40,
@@ -62,11 +67,14 @@ def joint_exceedance(
 
     Parameters
     ----------
-    model : Fit, posterior, process or list of processes
-        A fit's uncertainty comes from its bootstrap, or else from its standard errors.
+    model : Fit, posterior, process or list of processes, or a dict of them by season
+        A fit's uncertainty comes from its bootstrap, or else from its standard errors. A dict's
+        keys are seasons such as ``"DJF"``, and each day goes by the model of its own.
     sites : UniformScores, Sites or array_like
     probability : float, array_like or mapping, optional
-        Each site's own chance of being extreme, such as 0.01 for one day in a hundred.
+        Each site's own chance of being extreme, such as 0.01 for one day in a hundred. It
+        holds on every day, so extreme means extreme for the season. With ``scale="original"`` it
+        sets one level for all days instead, which has that chance on a random one.
     thresholds : float, array_like or mapping, optional
         Instead, each site's level in the units that ``scale`` names; ``sites`` must then be the
         scores. A value exceeds it if it is strictly above, or strictly below in the lower tail.
@@ -76,17 +84,18 @@ def joint_exceedance(
         Whether values are in the units that the data had before any filter, or are the residuals
         that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
     times : list of labels, optional
-        On the original scale, the days of which a random one is meant. The default is those of the
-        stations' record, with each season counting alike. Each has a random past.
+        The days of which a random one is meant. The default is those of the stations' record,
+        with each season counting alike. Each has a random past.
     stations : list of names, optional
         The sites to use. The default is all.
-    process : process, optional
+    process : process or dict of processes by season, optional
         With a posterior, the one that was given to the likelihood.
     level : float, default 0.9
         The probability of the interval.
     n : int, optional
         The fields to simulate for each process: by default 100,000 for one, and 10,000 for each
-        of several; or 3000 if filters make the days differ.
+        of several; or 3000 if filters make the days differ. Each season of a dict gets as many,
+        or fewer if it can add but little to the answer.
     n_parameters : int, default 40
         The draws of the parameters and, for ``thresholds``, of the margins and filters. With 1,
         their estimates are taken as known.
@@ -111,39 +120,41 @@ def joint_exceedance(
     -----
     CauchyConvWarning
         If the Monte Carlo error is above a fifth of the probability; or the question is about
-        censored levels, or sites that may be in other units. For ``thresholds``, also if a
-        station has not seen the season, or the record has far more such days than the answer
-        allows, or far fewer.
+        censored levels, or sites that may be in other units. With scores, also if a station has
+        not seen the season; if the record has far more such days than the answer allows, or far
+        fewer; or if `remove_autocorrelation` has left a memory that the stations share.
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
     if (probability is None) == (thresholds is None):
         raise TypeError("Give either probability, such as 0.01, or thresholds on the data's scale.")
-    setting = Setting.of(
-        sites, stations, scale or (None if probability is None else "filtered"), times
-    )
+    if probability is not None and times is None:
+        scale = scale or "filtered"
+    setting = Setting.of(sites, stations, scale, times)
     units, generator = setting.units, np.random.default_rng(rng)
     if thresholds is not None and units.name == "uniform":
         raise TypeError("Thresholds need margins. Pass the result of to_uniform as the sites.")
-    origin, counts = Origin.of(model, process, setting.sites), _counts(at_least, len(setting.sites))
-    warn(*origin.site_notes(setting.sites))
-    draws = process_draws(model, process, n_parameters, setting.sites, generator)
+    models, counts = Models.of(model, process, setting.sites), _counts(at_least, len(setting.sites))
+    period, names = Period.of(units, setting.times), setting.sites._labels()
+    periods = period.split(models)
+    warn(*models.site_notes(setting.sites))
+    draws = models.draws(n_parameters, setting.sites, generator)
     # A copy, so that a question by thresholds draws the same fields as one by probability.
     own = np.random.default_rng(deepcopy(generator).integers(2**63) + 1)
-    period, names = Period.of(units, setting.times), setting.sites._labels()
     days = period.days(units, None, own)(units)
-    event_of = partial(JointEvent, setting.sites, units, period, tail)
+    values = levels = stated = None
     if probability is None:
-        values = per_station(thresholds, names, "thresholds")
-        event = event_of(units.past_rounding(values, tail), None)
-        warn(*_threshold_notes(days, values, event.chances(days), tail))
+        levels = units.past_rounding(values := per_station(thresholds, names, "thresholds"), tail)
+        warn(*_threshold_notes(days, values, days.chances(levels, tail), tail))
     else:
         stated = per_station(probability, names, "probability")
         for chance in stated:
             _checks.probability(float(chance), "probability")
-        event = event_of(days.levels(stated[None], tail)[0], stated)
-    if probability is None or units.name == "original":
-        warn(*units.time_notes(setting.labels))
+        if units.name == "original":
+            values = levels = days.levels(stated[None], tail)[0]
+    event = JointEvent(setting.sites, units, periods, tail, levels, stated)
+    if levels is not None:
+        warn(*units.time_notes(setting.labels), *(memory_notes(units) if max(counts) > 1 else []))
     versions = n_parameters if probability is None and n_parameters > 1 else 0
     seeds, usual = own.integers(2**63, size=versions), _DRAWS_PER_PROCESS
     if not units.history.is_steady:
@@ -153,13 +164,15 @@ def joint_exceedance(
     jobs = [Job(draw, seeds[j :: len(draws)]) for j, draw in enumerate(draws)]
     job = partial(event.estimates, counts, n)
     results = run_seeded(job, jobs, generator, executor, progressbar, "Exceedance")
-    warn(*origin.level_notes(np.median([x.usual for each in results for x in each]), tail))
+    warn(*models.level_notes([x.usual for each in results for x in each], tail))
     by_count = ([x.sample for x in same] for same in zip(*results, strict=True))
     value, error, lower, upper = np.transpose([_pooled(samples, level) for samples in by_count])
     if probability is None:
         warn(*season_notes(units, setting.times))
-        for k, interval in zip(counts, np.column_stack([lower, upper]), strict=True):
-            warn(*contradiction_notes(setting, values, tail, k, interval))
+    if units.name != "uniform":
+        table = excesses(units, tail, values, stated)
+        for k, *answer in zip(counts, value, error, lower, upper, strict=True):
+            warn(*contradiction_notes(setting, table, k, f"at_least={k}", *answer))
     if (rough := ~(error < _ROUGH * value)).any():
         warn(
             Note(
@@ -188,21 +201,22 @@ def joint_exceedance(
 
 def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -> list[Note]:
     """Sentences on thresholds that the margins describe badly; or an error, if all days agree."""
-    units, sign, record = days.units, SIGNS[tail], days.units.history.original
-    if len(chances) == 1:
-        residuals, (least, most) = (thresholds - days.offsets[0]) / days.gains[0], units.ends(0)
-        is_sure = (chances[0] >= 1) & np.isinf(least if sign > 0 else most)
-        bad = (residuals < least) | (residuals > most) | is_sure
+    units, sign, record = days.units, SIGNS[tail], days.units.history.record
+    ends, is_plain = units.ends(days.months), len(chances) == 1 or units.history.is_steady
+    if is_plain:
+        residuals = (thresholds - days.offsets) / days.gains
+        is_sure = (chances >= 1) & np.isinf(ends[int(sign < 0)])
+        bad = np.all([residuals < ends[0], residuals > ends[1], is_sure], axis=1).any(axis=0)
         if bad.any() or not chances.any():
             raise ValueError(
-                f"At station {listing(record.columns[bad | (chances[0] <= 0)])} the threshold is "
+                f"At station {listing(record.columns[bad | ~chances.any(axis=0)])} the threshold is "
                 "beyond what the margins describe; ranks know nothing beyond the data. Use "
                 'margins="gpd_tail" or parametric ones, or give probability instead.'
             )
     notes = []
-    is_cut = np.isfinite(units.ends(0)[int(sign > 0)])
+    is_cut = np.isfinite(ends[int(sign > 0)]).all(axis=0)
     beyond = is_cut & ((sign * record).max().to_numpy() <= sign * thresholds)
-    if beyond.mean() > 0.5 or (beyond.any() and len(chances) == 1):
+    if beyond.mean() > 0.5 or (beyond.any() and is_plain):
         notes.append(
             Note(
                 f"The threshold is beyond the record at {listing(record.columns[beyond], 3)}, "

@@ -23,6 +23,8 @@ _DEFENSIVE = 0.2
 _TUNING_STEPS = 30
 # A batch is small enough for the cache, and for several threads to share the work.
 _BATCH_VALUES, _LARGEST_BATCH = 1_000_000, 250
+# A season is left out if it cannot add this share to the chance, and else gets this many fields.
+_NEGLIGIBLE, _FEWEST_FIELDS = 1e-3, 100
 
 
 class Sample(NamedTuple):
@@ -38,6 +40,27 @@ class Sample(NamedTuple):
         """The number of independent fields that would give the same precision."""
         scaled = self.weights / self.weights.max() if self.weights.any() else np.zeros(1)
         return float(scaled.sum() ** 2) / max(float(scaled @ scaled), 1.0)
+
+    def times(self, share: float) -> "Sample":
+        """That of the event and of an independent one with this chance."""
+        return Sample(self.fields, share * self.weights, share * self.chances, share * self.errors)
+
+
+def sample_seasons(
+    bounds: dict[int, float], n: int, sample: Callable[[int, int], Sample]
+) -> Sample:
+    """One sample from those of the seasons, whose chances add up and cannot pass these bounds.
+
+    ``sample`` takes a season and a number of fields: ``n``, or fewer if it can add but little.
+    """
+    first, *others = sorted(bounds, key=bounds.__getitem__, reverse=True)
+    parts = [sample(first, n)]
+    for season in others:
+        found = max(sum(part.chances[0] for part in parts), 1e-300)
+        if (most := min(bounds[season] / found, 1.0)) > _NEGLIGIBLE:
+            parts.append(sample(season, max(round(most * n), _FEWEST_FIELDS)))
+    fields, weights, chances, errors = zip(*parts, strict=True)
+    return Sample(np.vstack(fields), np.hstack(weights), sum(chances), np.hypot.reduce(errors))
 
 
 def sample_event(

@@ -1,6 +1,8 @@
 """The chance that at least k sites pass their thresholds on a random day."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,8 @@ from pymc_cauchyconv.data.margins import SMALLEST_SCORE
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.risk.importance import Sample, sample_event
+from pymc_cauchyconv.results.models import Year
+from pymc_cauchyconv.results.risk.importance import Sample, sample_event, sample_seasons
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -23,63 +26,90 @@ _MOST_EXACT, _TABLE = 5000, 600
 class Job(NamedTuple):
     """``seeds`` are those of the resampled versions of the units that it takes on."""
 
-    process: Process
+    year: Year
     seeds: np.ndarray
 
 
 class Estimate(NamedTuple):
-    """The event under the fitted units and then the others, and the largest site's usual chance."""
+    """The event under the fitted units and then the others.
+
+    ``usual`` has the largest site's usual chance, for each season that was drawn from.
+    """
 
     sample: Sample
-    usual: float
+    usual: dict[int, float]
 
 
 @dataclass(frozen=True, eq=False)
 class JointEvent:
-    """If the sites' own chances were asked for, ``stated`` has them, and they hold exactly."""
+    """If the sites' own chances were asked for, ``stated`` has them, and they hold exactly.
+
+    Without ``thresholds`` they hold on every day. ``periods`` are those of the models' seasons.
+    """
 
     sites: Sites
     units: Units
-    period: Period
+    periods: dict[int, Period]
     tail: str
-    thresholds: Array
+    thresholds: Array | None
     stated: Array | None
 
-    def chances(self, days: Days) -> Array:
-        """Each site's, on each day."""
-        chances = days.chances(self.thresholds, self.tail)
+    def chances(self, seasons: dict[int, Days]) -> dict[int, Array]:
+        """Each site's, on each day of each season."""
+        tables = {
+            season: np.ones(days.gains.shape)
+            if self.thresholds is None
+            else days.chances(self.thresholds, self.tail)
+            for season, days in seasons.items()
+        }
         if self.stated is None:
-            return chances
-        chances = np.where((days.weights * chances).any(axis=0), chances, 1.0)
-        return np.asarray(np.minimum(chances / (days.weights * chances).sum(0) * self.stated, 1))
+            return tables
+        means = sum(d.share * (d.weights * tables[s]).sum(axis=0) for s, d in seasons.items())
+        ratios = {
+            s: np.divide(x, means, np.ones(x.shape), where=means > 0) for s, x in tables.items()
+        }
+        return {season: np.minimum(x * self.stated, 1) for season, x in ratios.items()}
 
     def estimates(
         self, counts: list[int], n: int, job: Job, rng: np.random.Generator
     ) -> list[Estimate]:
-        """One for each k, from ``n`` fields."""
-        process = job.process
-        process._check_sites(self.sites)
-        days_of = self.period.days(self.units, lambda m: process.simulate(self.sites, m, rng), rng)
-        chances = self.chances(fitted := days_of(self.units))
-        # A version holds a whole table, so only its levels are kept.
-        versions = (self.units.resampled(np.random.default_rng(seed)) for seed in job.seeds)
-        tables = [self._levels(process, chances)]
-        tables += [self._levels(process, self.chances(days_of(units))) for units in versions]
+        """One for each k, from up to ``n`` fields in each season."""
+        makers: dict[int, Callable[[Units], Days]] = {}
+        for season, period in self.periods.items():
+            job.year[season]._check_sites(self.sites)
+            draw = partial(job.year[season].simulate, self.sites, rng=rng)
+            makers[season] = period.days(self.units, draw, rng)
 
-        def estimate(k: int) -> Estimate:
-            usual = fitted.favour(np.partition(chances, -k, axis=1)[:, -k], chances)
+        def days_of(units: Units) -> dict[int, Days]:
+            return {season: make(units) for season, make in makers.items()}
+
+        # A version holds a whole table, so only its chances are kept.
+        versions = (self.units.resampled(np.random.default_rng(seed)) for seed in job.seeds)
+        chances = [self.chances(fitted := days_of(self.units))]
+        chances += [self.chances(days_of(units)) for units in versions]
+        tables_of = cache(lambda s: [self._levels(job.year[s], each[s]) for each in chances])
+
+        def sample(k: int, usuals: dict[int, float], season: int, size: int) -> Sample:
+            process, days, own = job.year[season], fitted[season], chances[0][season]
+            usual = days.favour(np.partition(own, -k, axis=1)[:, -k], own)
             levels, _, below = process._tail_levels(usual, self.tail)
+            tables, usuals[season] = tables_of(season), float(usual.max())
 
             def holds(fields: Array) -> Array:
-                picks, weights = fitted.pick(fields, _DAYS_PER_FIELD)
+                picks, weights = days.pick(fields, _DAYS_PER_FIELD)
                 turned = (-fields if below else fields)[:, None]
                 passed = ((turned > (x[picks] if len(x) > 1 else x)).sum(axis=2) for x in tables)
                 return np.column_stack([((count >= k) * weights).sum(axis=1) for count in passed])
 
             proposal = process._proposal(self.sites, levels, k, below)
-            sample = sample_event(proposal, holds, n, rng, keep=False)
-            errors = np.hypot(sample.errors, fitted.relative_error * sample.chances)
-            return Estimate(sample._replace(errors=errors), float(usual.max()))
+            found = sample_event(proposal, holds, size, rng, keep=False)
+            errors = np.hypot(found.errors, days.relative_error * found.chances)
+            return found._replace(errors=errors).times(days.share)
+
+        def estimate(k: int) -> Estimate:
+            bounds = {s: max(d.bound(each[s], k) for each in chances) for s, d in fitted.items()}
+            usuals: dict[int, float] = {}
+            return Estimate(sample_seasons(bounds, n, partial(sample, k, usuals)), usuals)
 
         return [estimate(k) for k in counts]
 

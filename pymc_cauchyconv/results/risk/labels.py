@@ -47,17 +47,22 @@ class Setting(NamedTuple):
             scale == "original",
         )
         one_of(scale or "filtered", "scale", ["original", "filtered"])
-        if times is not None and not original:
-            raise ValueError(
-                'times picks the calendar of the original values, so pass scale="original".'
-            )
         if not isinstance(where, UniformScores):
+            if times is not None and not original:
+                raise ValueError(
+                    "times needs a record. Pass the result of to_uniform as the sites."
+                )
             if original:
                 raise TypeError(
                     'scale="original" needs margins. Pass the result of to_uniform as the sites.'
                 )
             return cls(sites, Units.uniform(len(sites)), None)
         if scale is None and where._history.steps:
+            if times is not None:
+                raise ValueError(
+                    'The data were filtered, so with times pass scale="original", or '
+                    'scale="filtered" for residuals.'
+                )
             warn(
                 Note(
                     "The data were filtered and scale is not set, so values are residuals, and not "

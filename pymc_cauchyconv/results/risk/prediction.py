@@ -27,10 +27,9 @@ from pymc_cauchyconv.model.simulation.conditioning import (
     conditioner_of,
 )
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.origin import Origin
+from pymc_cauchyconv.results.models import Models, Year
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates, with_quantiles
-from pymc_cauchyconv.results.uncertainty import process_draws
-from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.conversion import Units, each_season
 from pymc_cauchyconv.results.units.new_sites import predicted_values
 
 
@@ -44,7 +43,7 @@ def predict(
     scale: str | None = None,
     censor: float | None = None,
     tail: str = "upper",
-    process: Process | None = None,
+    process: Process | dict[Any, Process] | None = None,
     n: int = 200,
     n_parameters: int = 10,
     level: float = 0.9,
@@ -58,8 +57,9 @@ def predict(
 
     Parameters
     ----------
-    model : Fit, posterior, process or list of processes
-        A fit's uncertainty comes from its bootstrap, or else from its standard errors.
+    model : Fit, posterior, process or list of processes, or a dict of them by season
+        A fit's uncertainty comes from its bootstrap, or else from its standard errors. A dict's
+        keys are seasons such as ``"DJF"``, and each day goes by the model of its own.
     scores : UniformScores
     time : label or list of labels
         The rows of ``scores`` to condition on, each by itself.
@@ -74,8 +74,8 @@ def predict(
     censor : float, optional
     tail : {"upper", "lower", "both"}, default "upper"
         Condition on a censored station as known only to lie short of its level. The default is the
-        censoring that the model was fitted with. A dry station is always treated so.
-    process : process, optional
+        censoring that the day's model was fitted with. A dry station is always treated so.
+    process : process or dict of processes by season, optional
         With a posterior, the one that was given to the likelihood.
     n : int, default 200
     n_parameters : int, default 10
@@ -120,13 +120,22 @@ def predict(
     size = len(rows) * n * len(new or sites)
     require_memory(48.0 * size, f"A prediction of {size:,} values", "Use fewer times or draws.")
     count = min(whole_number(n_parameters, "n_parameters", 1), n)
-    units, origin = Setting.of(scores, scale=scale).units, Origin.of(model, process, sites)
-    warn(*origin.site_notes(sites), *_outside_notes(sites, new))
-    ranges = _ranges(scores, units, rows, checked_censoring(censor, tail) or origin.censoring)
-    draws = process_draws(model, process, count, sites, generator)
+    units, models = Setting.of(scores, scale=scale).units, Models.of(model, process, sites)
+    months, days = (
+        units.calendar.months(units.calendar.clock(frame.index)[rows]),
+        frame.to_numpy()[rows],
+    )
+    seasons, stated = models.find(months), checked_censoring(censor, tail)
+    warn(*models.site_notes(sites), *_outside_notes(sites, new))
+    ranges = np.full((len(rows), 2, len(sites)), np.nan)
+    for within, columns, season in each_season(scores, months):
+        for k in np.unique(seasons[within]):
+            own, censoring = within & (seasons == k), stated or models.origins[k].censoring
+            ranges[np.ix_(own, [0, 1], columns)] = _ranges(season, days[own][:, columns], censoring)
+    draws = models.draws(count, sites, generator)
     chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
-    days = frame.to_numpy()[rows]
-    job = partial(_draw_days, sites, days, ranges, new, -(-n // len(draws)), chains, warm_up)
+    each = -(-n // len(draws))
+    job = partial(_draw_days, sites, days, seasons, ranges, new, each, chains, warm_up)
     results = run_seeded(job, draws, generator, executor, progressbar, "Prediction")
     if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
         (day, note), runs = notes[0], len(rows) * len(draws)
@@ -158,14 +167,15 @@ def predict(
     return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
 
 
-def _ranges(
-    scores: UniformScores, units: Units, rows: np.ndarray, censoring: Censoring | None
-) -> Array:
-    """The least and the greatest score that each value can stand for, as (day, end, station)."""
+def _ranges(scores: UniformScores, days: Array, censoring: Censoring | None) -> Array:
+    """The least and the greatest score that each value can stand for, as (day, end, station).
+
+    The scores are those of the days' season.
+    """
     table = scores._frame.to_numpy()
-    days, floors = table[rows], np.fmin.reduce(table, axis=0)
-    dry = (days == floors) & (floor_shares(table) > 0)
-    tops = 1 - units.chances(np.fmin.reduce(scores.margins._data, axis=0), "upper")
+    units = Units.of(scores, np.arange(table.shape[1]), original=False)
+    dry = (days == np.fmin.reduce(table, axis=0)) & (floor_shares(table) > 0)
+    tops = 1 - units.chances(np.fmin.reduce(scores.margins._data, axis=0), "upper", 0)
     ranges = np.stack([np.where(dry, 0.0, days), np.where(dry, tops, days)], axis=1)
     if censoring is None:
         return ranges
@@ -213,19 +223,22 @@ def _rows(index: pd.Index, time: Any) -> np.ndarray:
 def _draw_days(
     sites: Sites,
     days: Array,
+    seasons: np.ndarray,
     ranges: Array,
     new: Sites | None,
     n: int,
     chains: int,
     warm_up: int,
-    process: Process,
+    year: Year,
     rng: np.random.Generator,
 ) -> tuple[Array, list[tuple[int, Note]]]:
-    """Scores as (day, draw, site) under one process, and each day's notes."""
-    conditioner_of(process)
+    """Scores as (day, draw, site) under one draw of the parameters, and each day's notes."""
     fields, notes = np.empty((len(days), n, len(new or sites))), []
-    patterns, pattern_of = np.unique(np.isfinite(days), axis=0, return_inverse=True)
-    for number, seen in enumerate(patterns):
+    kinds = np.column_stack([seasons, np.isfinite(days)])
+    patterns, pattern_of = np.unique(kinds, axis=0, return_inverse=True)
+    for number, pattern in enumerate(patterns):
+        process, seen = year[pattern[0]], pattern[1:] > 0
+        conditioner_of(process)
         wanted = ~seen if new is None else np.ones(len(new), bool)
         conditioning = (
             Conditioning(process, sites, seen, new or sites[wanted]) if wanted.any() else None

@@ -2,50 +2,119 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import gammainc, gammaincc, ndtri
 
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
+from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.units.conversion import Units
 
-# Days of the event that are at most this many steps apart make one spell.
-_SAME_SPELL = 3
-# Spells are too many if they have less than this chance. Days come in clusters, so they are only
-# too many, or too few, by this factor; and too few only if this many were expected.
-_UNLIKELY, _FACTOR, _ENOUGH = 0.01, 4.0, 20.0
+# Days of the event that are at most this many steps apart make one cluster.
+_SAME_CLUSTER = 3
+# A count is too high, or too low, if it has less than this chance and is off by this factor.
+_UNLIKELY, _FACTOR = 0.005, 1.5
+# The user's times can be counted if the record has this share of them.
+_RECORDED = 0.9
+# From this autocorrelation of the residuals' regional mean, wide events come out clearly too rare.
+_SHARED_MEMORY = 0.1
 # A season differs if its share of high values is off by this part, and more than noise.
 _SHIFT = 0.25
 
 
+ADVICE = (
+    "backtest shows where it fails. Try margins and fits by season, and a max_distance that spans "
+    "the stations asked about."
+)
+
+
+def contradicts(count: float, clusters: Array, expected: float, interval: Array) -> bool:
+    """Whether a record with so many events speaks against the number that a model expects in it.
+
+    ``clusters`` are the sizes of the groups in which the record has such events; all are 1 if they
+    come independently. ``interval`` is that of ``expected``.
+    """
+    size = float(np.mean(clusters)) if len(clusters) else 1.0
+    # Poisson's law for the number of clusters, which need not be whole here.
+    found, mean = count / size, expected / size
+    if count > max(_FACTOR * expected, interval[1]):
+        return len(clusters) > 1 and bool(gammainc(found, mean) < _UNLIKELY)
+    is_short = count < min(expected / _FACTOR, interval[0])
+    return is_short and bool(gammaincc(found + 1, mean) < _UNLIKELY)
+
+
+def excesses(units: Units, tail: str, levels: Array | None, stated: Array | None) -> pd.DataFrame:
+    """How far each of the record's values is beyond its level; NaN where that cannot be told.
+
+    The ``stated`` chances are those of the levels, or else of each day. Ties can straddle them.
+    """
+    record = units.history.record
+    if levels is None:
+        months = units.calendar.months(units.calendar.clock(record.index))
+        above, below = (units.chances(record.to_numpy(), side, months) for side in SIGNS)
+        beyond, short = (above, below) if tail == "upper" else (below, above)
+        is_tied = (beyond < stated) & (stated < 1 - short)
+        return (0 * record + (stated - beyond) / stated).mask(is_tied)
+    table = SIGNS[tail] * (record - levels)
+    if stated is None:
+        return table
+    return table.mask((record - units.rounded(levels[None].copy())).abs() < 1e-4 * record.std())
+
+
 def contradiction_notes(
-    setting: Setting, thresholds: Array, tail: str, k: int, interval: Array
+    setting: Setting,
+    table: pd.DataFrame,
+    k: int,
+    what: str,
+    chance: float,
+    error: float,
+    lower: float,
+    upper: float,
 ) -> list[Note]:
-    """A sentence if the record has far more days with k exceedances than this chance, or fewer."""
-    record, calendar = setting.units.history.original, setting.units.calendar
-    record = record[record.index.isin(setting.labels)]
-    if record.empty:
+    """A sentence if k of the `excesses` are positive on far more days than expected, or fewer."""
+    calendar, columns = setting.units.calendar, setting.units.columns
+    is_asked = table.index.isin(setting.labels)
+    if is_asked.sum() < _RECORDED * len(setting.labels):
         return []
-    values = record.to_numpy()
-    passed = (values > thresholds if tail == "upper" else values < thresholds).sum(axis=1)
-    times = calendar.clock(record.index)
-    days = np.sort(times[passed >= k])
-    spells = np.sum(np.diff(days, prepend=-np.inf) > _SAME_SPELL * calendar.step)
-    # Missing stations may have exceeded too.
-    possible = np.sum(passed + np.isnan(values).sum(axis=1) >= k)
-    least, most = len(times) * interval
-    too_many = spells > 1 and (
-        stats.poisson.sf(spells - 1, most) < _UNLIKELY or len(days) > _FACTOR * most
+    values, times = table.to_numpy()[is_asked], calendar.clock(table.index)[is_asked]
+    # Missing stations may have passed too.
+    sure, possible = (
+        np.partition(np.where(np.isnan(values), fill, values), -k, axis=1)[:, -k]
+        for fill in (-np.inf, np.inf)
     )
+    least, most, expected = (sure > 0).sum(), (possible > 0).sum(), chance * len(times)
+    # Where the record has too few such days, those that came nearest show how they cluster.
+    nearest = np.argsort(-sure, kind="stable")[: max(least, round(expected), 1)]
+    if setting.times is None and len(weights := calendar.weights(columns, each=False)) == len(sure):
+        # The answer counts all seasons alike, and the record can have more of theirs, or less.
+        exposure = weights.sum() / (weights[nearest].mean() or weights.mean())
+    else:
+        exposure = len(times)
+    is_first = np.diff(np.sort(times[nearest]), prepend=-np.inf) > _SAME_CLUSTER * calendar.step
+    clusters, expected = np.bincount(np.cumsum(is_first))[1:], chance * exposure
+    interval = exposure * np.array([lower - 2 * error, upper + 2 * error])
+    count = float(np.clip(expected, least, most))
     note = Note(
-        f"For at_least={k} the record contradicts the model: it has {len(days)} such day(s) in "
-        f"{spells} spell(s), where {least:.2g} to {most:.2g} are expected. Raise max_distance to "
-        "span the stations asked about. Weather that lasts or travels needs block_size in place of "
-        "remove_autocorrelation."
+        f"For {what} the record contradicts the model: it has {least} such day(s), where "
+        f"{expected:.3g} are expected. {ADVICE}"
     )
-    return [note] if too_many or least > max(_ENOUGH, _FACTOR * possible) else []
+    return [note] if contradicts(count, clusters, expected, interval) else []
+
+
+def memory_notes(units: Units) -> list[Note]:
+    """A sentence if the stations' residuals share a memory that their autoregressions miss."""
+    if not units.history.memory or len(units.columns) < 2:
+        return []
+    mean = pd.DataFrame(ndtri(units.margins._scores()[:, units.columns])).mean(axis=1)
+    memory = mean.dropna().autocorr()
+    note = Note(
+        f"The stations' residuals still share a memory ({memory:.2f} at lag 1 in their mean), as "
+        "when weather travels. Each day's past is drawn without it, so events at several stations "
+        "come out too rare. Leave out remove_autocorrelation."
+    )
+    return [note] if memory > max(_SHARED_MEMORY, 3 / np.sqrt(mean.count())) else []
 
 
 def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> list[Note]:
@@ -54,37 +123,42 @@ def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> li
     notes = calendar.year_notes(columns, joint=joint)
     if notes or not (calendar.is_dated and frame.index.is_unique):
         return notes
-    u = frame.reindex(calendar.labels(None, columns)).to_numpy()
-    weights = np.where(np.isnan(u), 0.0, calendar.weights(columns, each=True))
+    u = frame.reindex(labels := calendar.labels(None, columns)).to_numpy()
+    table = pd.DataFrame(calendar.weights(columns, each=True)).mask(np.isnan(u))
+    # Between seasons that have their own margins, the gaps tilt nothing.
+    seasons = scores._seasonal._seasons.find(calendar.months(calendar.clock(labels)))
+    weights = (table / table.groupby(seasons).transform("mean")).fillna(0.0).to_numpy()
     # Either tail's share, with all seasons counting alike and as they were seen.
     tails = (u > 0.9, u < 0.1)
     even, plain = (np.array([np.average(x, 0, w) for x in tails]) for w in (weights, weights > 0))
     unfair = (np.abs(even - plain) > _SHIFT * plain).any(axis=0)
     note = Note(
         f"The gaps at {listing(frame.columns[unfair], 3)} favour a season, which tilts the "
-        "margins. Use remove_season, or select one season or the complete years."
+        'margins. Pass by="month" to to_uniform, use remove_season, or select the complete years.'
     )
     return [note] if unfair.any() else []
 
 
 def season_notes(units: Units, labels: pd.Index | None) -> list[Note]:
-    """A sentence if the user's times pick a season that differs, and no filter knows of it."""
+    """A sentence if the user's times pick a season that no filter and no margin tells apart."""
     calendar = units.calendar
     is_removed = any(step.is_seasonal and not step.multiplicative for step in units.whole.steps)
     if labels is None or not calendar.is_dated or is_removed:
         return []
     record, times = units.history.record, calendar.clock(units.history.record.index)
-    ranks = (record / units.history.gains(times)).rank(pct=True).dropna(how="all")
-    places, asked = (calendar.positions(x).places for x in (ranks.index, labels))
-    high = (ranks > 0.8).sum(axis=1) / ranks.count(axis=1)
-    own = high[np.isin(places, asked)]
+    seasons = units.alike(calendar.months(times))
+    ranks = (record / units.history.gains(times)).groupby(seasons).rank(pct=True)
+    is_seen = ranks.notna().any(axis=1).to_numpy()
+    places, asked = (calendar.positions(x).places for x in (ranks.index[is_seen], labels))
+    high = ((ranks > 0.8).sum(axis=1) / ranks.count(axis=1))[is_seen]
+    usual, own = high.groupby(seasons[is_seen]).transform("mean"), np.isin(places, asked)
     # Weather lasts, which about doubles the standard error.
-    noise = 6 * high.std() / np.sqrt(max(len(own), 1))
-    if not abs(own.mean() - high.mean()) > max(noise, _SHIFT * high.mean()):
+    noise = 6 * high.std() / np.sqrt(max(own.sum(), 1))
+    if not abs((high - usual)[own].mean()) > max(noise, _SHIFT * usual[own].mean()):
         return []
     return [
         Note(
-            "times picks a season that differs from the rest of the record, but the margins "
-            "describe all of it alike. Use remove_season, or select that season before to_uniform."
+            "times picks a season that differs from the other days that share its margins. Pass "
+            'by="month" to to_uniform, or use remove_season.'
         )
     ]

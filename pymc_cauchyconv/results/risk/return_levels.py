@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv.data.margins import warn_if_beyond
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
@@ -70,8 +71,15 @@ def return_levels(
         )
     warn(*year_notes(scores, units.columns, joint=False))
     chances = np.nan_to_num(1 / np.outer(periods, rows), nan=0.5)
-    units.residuals(chances if tail == "lower" else 1 - chances, quiet=False)
-    days_of = Period.of(units, None, each=True).days(units, None, generator)
+    period = Period.of(units, None, each=True)
+    # Among all days, a season's most extreme value is rarer by that season's share of them.
+    seasons = period.merged(units)
+    low, high = units.score_ends(seasons.months)
+    rarest = np.where(
+        seasons.weights > 0, seasons.weights * (low if tail == "lower" else 1 - high), 1
+    )
+    warn_if_beyond(int(np.sum(chances < rarest.min(axis=0))))
+    days_of = period.days(units, None, generator)
 
     def levels(version: Units) -> Array:
         return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))

@@ -1,9 +1,9 @@
 """The owner of units: scores to values and back, and the doubts about doing so."""
 
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,12 +73,20 @@ class Units:
         """Whether a score stands for the same value at all times."""
         return self.history.is_steady and len(self.margins._parts) == 1
 
+    def alike(self, months: Months) -> np.ndarray:
+        """For each month, the first that has the same margins."""
+        return np.asarray(self._firsts[months])
+
     @cached_property
-    def _maps(self) -> list[list[StationMaps]]:
-        """By month and station."""
-        places = [[self.margins.during(month, j) for j in self.columns] for month in range(13)]
-        known = {place: place[0]._maps(place[1]) for place in set(itertools.chain(*places))}
-        return [[known[place] for place in row] for row in places]
+    def _firsts(self) -> np.ndarray:
+        serving = self.margins.serving[:, self.columns]
+        return np.asarray((serving[:, None] == serving).all(axis=2).argmax(axis=1))
+
+    @cached_property
+    def _maps(self) -> dict[int, list[StationMaps]]:
+        """By the months that `alike` gives, and by station."""
+        places = {m: [self.margins.during(m, j) for j in self.columns] for m in set(self._firsts)}
+        return {month: [margins._maps(j) for margins, j in row] for month, row in places.items()}
 
     @cached_property
     def _roundings(self) -> list[Rounding]:
@@ -86,21 +94,26 @@ class Units:
 
     def ends(self, months: Months) -> Array:
         """The least and the greatest residual that each margin describes, along a first axis."""
-        table = np.array([[(maps.least, maps.most) for maps in row] for row in self._maps])
-        return np.moveaxis(table[months], -1, 0)
+        return self._pairs(lambda maps: (maps.least, maps.most), months)
 
-    def residuals(self, scores: Array, months: Months = 0, *, quiet: bool = True) -> Array:
+    def score_ends(self, months: Months) -> Array:
+        """The scores of the `ends`."""
+        return self._pairs(
+            lambda m: (m.below(np.array(m.least)), m.at_most(np.array(m.most))), months
+        )
+
+    def _pairs(self, function: Callable[[StationMaps], tuple[Any, Any]], months: Months) -> Array:
+        known = {month: [function(maps) for maps in row] for month, row in self._maps.items()}
+        return np.moveaxis(np.array([known[month] for month in self._firsts])[months], -1, 0)
+
+    def residuals(self, scores: Array, months: Months, *, quiet: bool = True) -> Array:
         """Those of scores; a last axis of length 1 serves every station."""
         if not quiet:
-            ends = [
-                [(m.below(np.array(m.least)), m.at_most(np.array(m.most))) for m in row]
-                for row in self._maps
-            ]
-            low, high = np.moveaxis(np.array(ends)[months], -1, 0)
+            low, high = self.score_ends(months)
             warn_if_beyond(int(np.sum((scores < low) | (scores > high))))
         return self._mapped(lambda maps, x: maps.quantile(x), scores, months)
 
-    def chances(self, residuals: Array, tail: str, months: Months = 0) -> Array:
+    def chances(self, residuals: Array, tail: str, months: Months) -> Array:
         """The chance of a residual strictly above these, or strictly below."""
         is_upper = tail == "upper"
 
@@ -113,14 +126,12 @@ class Units:
     def _mapped(
         self, function: Callable[[StationMaps, Array], Array], table: Array, months: Months
     ) -> Array:
-        # Months with the same margins go together.
-        _, firsts, kinds = np.unique(self.margins.serving, True, True, axis=0)
         shape = np.broadcast_shapes(table.shape[:-1], np.shape(months))
-        table, groups = np.broadcast_to(table, (*shape, len(self.columns))), kinds.ravel()[months]
+        table, groups = np.broadcast_to(table, (*shape, len(self.columns))), self.alike(months)
         result = np.empty(table.shape)
         for kind in (present := np.unique(groups)):
             rows = ... if len(present) == 1 else np.broadcast_to(groups == kind, shape)
-            columns = zip(self._maps[firsts[kind]], np.moveaxis(table[rows], -1, 0), strict=True)
+            columns = zip(self._maps[kind], np.moveaxis(table[rows], -1, 0), strict=True)
             result[rows] = np.stack([function(maps, x) for maps, x in columns], axis=-1)
         return result
 
@@ -143,14 +154,8 @@ class Units:
         """
         history, residuals = self.whole, self.margins._data
         filled, seasons = np.isfinite(residuals).any(axis=1), self.margins._seasons
-        record = history.record.dropna(how="all")
-        times = self.calendar.clock(record.index)
-        order = np.argsort(times, kind="stable")
-        times, seen = times[order], record.notna().to_numpy()[order]
-        line, where = history.timeline(times) if history.memory else (times, np.arange(len(times)))
-        wanted = np.ones((len(line), seen.shape[1]), bool)
-        wanted[where] = seen
-        months, drawn = self.calendar.months(line), np.zeros(wanted.shape)
+        line, months, wanted, where = self._layout
+        times, seen, drawn = line[where], wanted[where], np.zeros(wanted.shape)
         sources, targets = seasons.find(self.margins._months), seasons.find(months)
         for _ in range(_ATTEMPTS):
             for season in np.intersect1d(sources[filled], targets):
@@ -168,6 +173,18 @@ class Units:
             f"The margins could not be refitted to resampled rows ({failure}). Drop the stations "
             "with few values, or pass n_parameters=1 to take the margins as known."
         )
+
+    @cached_property
+    def _layout(self) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray]:
+        """The record's timeline, its months, where it needs a value, and the record's rows."""
+        history, record = self.whole, self.whole.record.dropna(how="all")
+        times = self.calendar.clock(record.index)
+        order = np.argsort(times, kind="stable")
+        times, seen = times[order], record.notna().to_numpy()[order]
+        line, where = history.timeline(times) if history.memory else (times, np.arange(len(times)))
+        wanted = np.ones((len(line), seen.shape[1]), bool)
+        wanted[where] = seen
+        return line, self.calendar.months(line), wanted, where
 
     def time_notes(self, labels: pd.Index, asked: np.ndarray | bool = True) -> list[Note]:
         """A sentence on stations that have not seen these times, where those are ``asked``."""
@@ -224,6 +241,23 @@ class Units:
             "something nearer to them, or share or fix the shape of the tail."
         )
         return [note] if wide.any() else []
+
+
+def each_season(
+    scores: UniformScores, months: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, UniformScores]]:
+    """For each season of the margins: which of these months it has, its stations, and its scores.
+
+    A month that no station has seen goes with a season near it.
+    """
+    margins = scores._seasonal
+    served = margins.serving[:, 0].copy()
+    for k, part in enumerate(margins._parts):
+        served[margins._seasons.find(np.arange(13)) == part.season] = k
+    for k in np.unique(served[months]):
+        _, columns, own = margins._parts[k]
+        rows = pd.RangeIndex(len(own._data))
+        yield served[months] == k, columns, UniformScores(own, rows, scores.sites[columns])
 
 
 def negative_note(share: float, fate: str) -> Note:

@@ -1,7 +1,7 @@
 """The days of which a random one is meant, each with a simulated past.
 
-On such a day a value is an offset plus a gain times that day's residual. Where nothing changes with
-time, one day stands for all.
+On such a day a value is an offset plus a gain times that day's residual. Where no filter changes
+with time, one day stands for all that have the same margins.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from scipy import stats
 
 from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.units.conversion import Units
 
 # The days that are wanted, and the most rows that they and their pasts may take.
@@ -29,21 +30,41 @@ _CLASSES = np.unique(np.geomspace(1, 1e8, 800).astype(int)) - 1
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """Times on the calendar's clock, with weights as (time, station) or in one column for all."""
+    """Times on the calendar's clock, with weights as (time, station) or in one column for all.
+
+    ``share`` is their part of all the days that were asked about.
+    """
 
     times: Array
+    months: np.ndarray
     weights: Array
+    share: float = 1.0
 
     @classmethod
     def of(cls, units: Units, labels: pd.Index | None, *, each: bool = False) -> "Period":
         """These times; or else the seasons that the stations cover, or that ``each`` does."""
-        calendar = units.calendar
-        if units.history.is_steady:
-            return cls(np.zeros(1), np.ones((1, 1)))
-        if labels is not None:
-            return cls(calendar.clock(labels), np.ones((len(labels), 1)))
-        times = calendar.clock(calendar.labels(None, units.columns))
-        return cls(times, calendar.weights(units.columns, each=each))
+        calendar, columns = units.calendar, units.columns
+        times = calendar.clock(calendar.labels(None, columns) if labels is None else labels)
+        weights = (
+            calendar.weights(columns, each=each) if labels is None else np.ones((len(times), 1))
+        )
+        return cls(times, calendar.months(times), weights)
+
+    def split(self, models: Models) -> dict[int, "Period"]:
+        """The days of each of the models' seasons that has any, by its position."""
+        parts = {}
+        for season in np.unique(models.find(self.months[self.weights[:, 0] > 0])).tolist():
+            own = models.seasons.find(self.months) == season
+            share = float(self.weights[own].sum() / self.weights.sum())
+            parts[season] = Period(self.times[own], self.months[own], self.weights[own], share)
+        return parts
+
+    def merged(self, units: Units) -> "Period":
+        """One day for all that have the same margins, with their share of the weight."""
+        alike = units.alike(self.months)
+        months = np.unique(alike[self.weights.any(axis=1)])
+        weights = (months[:, None] == alike) @ self.weights
+        return Period(np.zeros(len(months)), months, weights / weights.sum(axis=0), self.share)
 
     def days(
         self, units: Units, draw: Callable[[int], Array] | None, rng: np.random.Generator
@@ -54,7 +75,7 @@ class Period:
         questions about each by itself.
         """
         if not units.history.memory:
-            return partial(Days, self, None, 0)
+            return partial(Days, self.merged(units) if units.history.is_steady else self, None, 0)
         fields = rng.random((4 * _POOL, 1)) if draw is None else draw(_POOL)
         # One draw in each equal slice removes most of a small pool's noise.
         pool = (stats.rankdata(fields, "ordinal", axis=0) - rng.random(fields.shape)) / len(fields)
@@ -73,43 +94,59 @@ class Days:
             line, where = history.timeline(times)
             self._sweeps = max(min(-(-_DAYS // len(times)), _MOST_ROWS // len(line)), 2)
             rng, count = np.random.default_rng(seed), self._sweeps * len(line)
-            residuals = units.residuals(pool)[rng.permutation(np.arange(count) % len(pool))]
+            months, kinds = np.unique(units.alike(units.calendar.months(line)), return_inverse=True)
+            drawn = np.tile(kinds, self._sweeps), rng.permutation(np.arange(count) % len(pool))
+            residuals = units.residuals(pool, months[:, None])[drawn]
             kept = (np.arange(self._sweeps)[:, None] * len(line) + where).ravel()
             self.gains = np.tile(self.gains, (self._sweeps, 1))
             self.offsets = (
                 history.undo(residuals, np.tile(line, self._sweeps))[kept]
                 - self.gains * residuals[kept]
             )
+        self.months, self.share = np.tile(period.months, self._sweeps), period.share
         weights = np.tile(period.weights, (self._sweeps, 1))
         self.weights = weights / weights.sum(axis=0)
         self._shares, self.relative_error = self.weights[:, 0], 0.0
 
     def chances(self, thresholds: Array, tail: str) -> Array:
         """Each site's chance of passing its threshold, on each day."""
-        return self.units.chances((thresholds - self.offsets) / self.gains, tail)
+        return self.units.chances((thresholds - self.offsets) / self.gains, tail, self.months)
 
     def levels(self, chances: Array, tail: str) -> Array:
         """The values that have these chances on a random day, both as (level, site)."""
-        sign, weights = SIGNS[tail], np.broadcast_to(self.weights, self.gains.shape)
-        high = self.offsets + self.gains * self.units.residuals(np.array([0.5 + 0.49 * sign]))
+        sign, alike = SIGNS[tail], self.units.alike(self.months)
+        classes = [self._classes(alike == month, month, sign) for month in np.unique(alike)]
+        months, shares, offsets, gains = map(np.concatenate, zip(*classes, strict=True))
+        # The level lies between those that the days have by themselves.
+        own = offsets + gains * self.units.residuals((sign > 0) - sign * chances[:, None], months)
+        low, high = own.min(axis=1), own.max(axis=1)
+        settled = 1e-6 * (high - low) + 1e-12 * np.abs(own).max(axis=1)
+        while (high - low > settled).any():
+            middle = (low + high) / 2
+            residuals = (middle[:, None] - offsets) / gains
+            found = (shares * self.units.chances(residuals, tail, months)).sum(axis=1)
+            low, high = np.where(sign * found > sign * chances, [middle, high], [low, middle])
+        return np.asarray((low + high) / 2)
+
+    def _classes(self, days: np.ndarray, month: int, sign: int) -> tuple[np.ndarray, ...]:
+        """Days with the same margins, in classes: their months, weights, offsets and gains."""
+        offsets, gains = self.offsets[days], self.gains[days]
+        weights = np.broadcast_to(self.weights[days], gains.shape)
+        high = offsets + gains * self.units.residuals(np.array([0.5 + 0.49 * sign]), month)
         # The middle day of each class stands for it, and the most extreme for themselves.
         order = np.argsort(np.where(weights > 0, -sign * high, np.inf), axis=0)
         starts, counts = _CLASSES[len(order) > _CLASSES], np.count_nonzero(weights, axis=0)
         shares = np.add.reduceat(np.take_along_axis(weights, order, 0), starts)
         middles = np.minimum((starts + _CLASSES[1 : len(starts) + 1] - 1)[:, None] // 2, counts - 1)
-        offsets, gains = (
-            np.take_along_axis(table, np.take_along_axis(order, middles, 0), 0)
-            for table in (self.offsets, self.gains)
-        )
-        # The level lies between those that the days have by themselves.
-        own = offsets + gains * self.units.residuals((sign > 0) - sign * chances)[:, None]
-        low, high = own.min(axis=1), own.max(axis=1)
-        settled = 1e-6 * (high - low) + 1e-12 * np.abs(own).max(axis=1)
-        while (high - low > settled).any():
-            middle = (low + high) / 2
-            found = (shares * self.units.chances((middle[:, None] - offsets) / gains, tail)).sum(1)
-            low, high = np.where(sign * found > sign * chances, [middle, high], [low, middle])
-        return np.asarray((low + high) / 2)
+        chosen = np.take_along_axis(order, middles, 0)
+        tables = (np.take_along_axis(table, chosen, 0) for table in (offsets, gains))
+        return np.full(len(starts), month), shares, *tables
+
+    def bound(self, chances: Array, k: int) -> float:
+        """At most the chance that a random day is one of these, and that k sites pass on it."""
+        # One must pass even without the k - 1 likeliest.
+        rest = np.partition(chances, -k, axis=1)[:, : chances.shape[1] - k + 1].sum(axis=1)
+        return float(self.share * self.weights[:, 0] @ np.minimum(rest, 1))
 
     def favour(self, rough: Array, chances: Array) -> Array:
         """Pick days by a rough chance of an event. Gives the sites' usual chances on those days."""
@@ -137,4 +174,5 @@ class Days:
 
     def values(self, scores: Array, days: np.ndarray) -> Array:
         """The values of each field of scores on its day."""
-        return self.offsets[days] + self.gains[days] * self.units.residuals(scores)
+        residuals = self.units.residuals(scores, self.months[days])
+        return np.asarray(self.offsets[days] + self.gains[days] * residuals)

@@ -1,6 +1,6 @@
 """Margins and filters at places without a station, and the part of a value that its past sets."""
 
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pymc_cauchyconv.data.margins import Ranks
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.data.seasonal_margins import SeasonalMargins
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.model.correlations import PoweredExponential
@@ -17,7 +18,7 @@ from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.simulation.conditioning import Conditioning
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
-from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.conversion import Units, each_season
 from pymc_cauchyconv.results.units.profiles import profiles_of
 from pymc_cauchyconv.results.units.surfaces import Surfaces
 
@@ -36,24 +37,34 @@ def predicted_values(
     """Values for scores given as (time, draw, site), at new sites or else at the stations."""
     history, sites, n = units.history, scores.sites, fields.shape[1]
     levels, gains = history.levels(times := units.calendar.clock(labels)), history.gains(times)
-    surfaces = Surfaces(sites, new) if new is not None else None
+    months = units.calendar.months(times)
+    # Seasons with the same stations share their surfaces.
+    surfaces_of = cache(lambda *columns: Surfaces(sites[list(columns)], new or sites))
 
-    def residuals_of(own: Units, drawn: Array) -> Array:
-        if surfaces is not None and not own.margins._pooled:
-            return profiles_of(own).interpolated(surfaces, drawn, rng)
-        everywhere = own if new is None else replace(own, columns=np.zeros(len(new), int))
-        return everywhere.residuals(drawn, quiet=own is not units)
+    def residuals_of(source: UniformScores, drawn: Array) -> Array:
+        quiet, found = source is not scores, np.empty(drawn.shape)
+        if new is None:
+            own = Units.of(source, units.columns, original=False)
+            return own.residuals(drawn, months[:, None], quiet=quiet)
+        for rows, columns, season in each_season(source, months):
+            if source.margins._pooled:
+                own = Units.of(season, np.zeros(len(new), int), original=False)
+                found[rows] = own.residuals(drawn[rows], 0, quiet=quiet)
+            else:
+                profiles = profiles_of(Units.of(season, np.arange(len(columns)), original=False))
+                found[rows] = profiles.interpolated(surfaces_of(*columns), drawn[rows], rng)
+        return found
 
-    residuals = residuals_of(units, fields)
+    residuals = residuals_of(scores, fields)
     if history.memory:
         pasts, today = _pasts(scores, labels)
-        of_pasts = Units.of(pasts, units.columns, original=False)
-        known = 1 - of_pasts.chances(today, "upper")
-        drawn = residuals_of(of_pasts, _drawn_pasts(pasts, scores, known, new, fields, rng))
+        known = 1 - Units.of(pasts, units.columns, original=False).chances(today, "upper", months)
+        drawn = residuals_of(pasts, _drawn_pasts(pasts, scores, known, new, fields, rng))
         if new is None:
             drawn = np.where(np.isnan(today)[:, None], drawn, today[:, None])
         residuals += drawn
-    if surfaces is not None:
+    if new is not None:
+        surfaces = surfaces_of(*units.columns)
         means, logs = surfaces.draw(levels, n, rng), surfaces.draw(np.log(gains), n, rng)
         return means + np.exp(logs) * residuals
     observed = history.original.to_numpy()[history.original.index.get_indexer_for(labels), None]
@@ -73,7 +84,9 @@ def _pasts(scores: UniformScores, labels: pd.Index) -> tuple[UniformScores, Arra
         window = np.vstack([values[first:row], levels[row]])
         today.append(-history.apply(window, times[first : row + 1])[-1])
     frame = pd.DataFrame(table, original.index, original.columns)
-    return UniformScores(Ranks(frame), frame.index, scores.sites), np.array(today)
+    months, seasons = history.calendar.months(times), scores._seasonal._seasons
+    margins = SeasonalMargins.fitted(frame, months, seasons, Ranks)
+    return UniformScores(margins, frame.index, scores.sites), np.array(today)
 
 
 def _drawn_pasts(

@@ -17,7 +17,7 @@ class Centred:
     """A margin as a median, a spread and a shape, which can be carried to new sites."""
 
     def __init__(self, units: Units) -> None:
-        table = units.residuals(_LADDER[:, None])
+        table = units.residuals(_LADDER[:, None], 0)
         self._numbers = table[len(table) // 2]
         self._excesses = table - self._numbers
 
@@ -43,12 +43,12 @@ class Floored(Centred):
     def __init__(self, units: Units) -> None:
         shares, floors = floor_shares(units.margins._data), np.nanmin(units.margins._data, axis=0)
         self._numbers, self._floor = logit(np.maximum(shares, 0.02)), np.median(floors)
-        self._excesses = units.residuals(shares + np.outer(_LADDER, 1 - shares)) - floors
+        self._excesses = units.residuals(shares + np.outer(_LADDER, 1 - shares), 0) - floors
 
     def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:
         return self._floor, (scores - expit(numbers)) / expit(-numbers)
 
 
 def profiles_of(units: Units) -> Centred:
-    """The description that suits most of the stations."""
+    """The description that suits most of the stations, whose margins are those of one season."""
     return (Floored if np.median(floor_shares(units.margins._data)) > 0 else Centred)(units)
