@@ -133,14 +133,19 @@ class Curve(Step):
         roots = np.empty((d, design.shape[1], design.shape[1]))
         # Zeros stay zeros whatever the curve is, so they say nothing about it.
         telling = np.where(values > 0, values, np.nan) if self.multiplicative else values
-        for j, name in enumerate(names):
-            usable = _usable(telling[:, j], design, name, self.basis.option)
-            own, (left, sizes, axes) = design[usable], np.linalg.svd(design[usable], False)
+        # The rows that all stations have are factorised once.
+        is_common = np.isfinite(telling).all(axis=1)
+        common, regressors = np.linalg.qr(design[is_common], "r"), design.T.copy()
+        for j, column in enumerate(telling.T.copy()):
+            usable = _usable(np.isfinite(column), len(regressors), names[j], self.basis.option)
+            rows = np.vstack([common, design[usable & ~is_common]])
+            own, (_, sizes, axes) = regressors.compress(usable, 1), np.linalg.svd(rows, False)
             root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
-            solve = root * (sizes > 1e-13 * sizes[0]) @ left.T
-            roots[j] = root / np.sqrt(_REACH * _variance(own, root).max())
-            found[:, :, j] = self._fit(own, solve, values[usable, j], name)
-            means[:, j] = own.mean(0)
+            left = root.T @ own
+            roots[j] = root / np.sqrt(_REACH * np.einsum("ij,ij->j", left, left).max())
+            solve = root * (sizes > 1e-13 * sizes[0]) @ left
+            found[:, :, j] = self._fit(own.T, solve, column[usable], names[j])
+            means[:, j] = own.mean(axis=1)
         curve = replace(self, coefficients=found, roots=roots)
         record = np.sort(times[np.isfinite(values).any(axis=1)])
         # Uneven picks, which no cycle can line up with.
@@ -164,18 +169,22 @@ class Curve(Step):
             found[0] = solve @ values
         if not self.scaled:
             return found
+        anomalies, logs = np.abs(values - design @ found[0]), design @ found[1]
         for rounds in range(1, _MOST_ROUNDS):
-            left = (values - design @ found[0]) / np.exp(design @ found[1])
+            left = anomalies / np.exp(logs)
             if self.multiplicative:
                 # Newton's step for the gamma likelihood, whose maximum is the curve of the mean.
                 root = np.sqrt(left)
                 move = np.linalg.lstsq(root[:, None] * design, root - 1 / root, 1e-13)[0]
+                change = design @ move
             else:
                 # A floor keeps an anomaly near zero from dominating the fit of the logarithm.
                 # It also damps the fitted cycle, hence the repetition.
-                move = solve @ np.log(np.abs(left) + 0.3 * np.abs(left).mean())
-                move[0] -= (design @ move).mean()
-            found[1] += move / max(size := np.abs(design @ move).max(), 1)
+                move = solve @ np.log(left + 0.3 * left.mean())
+                move[0] -= (mean := (change := design @ move).mean())
+                change -= mean
+            found[1] += move / max(size := np.abs(change).max(), 1)
+            logs += change / max(size, 1)
             if rounds >= _FEWEST_ROUNDS and size < _SETTLED:
                 return found
         raise ValueError(
@@ -243,7 +252,8 @@ class Autoregression(Step):
                     "leave the series unfiltered and pass block_size= to the estimator."
                 )
             design = np.column_stack([np.ones(len(values)), past])
-            usable = _usable(values[:, j], design, name, "order")
+            is_whole = np.isfinite(values[:, j] + past.sum(axis=1))
+            usable = _usable(is_whole, design.shape[1], name, "order")
             found[:, j] = np.linalg.lstsq(design[usable], values[usable, j], rcond=None)[0]
         return replace(self, coefficients=found)
 
@@ -294,11 +304,11 @@ def _variance(design: Array, root: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", whitened := design @ root, whitened))
 
 
-def _usable(values: Array, design: Array, station: object, option: str) -> np.ndarray:
-    usable = np.isfinite(values) & np.isfinite(design).all(axis=1)
-    if usable.sum() < 2 * design.shape[1] + 1:
+def _usable(usable: np.ndarray, count: int, station: object, option: str) -> np.ndarray:
+    """These rows, unless they are too few for so many coefficients."""
+    if (rows := np.count_nonzero(usable)) < 2 * count + 1:
         raise ValueError(
-            f"Station {listing([station])} has {usable.sum()} usable values, too few to fit "
-            f"{design.shape[1]} coefficients. Lower {option}, or remove it with data.drop([...])."
+            f"Station {listing([station])} has {rows} usable values, too few to fit "
+            f"{count} coefficients. Lower {option}, or remove it with data.drop([...])."
         )
-    return np.asarray(usable)
+    return usable

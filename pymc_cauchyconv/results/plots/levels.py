@@ -30,7 +30,7 @@ def return_levels_table(
     units = Setting.of(scores, [station]).units
     (rows,) = levels.yearly_rows(units)
     record = np.sort(units.history.record.dropna().to_numpy()[:, 0])
-    bounded = np.isfinite(units.ends(np.arange(13))[int(tail == "upper")]).any()
+    bounded = np.isfinite(units.ends(np.arange(13))[int(tail == "upper")]).all()
     count = np.isfinite(scores.margins._data[:, units.columns]).sum()
     shortest = min(10.0, 1 + len(record) / 20) / rows
     years = np.geomspace(shortest, count / rows * (1 if bounded else _BEYOND), 25)

@@ -209,8 +209,8 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
         bad = np.all([residuals < ends[0], residuals > ends[1], is_sure], axis=1).any(axis=0)
         if bad.any() or not chances.any():
             raise ValueError(
-                f"At station {listing(record.columns[bad | ~chances.any(axis=0)])} the threshold is "
-                "beyond what the margins describe; ranks know nothing beyond the data. Use "
+                f"At station {listing(record.columns[bad | ~chances.any(axis=0)])} the threshold "
+                "is beyond what the margins describe; ranks know nothing beyond the data. Use "
                 'margins="gpd_tail" or parametric ones, or give probability instead.'
             )
     notes = []

@@ -11,6 +11,7 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.days import Period
 
 # Days of the event that are at most this many steps apart make one cluster.
 _SAME_CLUSTER = 3
@@ -74,33 +75,33 @@ def contradiction_notes(
     upper: float,
 ) -> list[Note]:
     """A sentence if k of the `excesses` are positive on far more days than expected, or fewer."""
-    calendar, columns = setting.units.calendar, setting.units.columns
-    is_asked = table.index.isin(setting.labels)
-    if is_asked.sum() < _RECORDED * len(setting.labels):
+    labels, period = setting.labels, Period.of(setting.units, setting.times)
+    distinct = np.flatnonzero(~labels.duplicated())
+    found = labels[distinct].get_indexer(table.index)
+    rows, values = distinct[found[found >= 0]], table.to_numpy()[found >= 0]
+    if len(rows) < _RECORDED * len(distinct):
         return []
-    values, times = table.to_numpy()[is_asked], calendar.clock(table.index)[is_asked]
     # Missing stations may have passed too.
     sure, possible = (
         np.partition(np.where(np.isnan(values), fill, values), -k, axis=1)[:, -k]
         for fill in (-np.inf, np.inf)
     )
-    least, most, expected = (sure > 0).sum(), (possible > 0).sum(), chance * len(times)
+    least, most = (sure > 0).sum(), (possible > 0).sum()
     # Where the record has too few such days, those that came nearest show how they cluster.
-    nearest = np.argsort(-sure, kind="stable")[: max(least, round(expected), 1)]
-    if setting.times is None and len(weights := calendar.weights(columns, each=False)) == len(sure):
-        # The answer counts all seasons alike, and the record can have more of theirs, or less.
-        exposure = weights.sum() / (weights[nearest].mean() or weights.mean())
-    else:
-        exposure = len(times)
-    is_first = np.diff(np.sort(times[nearest]), prepend=-np.inf) > _SAME_CLUSTER * calendar.step
-    clusters, expected = np.bincount(np.cumsum(is_first))[1:], chance * exposure
-    interval = exposure * np.array([lower - 2 * error, upper + 2 * error])
-    count = float(np.clip(expected, least, most))
+    nearest = rows[np.argsort(-sure, kind="stable")[: max(least, round(chance * len(rows)), 1)]]
+    gaps = np.diff(np.sort(period.times[nearest]), prepend=-np.inf)
+    clusters = np.bincount(np.cumsum(gaps > _SAME_CLUSTER * setting.units.calendar.step))[1:]
+    # The answer counts all seasons alike, and the record can have more of these days', or less.
+    weights = period.weights[:, 0]
+    days = weights[rows].sum() / (weights[nearest].mean() or weights.mean())
+    expected, interval = days * chance, days * np.array([lower - 2 * error, upper + 2 * error])
     note = Note(
         f"For {what} the record contradicts the model: it has {least} such day(s), where "
         f"{expected:.3g} are expected. {ADVICE}"
     )
-    return [note] if contradicts(count, clusters, expected, interval) else []
+    return (
+        [note] if contradicts(np.clip(expected, least, most), clusters, expected, interval) else []
+    )
 
 
 def memory_notes(units: Units) -> list[Note]:
