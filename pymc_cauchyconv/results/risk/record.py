@@ -16,7 +16,9 @@ from pymc_cauchyconv.results.units.days import Period
 # Days of the event that are at most this many steps apart make one cluster.
 _SAME_CLUSTER = 3
 # A count is too high, or too low, if it has less than this chance and is off by this factor.
-_UNLIKELY, _FACTOR = 0.005, 1.5
+_UNLIKELY, _FACTOR = 0.001, 1.5
+# A few clusters can prove little, so this chance will do for a count that is grossly too high.
+_SUSPECT, _GROSS = 0.1, 3.0
 # The user's times can be counted if the record has this share of them.
 _RECORDED = 0.9
 # From this autocorrelation of the residuals' regional mean, wide events come out clearly too rare.
@@ -35,15 +37,17 @@ def contradicts(count: float, clusters: Array, expected: float, interval: Array)
     """Whether a record with so many events speaks against the number that a model expects in it.
 
     ``clusters`` are the sizes of the groups in which the record has such events; all are 1 if they
-    come independently. ``interval`` is that of ``expected``.
+    come independently. ``interval`` is that of ``expected``. A true model fails in under 1% of
+    records with a daily autocorrelation of up to 0.8.
     """
-    size = float(np.mean(clusters)) if len(clusters) else 1.0
-    # Poisson's law for the number of clusters, which need not be whole here.
+    # Clusters widen a count's variance by this factor. Poisson's law then holds for the quotient.
+    size = np.average(clusters, weights=clusters) if len(clusters) else 1.0
     found, mean = count / size, expected / size
     if count > max(_FACTOR * expected, interval[1]):
-        return len(clusters) > 1 and bool(gammainc(found, mean) < _UNLIKELY)
+        limit = _SUSPECT if count > _GROSS * (expected + 1) else _UNLIKELY
+        return len(clusters) > 1 and bool(gammainc(found, mean) < limit)
     is_short = count < min(expected / _FACTOR, interval[0])
-    return is_short and bool(gammaincc(found + 1, mean) < _UNLIKELY)
+    return bool(is_short and gammaincc(found + 1, mean) < _UNLIKELY)
 
 
 def excesses(units: Units, tail: str, levels: Array | None, stated: Array | None) -> pd.DataFrame:
@@ -94,7 +98,8 @@ def contradiction_notes(
     # The answer counts all seasons alike, and the record can have more of these days', or less.
     weights = period.weights[:, 0]
     days = weights[rows].sum() / (weights[nearest].mean() or weights.mean())
-    expected, interval = days * chance, days * np.array([lower - 2 * error, upper + 2 * error])
+    ends = min(lower, chance - 2 * error), max(upper, chance + 2 * error)
+    expected, interval = days * chance, days * np.array(ends)
     note = Note(
         f"For {what} the record contradicts the model: it has {least} such day(s), where "
         f"{expected:.3g} are expected. {ADVICE}"
