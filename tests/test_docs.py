@@ -63,7 +63,7 @@ def test_tutorial(run_page, tmp_path):
 
 
 def test_risk_tutorial(run_page, tmp_path):
-    names = run_page("docs/risk.md", ignored=".*(the record contradicts|still share a memory)")
+    names = run_page("docs/risk.md", ignored=".*the record contradicts the model")
     for (chance, _), answer in names["answers"].items():
         assert 0 < answer["lower"] < answer["probability"] < answer["upper"] < 93 * chance / 10
     rare = {name: names["answers"][1e-4, name]["probability"] for name in names["fits"]}

@@ -9,6 +9,8 @@ from scipy import stats
 import pymc_cauchyconv as cc
 from tests.records import DAYS, NAMES, PROCESS, QUICK, SUMMER, data, level, normals, rain, tails
 
+# Only the times matter here, and the values are not those of the process.
+pytestmark = pytest.mark.filterwarnings("ignore:.*the record contradicts the model")
 HOURS = pd.date_range("2001", "2004-12-31 23:00", freq="h")
 MONTHS = pd.date_range("1971", "2020-12", freq="MS")
 WEEKS = pd.date_range("2001", "2020-12-31", freq="W")
@@ -229,7 +231,7 @@ def test_one_gauge_that_lists_its_wet_days_only():
 
 
 def test_a_monthly_station_has_no_joint_year_with_daily_ones():
-    table = noise(DAYS)
+    table = normals()
     table.loc[DAYS.day > 1, "C"] = np.nan
     with pytest.warns(cc.CauchyConvWarning, match="The times at 'C' skip") as caught:
         assert rows(table) == [365.25, 365.25, 12, 365.25, 365.25]

@@ -60,7 +60,8 @@ def sample_seasons(
         if (most := min(bounds[season] / found, 1.0)) > _NEGLIGIBLE:
             parts.append(sample(season, max(round(most * n), _FEWEST_FIELDS)))
     fields, weights, chances, errors = zip(*parts, strict=True)
-    return Sample(np.vstack(fields), np.hstack(weights), sum(chances), np.hypot.reduce(errors))
+    total, error = np.sum(chances, axis=0), np.hypot.reduce(errors)
+    return Sample(np.vstack(fields), np.hstack(weights), total, error)
 
 
 def sample_event(

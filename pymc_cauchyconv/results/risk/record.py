@@ -33,7 +33,7 @@ ADVICE = (
 )
 
 
-def contradicts(count: float, clusters: Array, expected: float, interval: Array) -> bool:
+def contradicts(count: float, clusters: np.ndarray, expected: float, interval: Array) -> bool:
     """Whether a record with so many events speaks against the number that a model expects in it.
 
     ``clusters`` are the sizes of the groups in which the record has such events; all are 1 if they
@@ -56,16 +56,15 @@ def excesses(units: Units, tail: str, levels: Array | None, stated: Array | None
     The ``stated`` chances are those of the levels, or else of each day. Ties can straddle them.
     """
     record = units.history.record
-    if levels is None:
-        months = units.calendar.months(units.calendar.clock(record.index))
-        above, below = (units.chances(record.to_numpy(), side, months) for side in SIGNS)
-        beyond, short = (above, below) if tail == "upper" else (below, above)
-        is_tied = (beyond < stated) & (stated < 1 - short)
-        return (0 * record + (stated - beyond) / stated).mask(is_tied)
-    table = SIGNS[tail] * (record - levels)
-    if stated is None:
-        return table
-    return table.mask((record - units.rounded(levels[None].copy())).abs() < 1e-4 * record.std())
+    if levels is not None:
+        table = SIGNS[tail] * (record - levels)
+        is_tied = (record - units.rounded(levels[None].copy())).abs() < 1e-4 * record.std()
+        return table if stated is None else table.mask(is_tied)
+    months, chances = units.calendar.months(units.calendar.clock(record.index)), np.asarray(stated)
+    above, below = (units.chances(record.to_numpy(), side, months) for side in SIGNS)
+    beyond, short = (above, below) if tail == "upper" else (below, above)
+    is_tied = (beyond < chances) & (chances < 1 - short)
+    return (0 * record + 1 - beyond / chances).mask(is_tied)
 
 
 def contradiction_notes(
@@ -159,7 +158,7 @@ def season_notes(units: Units, labels: pd.Index | None) -> list[Note]:
     high = ((ranks > 0.8).sum(axis=1) / ranks.count(axis=1))[is_seen]
     usual, own = high.groupby(seasons[is_seen]).transform("mean"), np.isin(places, asked)
     # Weather lasts, which about doubles the standard error.
-    noise = 6 * high.std() / np.sqrt(max(own.sum(), 1))
+    noise = 6 * high.std() / np.sqrt(own.sum() or 1)
     if not abs((high - usual)[own].mean()) > max(noise, _SHIFT * usual[own].mean()):
         return []
     return [

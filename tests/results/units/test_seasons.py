@@ -354,9 +354,9 @@ def test_each_season_has_its_own_censoring(hierarchy):
 def test_margins_by_month_answer_the_warnings_about_seasons():
     table = degrees(memory=0)
     table.loc[DAYS.month.isin([6, 7, 8]) & (DAYS.year % 4 > 0), "A"] = np.nan
-    process = cc.GaussianCopula(Correlation(0.01))
+    process, plain = cc.GaussianCopula(Correlation(0.01)), tails(table)
     question = {"thresholds": 22, "at_least": 1, "times": "2030-07", **KNOWN}
     with warns('by="month"') as caught:
-        cc.joint_exceedance(process, tails(table), **question)
+        cc.joint_exceedance(process, plain, **question)
     assert len(caught) == 2
     cc.joint_exceedance(process, tails(table, by="month", fixed={"shape": 0}), **question)
