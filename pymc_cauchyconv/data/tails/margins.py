@@ -71,7 +71,7 @@ class Tail:
         self._excess = np.where(self.kept, values - self.threshold, 0.0)
         self.law, most = Pareto(*np.ones((2, len(few)))), self._counts.max()
         if not few.all():
-            largest = np.partition(self._excess[:, ~few], -most, axis=0)[-most:]
+            largest = np.sort(self._excess[:, ~few], axis=0)[-most:]
             law = fit_pareto(largest, recipe.shared, recipe.shape)
             self.law.scale[~few], self.law.shape[~few] = law
 

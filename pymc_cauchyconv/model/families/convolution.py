@@ -86,7 +86,9 @@ class _Convolution(KernelProcess):
     def _normal_mixture(self, sites: Sites) -> NormalMixture:
         # Cauchy noise is normal with a Levy variance.
         sources = self._noise_sources(sites, coarseness=1.0)
-        return NormalMixture([Layer(sources, lambda shape, rng: rng.standard_normal(shape) ** -2)])
+        return NormalMixture(
+            [Layer(sources, lambda shape, rng: 1 / rng.standard_normal(shape) ** 2)]
+        )
 
     def _conditioner(self) -> type[Conditioner]:
         return JumpConditioner

@@ -21,7 +21,7 @@ from pymc_cauchyconv.results.lasting.weather import Fields, Weather
 from pymc_cauchyconv.results.lasting.windows import Window
 from pymc_cauchyconv.results.models import Models, Year
 from pymc_cauchyconv.results.risk.labels import Setting
-from pymc_cauchyconv.results.risk.record import season_notes, year_notes
+from pymc_cauchyconv.results.risk.record import ADVICE, contradicts, season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
 
 # The Monte Carlo error that is aimed at, and that above which it is unreliable.
@@ -33,6 +33,8 @@ _IN_FULL, _PER_ROW, _LEAST_WORK, _MOST_WORK = 120, 30, 1e8, 4e9
 _GROWTH = 8
 # A window that holds an event is picked with about this chance, or a larger one.
 _SURELY_PICKED = 0.2
+# Spells come from the same weather if their windows lie within so many rows more.
+_SAME_WEATHER = 7
 
 
 def spell_exceedance(
@@ -140,19 +142,21 @@ def spell_exceedance(
     count = tally.years / len(sweeps.years)
     simulated, error = count * length, tally.relative_error
     if tally.spells:
-        period, struck = simulated / tally.spells, min(tally.struck / tally.years, 1.0)
-        factor = _factor(np.array(halves), error, level)
-        lower, upper, annual = (
-            period / factor,
-            period * factor,
-            1 - (1 - struck) ** (len(sweeps.years) / length),
-        )
+        period, factor = simulated / tally.spells, _factor(np.array(halves), error, level)
+        lower, upper = period / factor, period * factor
+        annual = 1 - max(1 - tally.struck / tally.years, 0.0) ** (len(sweeps.years) / length)
     else:
         picked = max(_SURELY_PICKED, sweeps.screen.chances[-1])
         period = lower = simulated * picked / -np.log((1 - level) / 2)
         upper, annual = np.inf, -np.expm1(-1 / period)
-    counted, expected = int(window.spells(record, sweeps.rows.steps)[1].sum()), tally.seen / count
-    warn(*_precision_notes(error, simulated), *_level_notes(sweeps, models, picks, tail))
+    rows, is_first, _ = window.spells(record, sweeps.rows.steps)
+    starts, expected = sweeps.rows.steps[rows[is_first]], tally.seen / count
+    warn(
+        *_precision_notes(error, simulated),
+        *_level_notes(sweeps, models, picks, tail),
+        *_rank_notes(sweeps, period / length),
+        *_record_notes(starts, days, max(expected, 1 / count), period / np.array([upper, lower])),
+    )
     values = {
         "return_period_years": period,
         "return_period_years_lower": lower,
@@ -160,7 +164,7 @@ def spell_exceedance(
         "return_period_years_mc_error": period * error,
         "annual_probability": annual,
         "mean_days": tally.days / tally.spells if tally.spells else np.nan,
-        "counted": counted,
+        "counted": len(starts),
         "expected": expected,
     }
     attributes = {"tail": tail, "days": days, "over": over, "at_least": at_least, "level": level}
@@ -253,6 +257,27 @@ def _precision_notes(error: float, years: float) -> list[Note]:
         "is itself unreliable, and so is the interval. Raise years."
     )
     return [note] if error > _ROUGH else []
+
+
+def _record_notes(starts: np.ndarray, days: int, expected: float, factors: Array) -> list[Note]:
+    """A sentence if the record's spells, which start at these steps, are far too many or few."""
+    is_new = np.diff(starts, prepend=-np.inf) > 2 * days + _SAME_WEATHER
+    note = Note(
+        f"For these spells the record contradicts the model: it has {len(starts)}, where "
+        f"{expected:.3g} are expected. {ADVICE}"
+    )
+    clusters = np.bincount(np.cumsum(is_new))[1:]
+    return [note] if contradicts(len(starts), clusters, expected, expected * factors) else []
+
+
+def _rank_notes(sweeps: Sweeps, records_per_spell: float) -> list[Note]:
+    """A sentence if the spell is rarer than the record is long, and the margins end with that."""
+    ends = sweeps.weather.units.ends(np.unique(sweeps.rows.months))[int(sweeps.window.sign > 0)]
+    note = Note(
+        "This spell is rarer than the record is long, and ranks cut the values off at the record, "
+        'so it may come out too rare. Use margins="gpd_tail" for this tail.'
+    )
+    return [note] if records_per_spell > 1 and np.isfinite(ends).mean() > 0.5 else []
 
 
 def _level_notes(sweeps: Sweeps, models: Models, picks: Picks, tail: str) -> list[Note]:

@@ -1,6 +1,7 @@
 """Checks against simulations: predictive ones, and the ranks of a calibration.
 
-In the first, data and simulations alike are ranked, with the same gaps and ties.
+In the first, data and simulations alike are ranked, with the same gaps and ties. The simulated
+rows are independent, so their range is widened by as much as the record's memory widens its own.
 """
 
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from scipy import stats
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.estimation.blocks import Memory
+from pymc_cauchyconv.estimation.bootstrap import circular_blocks
 from pymc_cauchyconv.estimation.statistics import pair_statistics
 from pymc_cauchyconv.estimation.statistics.distance_classes import equal_classes
 from pymc_cauchyconv.estimation.statistics.pairs import usable_pairs
@@ -24,6 +27,7 @@ from pymc_cauchyconv.results.plots import shared
 from pymc_cauchyconv.results.plots.shared import DATA, Axes, Models
 
 _STATISTICS = ("spearman", "upper", "lower")
+_RESAMPLES = 50
 _RANKS = np.linspace(0, 1, 101)
 
 
@@ -197,12 +201,28 @@ def _check(
         return statistic(table)
 
     parts = [shared.band_rows(DATA, name, x, [statistic(ranks)])]
+    widening = _widening(statistic, ranks, Memory.of(scores).blocks(None)[0]) if models else 1.0
     for label, (years, rows, _) in shared.sources(models, scores).items():
         seeds = generator.integers(2**63, size=whole_number(n, "n", 2))
         chosen = [years[k % len(years)] for k in range(n)]
-        samples = thread_map(partial(simulated, rows), chosen, seeds)
-        parts.append(shared.band_rows(label, name, x, samples))
+        samples = np.array(thread_map(partial(simulated, rows), chosen, seeds))
+        least = 0 if (samples >= 0).all() else -np.inf
+        extra = (widening - 1) * (samples - np.mean(samples, axis=0))
+        parts.append(shared.band_rows(label, name, x, np.maximum(samples + extra, least)))
     return pd.concat(parts, ignore_index=True)
+
+
+def _widening(statistic: Callable[[Array], Array], ranks: Array, block_size: int) -> Array | float:
+    """By how much the record's memory widens the statistic's range, from two bootstraps."""
+    if block_size == 1:
+        return 1.0
+
+    def spread(size: int) -> Array:
+        generators = np.random.default_rng(0).spawn(_RESAMPLES)
+        tables = (rank_scores(ranks[circular_blocks(len(ranks), size, rng)]) for rng in generators)
+        return np.asarray(np.std([statistic(table) for table in tables], axis=0))
+
+    return np.fmax(spread(block_size) / np.maximum(spread(1), 1e-9), 1.0)
 
 
 def calibration_ranks_table(calibration: Calibration) -> pd.DataFrame:

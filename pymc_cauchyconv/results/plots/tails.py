@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv.data.scores import UniformScores
+from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.statistics.distance_classes import classify
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs, usable_pairs
 from pymc_cauchyconv.estimation.statistics.tail_estimators import paired_columns
@@ -36,6 +37,7 @@ def chi_tails_table(
         ``min_distance`` and ``max_distance``. A level below 0.5 is in the lower tail.
     """
     values, pairs = usable_pairs(scores, max_distance, quiet=True)
+    size = Memory.of(scores).blocks(None)[0]
     shared.check_models(models, scores.sites)
     numbers, origins, parts = classify(pairs, classes, False), shared.origins(models).values(), []
     for number in range(numbers.max() + 1):
@@ -48,7 +50,7 @@ def chi_tails_table(
             seen = np.geomspace(widest, min(shared.rarest_chance(scores), widest / 2), _LEVELS)
             chances = np.append(seen, seen[-1] / np.geomspace(1, _BEYOND, _FURTHER + 1)[1:])
             levels = chances if tail == "lower" else 1 - chances
-            value, band = _observed(values if tail == "lower" else 1 - values, members, seen)
+            value, band = _observed(values if tail == "lower" else 1 - values, members, seen, size)
             data = shared.band_rows(DATA, "level", levels[:_LEVELS], [value])
             data["lower"], data["upper"] = band
             curve = partial(_mean_chi, members, chances, tail)
@@ -111,7 +113,7 @@ def chi_tails(
     return axes
 
 
-def _observed(depths: Array, pairs: Pairs, chances: Array) -> tuple[Array, Array]:
+def _observed(depths: Array, pairs: Pairs, chances: Array, block_size: int) -> tuple[Array, Array]:
     """Pooled joint exceedances over single ones, and their band. Extreme ``depths`` are small."""
     joint, single = np.zeros((2, len(chances), len(depths)))
     for first, second in paired_columns(depths, pairs):
@@ -120,6 +122,7 @@ def _observed(depths: Array, pairs: Pairs, chances: Array) -> tuple[Array, Array
             joint[k] += 2 * (beyond[0] & beyond[1]).sum(axis=1)
             single[k] += beyond[0].sum(axis=1) + beyond[1].sum(axis=1)
     counts = np.random.default_rng(0).poisson(size=(len(depths), _RESAMPLES))
+    counts = counts[np.arange(len(depths)) // block_size]
     band = np.quantile(joint @ counts / np.maximum(single @ counts, 1), [0.05, 0.95], axis=1)
     with np.errstate(invalid="ignore"):
         return joint.sum(axis=1) / single.sum(axis=1), band

@@ -68,11 +68,6 @@ class Units:
         """That of the chosen stations."""
         return self.whole.subset(self.columns)
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether a score stands for the same value at all times."""
-        return self.history.is_steady and len(self.margins._parts) == 1
-
     def alike(self, months: Months) -> np.ndarray:
         """For each month, the first that has the same margins."""
         return np.asarray(self._firsts[months])
