@@ -22,8 +22,10 @@ _ROWS_PER_LAG, _ROWS_PER_TERM = 30, 10
 _FEWEST_ROWS = 200
 # Rows have memory if a correlation at lag 1 is this many standard errors.
 _SIGNIFICANT = 3.5
-# The least share of its variance that any combination of rows keeps.
-_LEAST_VARIANCE = 1e-3
+# The classes of distance, and the rows that a class's correlation counts for in each of its pairs.
+_CLASSES, _PRIOR_ROWS = 10, 5
+# The least variance of any combination of rows, and the rounds that may be taken to reach it.
+_LEAST_VARIANCE, _ROUNDS = 1e-3, 10
 # Rows that are this many times the order apart are independent.
 _HORIZON = 6
 
@@ -37,8 +39,8 @@ class Dynamics(NamedTuple):
     predictor: Array
     # What a row of the path says of the stations' normal scores, as (pattern, station).
     loadings: Array
-    # At lag 1, the correlation of a typical station, and that of what the patterns leave.
-    usual: float
+    # At lag 1, the correlation of the regional mean, and that of what the patterns leave.
+    region: float
     rest: float
 
 
@@ -88,7 +90,13 @@ class LaggedRecord:
     """
 
     def __init__(
-        self, z: Array, steps: np.ndarray, seasons: np.ndarray, count: int, longest: int
+        self,
+        z: Array,
+        distances: Array,
+        steps: np.ndarray,
+        seasons: np.ndarray,
+        count: int,
+        longest: int,
     ) -> None:
         self._rows = [np.flatnonzero(seasons == k) for k in range(count)]
         self._steps, self._seen = steps, np.isfinite(z)
@@ -97,14 +105,18 @@ class LaggedRecord:
             own, counts = np.nan_to_num(z[rows]), np.maximum(self._seen[rows].sum(axis=0), 1)
             own = (own - own.sum(axis=0) / counts) * self._seen[rows]
             self._z[rows] = own / np.maximum(np.sqrt((own**2).sum(axis=0) / counts), 1e-6)
+        edges = np.quantile(distances, np.linspace(0, 1, _CLASSES + 1)[1:-1])
+        self._classes = (1 + np.searchsorted(edges, distances)) * ~np.eye(
+            len(distances), dtype=bool
+        )
         self._everything, d = np.arange(len(z)), z.shape[1]
         now, lagged = self._correlations(self._everything, 1, np.ones(len(z)))
         self._patterns, pairs = _leading_patterns(now), np.sum(np.diff(steps) == 1)
         # A typical station's correlation and the regional mean's, over their errors without memory.
         sizes = np.trace(lagged) / np.linalg.norm(now), lagged.sum() / max(now.sum(), d / 100)
-        self.has_memory = bool(np.abs(sizes).max() * np.sqrt(pairs) > _SIGNIFICANT)
+        has_memory = bool(np.abs(sizes).max() * np.sqrt(pairs) > _SIGNIFICANT)
         shortest = min(len(rows) if len(rows) >= _FEWEST_ROWS else len(z) for rows in self._rows)
-        self._order = int(np.clip(shortest // _ROWS_PER_LAG, 1, longest)) * self.has_memory
+        self._order = int(np.clip(shortest // _ROWS_PER_LAG, 1, longest)) * has_memory
 
     def skeleton(self, rng: np.random.Generator | None = None) -> Skeleton:
         """The estimate; or, with ``rng``, that from blocks of rows with random weights."""
@@ -119,28 +131,17 @@ class LaggedRecord:
         return Skeleton(self._patterns, memories, self._order)
 
     def _memory(self, rows: np.ndarray, weights: Array) -> Dynamics:
-        lagged, patterns, order = (
-            self._correlations(rows, self._order, weights),
-            self._patterns,
-            self._order,
-        )
-        width, lags = patterns.shape[1], np.arange(order + 1)
-        sizes, axes = np.linalg.eigh(patterns.T @ lagged[0] @ patterns)
-        root = np.linalg.cholesky(axes * np.maximum(sizes, _LEAST_VARIANCE) @ axes.T)
-        reading = linalg.solve_triangular(root, patterns.T, lower=True)
+        patterns, order = self._patterns, self._order
+        lagged, width = self._correlations(rows, order, weights), patterns.shape[1]
+        blocks = _possible(patterns.T @ lagged @ patterns)
+        inverse = np.linalg.inv(np.linalg.cholesky(blocks[0]))
         # Patterns drive each other only as far as the rows can tell.
         is_linked = np.arange(width) < len(rows) / (_ROWS_PER_TERM * max(order, 1))
         blocks = (
-            reading @ lagged @ reading.T * np.maximum(np.outer(is_linked, is_linked), np.eye(width))
+            inverse @ blocks @ inverse.T * np.maximum(np.outer(is_linked, is_linked), np.eye(width))
         )
-        blocks[0] = 0
-        excess = np.block(
-            [[blocks[i - j] if i > j else blocks[j - i].T for j in lags] for i in lags]
-        )
-        # Gaps and ties can leave correlations that no series has.
-        excess /= max(-np.linalg.eigvalsh(excess)[0] / (1 - _LEAST_VARIANCE), 1)
-        identity = np.eye(len(excess))
-        factor = np.linalg.cholesky(identity + excess)
+        factor, reading = np.linalg.cholesky(_toeplitz(blocks)), inverse @ patterns.T
+        identity = np.eye(len(factor))
         whitener = np.ascontiguousarray(linalg.solve_triangular(factor, identity, lower=True))
         shocks = factor * np.kron(np.eye(order + 1), np.ones((width, width)))
         predictor, loadings = identity + shocks - shocks @ whitener, reading @ lagged[0]
@@ -148,8 +149,8 @@ class LaggedRecord:
             return Dynamics(whitener, predictor, loadings, 0.0, 0.0)
         left = np.eye(len(patterns)) - loadings.T @ reading
         variance, covariance = (np.sum(left @ each * left) for each in lagged[:2])
-        usual, rest = np.mean(np.diag(lagged[1])), covariance / max(variance, _LEAST_VARIANCE)
-        return Dynamics(whitener, predictor, loadings, *np.clip([usual, rest], 0, 0.999))
+        lasting = blocks[1, 0, 0], covariance / max(variance, _LEAST_VARIANCE)
+        return Dynamics(whitener, predictor, loadings, *np.clip(lasting, 0, 0.999))
 
     def _correlations(self, rows: np.ndarray, order: int, weights: Array) -> Array:
         """As (lag, station, earlier station), each from the rows that its two stations share."""
@@ -161,8 +162,11 @@ class LaggedRecord:
             scale = roots * (self._steps[before] == self._steps[rows] - lag)[:, None]
             early, early_seen = self._z[before] * scale, self._seen[before] * scale
             squares = ((late**2).T @ (early_seen > 0)) * ((late_seen > 0).T @ early**2)
-            # The 1 draws a pair with few rows towards zero.
-            tables.append(late.T @ early / (np.sqrt(squares) + 1))
+            products, sizes = late.T @ early, np.sqrt(squares)
+            # A pair that shares few rows, or none, takes after those at its distance.
+            sums = [np.bincount(self._classes.ravel(), x.ravel()) for x in (products, sizes)]
+            usual = (sums[0] + 1e-6 * products.sum()) / (sums[1] + 1e-6 * sizes.sum() + 1e-9)
+            tables.append((products + _PRIOR_ROWS * usual[self._classes]) / (sizes + _PRIOR_ROWS))
         tables[0][np.diag_indices(d)] = 1
         return np.interp(tables, *self._untied)
 
@@ -178,6 +182,27 @@ class LaggedRecord:
             powers.append(np.mean(wave * values) ** 2)
         tied = np.polynomial.polynomial.polyval(true, powers) / max(sum(powers), 1e-300)
         return np.maximum.accumulate(tied), true
+
+
+def _toeplitz(blocks: Array) -> Array:
+    """The covariance of consecutive rows, from that at each lag."""
+    lags = np.subtract.outer(*[np.arange(len(blocks))] * 2)
+    table = np.where((lags > 0)[..., None, None], blocks[lags], blocks[-lags].swapaxes(2, 3))
+    return np.asarray(table.swapaxes(1, 2).reshape(len(blocks) * blocks.shape[1], -1))
+
+
+def _possible(blocks: Array) -> Array:
+    """Gaps and ties can give covariances that no series has. These are near, and possible."""
+    count, width, _ = blocks.shape
+    for rounds in range(_ROUNDS + 1):
+        sizes, axes = np.linalg.eigh(_toeplitz(blocks))
+        if sizes[0] > -_LEAST_VARIANCE or rounds == _ROUNDS:
+            break
+        # Twice the step to the nearest covariance, since the mean over equal lags undoes much.
+        table = (axes * np.abs(sizes) @ axes.T).reshape(count, width, count, width)
+        blocks = np.array([np.diagonal(table, -lag, 0, 2).mean(axis=2) for lag in range(count)])
+    blocks[0] += max(_LEAST_VARIANCE - sizes[0], 0) * np.eye(width)
+    return blocks
 
 
 def _leading_patterns(correlation: Array) -> Array:

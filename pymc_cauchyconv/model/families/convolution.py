@@ -33,6 +33,7 @@ from pymc_cauchyconv.model.simulation.steering import Layer, NormalMixture
 from pymc_cauchyconv.numerics.families import convolution
 from pymc_cauchyconv.numerics.kernels.slots import NUGGET
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.sampling.noise import fill_normal_pairs
 from pymc_cauchyconv.ops import cauchy_normal
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.process import COSTLY, pointwise
@@ -61,6 +62,13 @@ _BETA = roles.Role(
 _COLLAPSED = 1e-3
 
 
+def _levy_variances(shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Those that make normal noise Cauchy."""
+    normals = np.empty(shape)
+    fill_normal_pairs(np.uint64(rng.integers(2**63)), normals.ravel())
+    return np.asarray(np.reciprocal(np.square(normals, out=normals), out=normals))
+
+
 class _Convolution(KernelProcess):
     _numerics = convolution
     _tail_symmetric = True
@@ -84,11 +92,7 @@ class _Convolution(KernelProcess):
         return add_gaussian_fields(parts, lattice, scales, rng, fields)
 
     def _normal_mixture(self, sites: Sites) -> NormalMixture:
-        # Cauchy noise is normal with a Levy variance.
-        sources = self._noise_sources(sites, coarseness=1.0)
-        return NormalMixture(
-            [Layer(sources, lambda shape, rng: 1 / rng.standard_normal(shape) ** 2)]
-        )
+        return NormalMixture([Layer(self._noise_sources(sites, coarseness=1.0), _levy_variances)])
 
     def _conditioner(self) -> type[Conditioner]:
         return JumpConditioner

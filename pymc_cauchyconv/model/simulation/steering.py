@@ -53,19 +53,11 @@ class Steered:
         layers = mixture.layers
         self._cells = np.cumsum([0, *(layer.heights.shape[0] for layer in layers)])
         self._means = sparse.vstack([layer.drift * layer.heights for layer in layers], "csr")
-        # Per unit of a cell's variance: the patterns' covariance with its sites, and their own.
-        self._links, squares = [], []
-        for layer in layers:
-            starts, sites, heights = sparse_rows(layer.heights)
-            links = heights[:, None] * patterns[sites]
-            for start, stop in itertools.pairwise(starts):
-                own, seen = sites[start:stop], links[start:stop]
-                is_rough = layer.correlation.size
-                spread = layer.correlation[own][:, own] @ seen if is_rough else seen.sum(0)
-                squares.append(seen.T @ np.broadcast_to(spread, seen.shape))
-                seen[:] = heights[start:stop, None] * spread
-            self._links.append(links)
-        self._squares = np.array(squares)
+        self._means.eliminate_zeros()
+        self._links, squares = zip(
+            *(_covariances(layer, patterns) for layer in layers), strict=True
+        )
+        self._squares = np.concatenate(squares)
 
     def draw(
         self, steering: Array, stays: Array, keeps: Array, per_row: int, rng: np.random.Generator
@@ -126,5 +118,19 @@ class Steered:
         wanted = np.linalg.cholesky(covariances) @ noise[:, :, None]
         pulls = np.linalg.solve(covariances, wanted - (fields.T @ self._patterns)[:, :, None])
         for (layer, own), links in zip(parts, self._links, strict=True):
-            add_pulls(*sparse_rows(layer.heights)[:2], links, own, pulls[:, :, 0].copy(), fields)
+            add_pulls(*sparse_rows(layer.heights), links, own, pulls[:, :, 0].copy(), fields)
         return np.asarray((fields + self._means.T @ by_cell).T)
+
+
+def _covariances(layer: Layer, patterns: Array) -> tuple[Array, Array]:
+    """For a unit of each cell's variance: the patterns' with its Gaussian field, and their own."""
+    if not layer.correlation.size:
+        links = layer.heights @ patterns
+        return links, links[:, :, None] * links[:, None]
+    (starts, sites, heights), squares = sparse_rows(layer.heights), []
+    links = heights[:, None] * patterns[sites]
+    for start, stop in itertools.pairwise(starts):
+        own, seen = sites[start:stop], links[start:stop].copy()
+        links[start:stop] = layer.correlation[own][:, own] @ seen
+        squares.append(seen.T @ links[start:stop])
+    return links, np.array(squares)

@@ -70,13 +70,13 @@ def add_lasting_noise(
     n, fresh = len(keeps), np.sqrt(1 - keeps * keeps)
     for c in range(len(deviations)):
         own = sites[starts[c] : starts[c + 1]]
-        root = np.ones((len(own), len(own) if len(correlation) else 1))
+        root = np.ones((len(own), len(own)) if len(correlation) else (1, 1))
         if len(correlation):
             for j in range(len(own)):
                 for k in range(len(own)):
                     root[j, k] = correlation[own[j], own[k]]
             root = lower_root(root)
-        key, last = stream_key(seed, c), np.zeros(root.shape[1])
+        key, last = stream_key(seed, c), np.zeros(len(root))
         for first in range(0, n, _BATCH):
             white = np.empty((min(_BATCH, n - first), len(last)))
             fill_normal_pairs(stream_key(key, first), white.reshape(-1))
@@ -86,21 +86,32 @@ def add_lasting_noise(
                     last[k] = row[k] = keep * last[k] + shock * row[k]
             fields, sizes = root @ white.T, deviations[c, first:]
             for j in range(len(own)):
-                total, field, height = out[own[j], first:], fields[j], heights[starts[c] + j]
+                total, height = out[own[j], first:], heights[starts[c] + j]
+                field = fields[min(j, len(fields) - 1)]
                 for i in range(len(field)):
                     total[i] += height * sizes[i] * field[i]
 
 
 @jit
 def add_pulls(
-    starts: IntArray, sites: IntArray, links: Array, variances: Array, pulls: Array, out: Array
+    starts: IntArray,
+    sites: IntArray,
+    heights: Array,
+    links: Array,
+    variances: Array,
+    pulls: Array,
+    out: Array,
 ) -> None:
-    """Add, for each cell, its variance times its entries' ``links`` times each row's ``pulls``."""
+    """Add each entry's height, times its cell's variance, times its ``links`` by each row's pulls.
+
+    ``links`` has a row for each entry, or else for each cell.
+    """
+    is_shared = len(links) < len(sites)
     for first in range(0, len(pulls), _BATCH):
         for c in range(len(variances)):
-            moves = links[starts[c] : starts[c + 1]] @ pulls[first : first + _BATCH].T
-            sizes = variances[c, first:]
-            for j in range(len(moves)):
-                total, move = out[sites[starts[c] + j], first:], moves[j]
+            own = links[c : c + 1] if is_shared else links[starts[c] : starts[c + 1]]
+            moves, sizes = own @ pulls[first : first + _BATCH].T, variances[c, first:]
+            for k in range(starts[c], starts[c + 1]):
+                total, move = out[sites[k], first:], moves[0 if is_shared else k - starts[c]]
                 for i in range(len(move)):
-                    total[i] += sizes[i] * move[i]
+                    total[i] += heights[k] * sizes[i] * move[i]

@@ -75,7 +75,9 @@ class Weather:
         seasons = self._seasons.find(calendar.months(times)) % count
         lags = np.clip(_DAYS_OF_LAGS * calendar.is_dated / calendar.step, _LAGS, _MOST_LAGS)
         steps = whole_steps(times, calendar)
-        return LaggedRecord(z[filled[first]], steps, seasons, count, round(lags))
+        return LaggedRecord(
+            z[filled[first]], self.sites.distances(), steps, seasons, count, round(lags)
+        )
 
     def resampled(self, rng: np.random.Generator) -> "Weather":
         """With the margins, the filters and the memory each fitted to a bootstrap."""
@@ -139,7 +141,7 @@ class Fields:
                 fields = process.simulate(self.weather.sites, int(own.sum()), rng)
             else:
                 gaps = np.diff(rows.steps[own], prepend=rows.steps[0] - 1)
-                lasting = np.array([(m.usual, m.rest) for m in self.weather.skeleton.memories])
+                lasting = np.array([(m.region, m.rest) for m in self.weather.skeleton.memories])
                 stays, keeps = lasting[rows.memories[own]].T ** gaps
                 fields = steered.draw(path[own], stays, keeps, self._per_row, rng)
             scores[own] = uniform(process, fields)

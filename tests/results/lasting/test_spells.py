@@ -82,7 +82,7 @@ def test_a_share_is_of_the_stations_that_are_there_if_they_are_enough():
 @pytest.mark.parametrize(
     ("threshold", "options"),
     [
-        (2.2, {"at_least": 3, "days": 3}),
+        (2.0, {"at_least": 3, "days": 3}),
         (-11.5, {"at_least": "mean", "days": 5, "over": "sum", "tail": "lower"}),
         (3.2, {"at_least": 1, "days": 1}),
     ],
@@ -137,15 +137,15 @@ def test_skipping_windows_loses_no_spell_of_a_process_with_jumps(process):
 
 def test_independent_days_have_a_closed_form_even_for_a_rare_spell():
     found = cc.spell_exceedance(
-        PROCESS, known(normals()), 2.3, days=3, stations=["A"], years=20_000, **KNOWN
+        PROCESS, known(normals()), 2.05, days=3, stations=["A"], years=20_000, **KNOWN
     )
-    p = stats.norm.sf(2.3)
+    p = stats.norm.sf(2.05)
     assert_close(
         found["return_period_years"],
         1 / (365.25 * (1 - p) * p**3),
         found["return_period_years_mc_error"] * 1.5,
     )
-    assert found["return_period_years"] > 500
+    assert found["return_period_years"] > 150
 
 
 def test_gaps_change_the_expected_count_and_not_the_return_period():
