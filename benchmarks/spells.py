@@ -26,7 +26,7 @@ QUICK = {"rng": 1, "progressbar": False}
 FEWEST = 10
 
 
-def fitted(data, name, censor=None, autoregression=False):
+def fitted(data, name, censor=None, autoregression=False, by="season"):
     """Scores by month, and a tempered fit to all pairs of each season."""
     if not censor:
         data = cc.remove_trend(cc.remove_season(data, scale=True))
@@ -34,7 +34,7 @@ def fitted(data, name, censor=None, autoregression=False):
     tail = "upper" if censor else "both"
     scores, fits = cc.to_uniform(data, "gpd_tail", tail=tail, shared_shape=True, by="month"), {}
     RESULTS.mkdir(parents=True, exist_ok=True)
-    for season, part in scores.split("season").items():
+    for season, part in scores.split(by).items():
         if not (path := RESULTS / f"{name}_{censor}_{autoregression}_{season}.json").exists():
             process = networks.free_models()["tempered"]
             cc.fit_pairwise(process, part, censor=censor, progressbar=False).save(path)
@@ -129,6 +129,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--censor", type=float, help="for rain, which then gets no filters")
+    parser.add_argument("--by", choices=["season", "month"], default="season", help="of the fits")
     parser.add_argument("--series", type=int, default=20)
     parser.add_argument("--split", action="store_true", help="fit odd years, count even ones")
     parser.add_argument("--autoregression", action="store_true", help="remove one first")
@@ -139,7 +140,7 @@ if __name__ == "__main__":
     if options.split:
         data, name = data.select(data.values.index.year % 2 == 1), f"{name}_odd"
         record = record[record.index.year % 2 == 0]
-    scores, fits = fitted(data, name, options.censor, options.autoregression)
+    scores, fits = fitted(data, name, options.censor, options.autoregression, options.by)
     processes = {season: fit.process for season, fit in fits.items()}
     drawn = {"tempered": cc.simulate_series(processes, scores, record.index, n, **QUICK).values}
     if not options.autoregression:

@@ -24,6 +24,8 @@ _FEWEST_ROWS = 200
 _SIGNIFICANT = 3.5
 # The classes of distance, and the rows that a class's correlation counts for in each of its pairs.
 _CLASSES, _PRIOR_ROWS = 10, 5
+# The rows that the correlation of all pairs counts for in each class.
+_CLASS_ROWS = 50
 # The least variance of any combination of rows, and the rounds that may be taken to reach it.
 _LEAST_VARIANCE, _ROUNDS = 1e-3, 10
 # Rows that are this many times the order apart are independent.
@@ -164,8 +166,12 @@ class LaggedRecord:
             squares = ((late**2).T @ (early_seen > 0)) * ((late_seen > 0).T @ early**2)
             products, sizes = late.T @ early, np.sqrt(squares)
             # A pair that shares few rows, or none, takes after those at its distance.
-            sums = [np.bincount(self._classes.ravel(), x.ravel()) for x in (products, sizes)]
-            usual = (sums[0] + 1e-6 * products.sum()) / (sums[1] + 1e-6 * sizes.sum() + 1e-9)
+            sums, counts = (
+                np.bincount(self._classes.ravel(), x.ravel()) for x in (products, sizes)
+            )
+            overall = sums[1:].sum() / (counts[1:].sum() + _PRIOR_ROWS)
+            extra = _CLASS_ROWS * (np.arange(len(sums)) > 0) + 1e-9
+            usual = (sums + extra * overall) / (counts + extra)
             tables.append((products + _PRIOR_ROWS * usual[self._classes]) / (sizes + _PRIOR_ROWS))
         tables[0][np.diag_indices(d)] = 1
         return np.interp(tables, *self._untied)

@@ -63,10 +63,16 @@ class Calendar:
         if not isinstance(known, pd.DatetimeIndex) and given.isin(known).all():
             return given
         if self.is_dated and self.step < 100 and all(map(_is_period, given)):
-            step = "MS" if self.step > 27 else f"{max(round(self.step), 1)}D"
+            day = int(np.median(self._dates.day)) if self.step > 27 else 1
+            step = (
+                ("ME" if day > 28 else "MS") if self.step > 27 else f"{max(round(self.step), 1)}D"
+            )
             periods = map(pd.Period, given)
             spans = [pd.date_range(p.start_time, p.end_time, freq=step) for p in periods]
-            given = pd.DatetimeIndex(np.concatenate(spans))
+            days = pd.DatetimeIndex(np.concatenate(spans)) + pd.Timedelta(
+                days=(day - 1) * (day <= 28)
+            )
+            given = self.whole_days(days)
         if self.is_dated and (asked := as_dates(given)) is not None:
             given, zone = asked, getattr(self._dates, "tz", None)
             if isinstance(given, pd.DatetimeIndex):
@@ -105,9 +111,10 @@ class Calendar:
         return length if period < 2 * self.step else period
 
     def whole_days(self, labels: pd.Index) -> pd.Index:
-        """With all of a day's hours, if it has several rows and the labels name no hour."""
-        hours = np.rint(86400 * self._network.hours)
-        if len(hours) == 1 or (self.positions(labels).days % 1).any():
+        """With the record's hours, if the labels name none."""
+        if len(hours := np.rint(86400 * self._network.hours)) == 1 and self._positions:
+            hours = np.rint(86400 * np.quantile(self._positions.days % 1, [0.5], method="lower"))
+        if not hours.any() or (self.positions(labels).days % 1).any():
             return labels
         offsets = pd.to_timedelta(np.tile(hours, len(labels)), "s")
         return as_dates(labels.repeat(len(hours))) + offsets
@@ -129,12 +136,27 @@ class Calendar:
         places = np.cumsum(np.maximum(np.rint(np.diff(anchors, prepend=anchors[0]) / step), 1)) - 1
         times = np.interp(np.arange(places[-1]), places, anchors)
         if self.is_dated:
-            at, months = Positions.of(dates_at(times, self._dates)), self.months(times)
-            kept = np.any(
-                [cover.covered[at.places] & cover.reaches(at, 0.5) for cover in covers], 0
-            )
-            times = times[np.isin(times, known) | (kept & np.isin(months, self.months(known)))]
+            times = np.union1d(known, self._in_season(np.setdiff1d(times, known), known, covers))
         return times, slice(*np.searchsorted(times, [known[0], end - step / 2]))
+
+    def is_sampled(self, columns: np.ndarray) -> bool:
+        """Whether the user has said that a year has other rows than the dates show."""
+        if self._stated is None or not self.is_dated:
+            return False
+        rows = np.array([cover.rows for cover in self._covers_of(columns)])
+        return not (np.abs(rows / self.rows_per_year(columns) - 1) < 0.1).any()
+
+    def _in_season(self, times: Array, known: Array, covers: list[Cover]) -> Array:
+        """Those of some made-up times on which the stations could have had a row."""
+        at = Positions.of(dates_at(times, self._dates))
+        if self.step < 27:
+            kept = np.any([each.covered[at.places] & each.reaches(at, 0.5) for each in covers], 0)
+            return times[kept & np.isin(self.months(times), self.months(known))]
+        # Months differ in length, so a time moves to the nearest day that the record has.
+        places = np.unique(Positions.of(dates_at(known, self._dates)).places)
+        moves = (places - at.places[:, None] + 182) % 365 - 182
+        nearest = np.take_along_axis(moves, np.abs(moves).argmin(axis=1)[:, None], 1)[:, 0]
+        return np.asarray(np.floor(times) + known[0] % 1 + nearest)[np.abs(nearest) < self.step / 4]
 
     def weights(self, columns: np.ndarray, *, each: bool) -> Array:
         """For the default `labels`, weights under which every covered season counts alike.

@@ -86,6 +86,8 @@ class Steered:
         """
         layers = self._mixture.layers
         pool = np.hstack([each.variances((size, each.heights.shape[0]), rng) for each in layers])
+        if (pool[0] == pool[1]).all():
+            return np.tile(pool[0], (len(ranks), 1)), ranks
         means = pool @ (self._means @ self._patterns[:, 0])
         scales = np.sqrt(pool @ self._squares[:, 0, 0])
         cuts = np.quantile(means + scales * rng.standard_normal(size), ndtr(_CUTS))

@@ -13,6 +13,7 @@ from pymc_cauchyconv._jobs import or_threads, run_seeded
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.lasting.series import Series
 from pymc_cauchyconv.results.lasting.weather import Weather
@@ -27,6 +28,16 @@ _EVENTS = {
     3: [(0.05, 1), (0.05, 0.25), (0.05, 0.5)],
     7: [(0.1, 1), (0.1, 0.25)],
 }
+_DRY_EVENTS = [
+    (1, 0.75),
+    (1, 0.95),
+    (3, 0.5),
+    (3, 0.95),
+    (7, 0.5),
+    (7, 0.75),
+    (14, 0.25),
+    (14, 0.5),
+]
 # The share of the record's windows in the tail of the regional mean.
 _MEAN_TAIL = 0.01
 # The values that are simulated by default, and the least and the most series that they make.
@@ -78,12 +89,14 @@ def backtest(
         ``counted`` in the record, and ``expected``, ``lower`` and ``upper`` under the model. In
         "3 days: 25% of stations in top 5%", a quarter of the stations with values are in the top
         5% of their own original values on each of three days. In "7 days: mean in top 1%", the
-        mean of all stations and days is in the top 1% of the record's.
+        mean of all stations and days is in the top 1% of the record's. The lower tail of rain has
+        dry spells of up to two weeks instead.
 
     Warns
     -----
     CauchyConvWarning
-        If a count is off by more than a factor of 2, and by more than chance allows.
+        If a count is off by more than a factor of 2, and by more than chance allows; or if the fit
+        censored that tail.
     """
     one_of(tail, "tail", ["upper", "lower"])
     probability(level, "level")
@@ -98,7 +111,11 @@ def backtest(
     )
     n = int(np.clip(_VALUES / record.size, *_SERIES)) if n is None else whole_number(n, "n", 2)
     draws, events = models.estimates().draws(n, sites, generator), _events(record, steps, tail)
-    warn(*models.site_notes(sites), *weather.notes(draws[0]))
+    warn(
+        *models.site_notes(sites),
+        *weather.notes(draws[0]),
+        *models.level_notes([dict.fromkeys(range(len(draws[0])), 0.05)], tail),
+    )
     job = partial(_simulated_counts, series, [*events.values()], np.isfinite(record))
     with or_threads(executor) as pool:
         years = [draws[k % len(draws)] for k in range(n)]
@@ -122,6 +139,15 @@ def _events(record: Array, steps: np.ndarray, tail: str) -> dict[str, Window]:
     def beyond(values: Array, share: float) -> Array:
         return np.asarray(sign * np.nanquantile(sign * values, 1 - share, axis=0))
 
+    if tail == "lower" and np.median(floor_shares(record)) > 0:
+        # Nothing is below a floor, so its own days are the events.
+        floors = np.nanmin(record, axis=0) + 1e-6 * np.nanstd(record, axis=0)
+        return {
+            f"{days} day{'s' * (days > 1)}: {share:.0%} of stations dry": Window(
+                floors, -1, days, True, share
+            )
+            for days, share in _DRY_EVENTS
+        }
     for days, kinds in _EVENTS.items():
         lead = f"{days} day{'s' * (days > 1)}"
         for share, stations in kinds:

@@ -10,7 +10,7 @@ from pymc_cauchyconv._checks import RandomState, whole_number
 from pymc_cauchyconv._jobs import run_seeded
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices
-from pymc_cauchyconv._warnings import warn
+from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.data.time.clock import portable
 from pymc_cauchyconv.numerics.runtime.jit import Array
@@ -85,6 +85,7 @@ def simulate_series(
         *units.time_notes(labels),
         *season_notes(units, None if times is None else labels),
         *(weather.notes(draws[0]) if persistence else []),
+        *series.step_notes(),
     )
     years = [draws[k % len(draws)] for k in range(n)]
     drawn = run_seeded(series.draw, years, generator, executor, progressbar, "Series")
@@ -109,6 +110,14 @@ class Series(NamedTuple):
         line, where = weather.units.history.timeline(times)
         lasts = bool(persistence and weather.skeleton.order)
         return cls(weather, weather.rows(line, where), where, lasts)
+
+    def step_notes(self) -> list[Note]:
+        """A sentence if the memory is asked about shorter steps than the record shows."""
+        note = Note(
+            "The times are closer together than the record's rows, and were taken as consecutive "
+            "rows, so the series forgets too quickly. Ask at the record's own step."
+        )
+        return [note] if self.persistence and self.weather.is_finer(self.rows) else []
 
     def draw(self, year: Year, rng: np.random.Generator) -> Array:
         """One series, as (time, station)."""

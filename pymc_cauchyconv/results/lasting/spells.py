@@ -10,31 +10,25 @@ from scipy import stats
 
 from pymc_cauchyconv._checks import RandomState, one_of, probability, whole_number
 from pymc_cauchyconv._jobs import or_threads, run_seeded
-from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv._warnings import warn
 from pymc_cauchyconv.data.labels import per_station
 from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
+from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
-from pymc_cauchyconv.results.lasting.screen import Screen
-from pymc_cauchyconv.results.lasting.sweeps import Picks, Sweeps, Tally
-from pymc_cauchyconv.results.lasting.weather import Fields, Weather
+from pymc_cauchyconv.results.lasting import spell_doubts as doubts
+from pymc_cauchyconv.results.lasting.rounds import simulate, sweeps_of
+from pymc_cauchyconv.results.lasting.weather import Weather
 from pymc_cauchyconv.results.lasting.windows import Window
-from pymc_cauchyconv.results.models import Models, Year
+from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.labels import Setting
-from pymc_cauchyconv.results.risk.record import ADVICE, contradicts, season_notes, year_notes
+from pymc_cauchyconv.results.risk.record import season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
 
-# The Monte Carlo error that is aimed at, and that above which it is unreliable.
-_WANTED, _ROUGH = 0.06, 0.25
-# Work is counted in values that are screened. One that is simulated in full takes so many, and a
-# row so many besides its values. The first round does the least work, and all rounds the most.
-_IN_FULL, _PER_ROW, _LEAST_WORK, _MOST_WORK = 120, 30, 1e8, 4e9
-# A round has up to this many times the years before it.
-_GROWTH = 8
+# The draws of a posterior, at least, over which the rate is averaged.
+_CENTRES = 20
 # A window that holds an event is picked with about this chance, or a larger one.
 _SURELY_PICKED = 0.2
-# Spells come from the same weather if their windows lie within so many rows more.
-_SAME_WEATHER = 7
 
 
 def spell_exceedance(
@@ -98,8 +92,9 @@ def spell_exceedance(
     xarray.Dataset
         ``return_period_years``, the years per spell, with ``_mc_error`` and the interval from
         ``_lower`` to ``_upper``. It is that of a fit's estimate, or of a posterior's mean rate.
-        ``annual_probability`` is the chance that a year has a spell, and ``mean_days`` a spell's
-        mean length in rows. ``counted`` is the number of spells in the record, and ``expected``
+        ``annual_probability`` is the chance that a spell begins in a calendar year, or in one
+        season of a part-year record, and ``mean_days`` a spell's mean length in rows.
+        ``counted`` is the number of spells in the record, and ``expected``
         that in as many simulated years with the record's gaps. If no spell was drawn, the return
         period is only a lower bound and the annual probability an upper one.
 
@@ -114,26 +109,36 @@ def spell_exceedance(
     sites, units, generator = setting.sites, setting.units, np.random.default_rng(rng)
     levels = per_station(thresholds, sites._labels(), "thresholds")
     window = _window(levels, at_least, days, over, tail)
+    original = units.history.original.to_numpy()
+    if (
+        tail == "lower"
+        and ((floor_shares(original) > 0) & (levels <= np.nanmin(original, 0))).all()
+    ):
+        raise ValueError(
+            "No value is strictly below the floor that dry days lie on. For a dry spell, give a "
+            "threshold just above it, such as 0.1."
+        )
     yearly_rows(units)
     per_year = units.calendar.joint_rows_per_year(units.columns, setting.times)
     models = Models.of(model, process, sites)
-    centres = models.estimates().draws(n_parameters, sites, generator)
-    sweeps, record = _sweeps(
-        Weather(scores, sites, units, models), setting, window, centres[0], per_year
+    centres = models.estimates().draws(
+        max(whole_number(n_parameters, "n_parameters", 1), _CENTRES), sites, generator
     )
+    weather = Weather(scores, sites, units, models)
+    sweeps, record = sweeps_of(weather, setting.times, window, centres[0], per_year)
     warn(
         *models.site_notes(sites),
         *units.time_notes(setting.labels),
         *season_notes(units, setting.times),
         *year_notes(scores, units.columns, joint=True),
-        *sweeps.weather.notes(centres[0]),
+        *weather.notes(centres[0]),
     )
-    # Rows that the user has counted, or a few times, need not make whole years.
+    # A few times, or undated rows, need not make whole years.
     length = sum(map(len, sweeps.years)) / per_year
     wanted = None if years is None else whole_number(years, "years", 1) / length
     with or_threads(executor) as pool:
         run = partial(run_seeded, rng=generator, executor=pool, progressbar=progressbar)
-        tally, picks = _simulate(sweeps, centres, wanted, run, generator)
+        tally, picks = simulate(sweeps, centres, wanted, run, generator)
         halves = []
         if n_parameters > 1 and tally.spells:
             draws = models.draws(n_parameters, sites, generator)
@@ -152,10 +157,12 @@ def spell_exceedance(
     rows, is_first, _ = window.spells(record, sweeps.rows.steps)
     starts, expected = sweeps.rows.steps[rows[is_first]], tally.seen / count
     warn(
-        *_precision_notes(error, simulated),
-        *_level_notes(sweeps, models, picks, tail),
-        *_rank_notes(sweeps, period / length),
-        *_record_notes(starts, days, max(expected, 1 / count), period / np.array([upper, lower])),
+        *doubts.precision_notes(error, simulated, np.array(halves)),
+        *doubts.level_notes(sweeps, models, picks, tail),
+        *doubts.rank_notes(sweeps, period / length),
+        *doubts.record_notes(
+            starts, days, max(expected, 1 / count), period / np.array([upper, lower])
+        ),
     )
     values = {
         "return_period_years": period,
@@ -183,55 +190,6 @@ def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: 
     return Window(thresholds / (days if over == "sum" else 1), SIGNS[tail], days, over == "each", k)
 
 
-def _sweeps(
-    weather: Weather, setting: Setting, window: Window, year: Year, per_year: float
-) -> tuple[Sweeps, Array]:
-    """Those through the question's timeline, and the record on it."""
-    calendar, history = weather.units.calendar, weather.units.history
-    if setting.times is None:
-        times, inner = calendar.whole_years(weather.units.columns, window.days)
-    else:
-        times, inner = np.unique(calendar.clock(setting.times)), slice(None)
-    line, where = history.timeline(times)
-    rows = weather.rows(line, where)
-    if (
-        not window._replace(levels=np.zeros(1), sign=1, at_least=1)
-        .holds(np.ones((len(where), 1)), rows.steps[where])
-        .any()
-    ):
-        raise ValueError(
-            f"The times have no {window.days} rows in a row, so no such spell fits in them. Lower "
-            "days, which counts rows."
-        )
-    years = np.array_split(where[inner], max(round(len(where[inner]) / max(per_year, 1)), 1))
-    record = weather.record_at(line, where)
-    screen = Screen(Fields(weather, year), rows, window)
-    return Sweeps(weather, rows, years, np.isfinite(record), window, screen), record
-
-
-def _simulate(
-    sweeps: Sweeps, centres: list[Year], wanted: float | None, run: Any, rng: np.random.Generator
-) -> tuple[Tally, Picks]:
-    """Rounds of sweeps, until there are ``wanted`` or else enough spells."""
-    width = len(sweeps.weather.sites) + _PER_ROW
-    tally, parts, done = Tally(), list[Picks](), 0
-    cost = len(sweeps.rows.times) * width * (1 + _IN_FULL * sweeps.screen.share)
-    count = _LEAST_WORK / cost if wanted is None else wanted
-    while count > 0:
-        # Every draw of the parameters gets the same number of sweeps.
-        jobs = len(centres) * int(np.clip(count * cost / _LEAST_WORK / len(centres), 1, count + 1))
-        each = int(np.ceil(count / jobs))
-        for first in range(0, jobs, 40):
-            todo = [(centres[k % len(centres)], each) for k in range(first, min(first + 40, jobs))]
-            for own, picks in run(sweeps.run, todo, description="Spells"):
-                tally, parts = tally.plus(own), [*parts, picks][:40]
-        done += jobs * each
-        cost = width * (len(sweeps.rows.times) + _IN_FULL * tally.drawn / done)
-        growth = min((tally.relative_error / _WANTED) ** 2, _GROWTH, _MOST_WORK / cost / done)
-        count = done * (growth - 1) if wanted is None and growth > 1.2 else 0
-    return tally, sweeps.sample(parts, rng)
-
-
 def _factor(halves: Array, error: float, level: float) -> float:
     """By how much the interval reaches either way, from the versions' spells in two halves."""
     if not halves.any():
@@ -240,54 +198,3 @@ def _factor(halves: Array, error: float, level: float) -> float:
     # The halves' noise is independent, so what they share is the versions' own variance.
     variance = max(np.cov(logs.T)[0, 1], logs.mean(axis=1).var(ddof=1) / 4)
     return float(np.exp(stats.t.ppf((1 + level) / 2, len(logs) - 1) * np.sqrt(variance + error**2)))
-
-
-def _precision_notes(error: float, years: float) -> list[Note]:
-    if np.isinf(error):
-        return [
-            Note(
-                f"No such spell was drawn in {years:.3g} years, so the return period is only a "
-                "lower bound, and the annual probability an upper one. Raise years, and check that "
-                'the margins reach the thresholds: ranks stop at the record, and "gpd_tail" may '
-                "end."
-            )
-        ]
-    note = Note(
-        f"Few such spells were drawn in {years:.3g} years, so the Monte Carlo error of {error:.0%} "
-        "is itself unreliable, and so is the interval. Raise years."
-    )
-    return [note] if error > _ROUGH else []
-
-
-def _record_notes(starts: np.ndarray, days: int, expected: float, factors: Array) -> list[Note]:
-    """A sentence if the record's spells, which start at these steps, are far too many or few."""
-    is_new = np.diff(starts, prepend=-np.inf) > 2 * days + _SAME_WEATHER
-    note = Note(
-        f"For these spells the record contradicts the model: it has {len(starts)}, where "
-        f"{expected:.3g} are expected. {ADVICE}"
-    )
-    clusters = np.bincount(np.cumsum(is_new))[1:]
-    return [note] if contradicts(len(starts), clusters, expected, expected * factors) else []
-
-
-def _rank_notes(sweeps: Sweeps, records_per_spell: float) -> list[Note]:
-    """A sentence if the spell is rarer than the record is long, and the margins end with that."""
-    ends = sweeps.weather.units.ends(np.unique(sweeps.rows.months))[int(sweeps.window.sign > 0)]
-    note = Note(
-        "This spell is rarer than the record is long, and ranks cut the values off at the record, "
-        'so it may come out too rare. Use margins="gpd_tail" for this tail.'
-    )
-    return [note] if records_per_spell > 1 and np.isfinite(ends).mean() > 0.5 else []
-
-
-def _level_notes(sweeps: Sweeps, models: Models, picks: Picks, tail: str) -> list[Note]:
-    """A sentence if the stations that decide the event are at levels that a fit censored."""
-    if not any(origin.censoring for origin in models.origins) or not len(picks.rows):
-        return []
-    rows, units, window = sweeps.rows.take(picks.rows), sweeps.weather.units, sweeps.window
-    history = units.history
-    residuals = (window.levels - history.levels(rows.times)) / history.gains(rows.times)
-    chances = np.sort(units.chances(residuals, tail, rows.months), axis=1)
-    usual = chances[:, -int(window.at_least or (chances.shape[1] + 1) // 2)]
-    season = np.bincount(rows.processes).argmax()
-    return models.origins[season].level_notes(np.median(usual[rows.processes == season]), tail)

@@ -12,10 +12,12 @@ from pymc_cauchyconv.results.lasting.weather import Fields, Rows, Weather
 from pymc_cauchyconv.results.lasting.windows import Window
 from pymc_cauchyconv.results.models import Year
 
-# The values that wait to be simulated together, and those that all versions are tried on.
-_WAITING, _TRIED = 400_000, 300_000
-# Picked rows lie far in a tail, so their pools of variances need this many members for each.
-_PER_ROW = 8
+# The values that wait to be simulated together. A row takes so many besides its stations'.
+_WAITING, _OVERHEAD = 500_000, 10
+# The values that all versions are tried on, from the least to the most, to hold so many spells.
+_TRIED, _SPELLS_TRIED = (300_000, 2_000_000), 30
+# Rows that are picked this seldom lie far in a tail, so their pools need more members for each.
+_SELDOM, _PER_ROW = 0.05, 8
 
 
 class Picks(NamedTuple):
@@ -80,9 +82,9 @@ class Sweeps:
     screen: Screen
 
     def run(self, job: tuple[Year, int], rng: np.random.Generator) -> tuple[Tally, Picks]:
-        """The tally of so many sweeps, and a sample of their picks."""
+        """The tally of so many sweeps, and their first picks."""
         (year, count), line, d = job, self.rows, len(self.weather.sites)
-        fields, total = Fields(self.weather, year, _PER_ROW), Tally(count * len(self.years))
+        fields, total = self._fields(self.weather, year), Tally(count * len(self.years))
         numbers, sample, waiting, size = np.full(len(line.times), -1), None, [], 0
         for number, rows in enumerate(self.years):
             numbers[rows] = number
@@ -92,21 +94,18 @@ class Sweeps:
             whole = Picks(np.arange(len(path)), steps, path, years)
             waiting.append(self._only(whole, self.screen.pick(path, self.years, rng)))
             size += len(waiting[-1].rows)
-            if size * d > _WAITING or (size and sweep == count - 1):
+            if size * (d + _OVERHEAD) > _WAITING or (size and sweep == count - 1):
                 picks, waiting, size = Picks.joined(waiting), [], 0
                 total = total.plus(self._tally(picks, self._values(fields, picks, picks.path, rng)))
-                sample = sample or self.sample([picks], rng)
+                sample = sample or picks
         return total, sample or waiting[0]
 
-    def sample(self, parts: list[Picks], rng: np.random.Generator) -> Picks:
+    def sample(self, parts: list[Picks], tally: Tally, rng: np.random.Generator) -> Picks:
         """Some whole years of several jobs' picks, as many as each version can afford."""
-        ends = np.cumsum(
-            [
-                [p.steps.max(initial=0) + self.rows.period, p.years.max(initial=0) + 1]
-                for p in parts
-            ],
-            0,
-        )
+        spans = [
+            (p.steps.max(initial=0) + self.rows.period, p.years.max(initial=0) + 1) for p in parts
+        ]
+        ends = np.cumsum(spans, axis=0)
         picks = Picks.joined(
             [
                 p._replace(steps=p.steps + step, years=np.where(p.years < 0, -1, p.years + year))
@@ -114,8 +113,10 @@ class Sweeps:
             ]
         )
         years = rng.permutation(np.unique(picks.years[picks.years >= 0]))
-        share = _TRIED / max(len(picks.rows) * (len(self.weather.sites) + 10), 1)
-        return self._only(picks, np.isin(picks.years, years[: max(int(share * len(years)), 4)]))
+        width = len(self.weather.sites) + _OVERHEAD
+        needed = _SPELLS_TRIED * min(tally.relative_error, 1) ** 2 * tally.drawn * width
+        share = np.clip(needed, *_TRIED) / max(len(picks.rows) * width, 1)
+        return self._only(picks, np.isin(picks.years, years[: max(int(share * len(years)), 2)]))
 
     def version(self, picks: Picks, year: Year, rng: np.random.Generator) -> Array:
         """The spells in two halves of the picks' years, with resampled margins and memory."""
@@ -123,10 +124,17 @@ class Sweeps:
         seasons = self.rows.memories[picks.rows]
         path = other.skeleton.adopted(self.weather.skeleton, picks.path, picks.steps, seasons)
         years, weights, starts, _ = self._hits(
-            picks, self._values(Fields(other, year), picks, path, rng)
+            picks, self._values(self._fields(other, year), picks, path, rng)
         )
         halves = np.searchsorted(np.unique(picks.years), years) % 2
         return np.bincount(halves, weights * starts, 2).astype(float)
+
+    def _fields(self, weather: Weather, year: Year) -> Fields:
+        return (
+            Fields(weather, year, _PER_ROW)
+            if self.screen.share < _SELDOM
+            else Fields(weather, year)
+        )
 
     def _only(self, picks: Picks, picked: np.ndarray) -> Picks:
         """A window's start shows only beside the windows that could touch it."""
@@ -135,7 +143,9 @@ class Sweeps:
 
     def _values(self, fields: Fields, picks: Picks, path: Array, rng: np.random.Generator) -> Array:
         rows, units = self.rows.take(picks.rows)._replace(steps=picks.steps), fields.weather.units
-        residuals = units.residuals(fields.scores(rows, path, rng), rows.months)
+        is_steered = self.weather.skeleton.order or self.screen.chances[-1] < 1
+        scores = fields.scores(rows, path if is_steered else None, rng)
+        residuals = units.residuals(scores, rows.months)
         # A version has no other record, and so the same rounding.
         return self.weather.units.rounded(units.history.undo(residuals, rows.times))
 

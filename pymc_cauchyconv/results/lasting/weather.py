@@ -108,6 +108,12 @@ class Weather:
         table[np.searchsorted(line, times[known])] = record.to_numpy()[known]
         return table
 
+    def is_finer(self, rows: Rows) -> bool:
+        """Whether most of these rows are closer together than the record's."""
+        return bool(
+            np.sum(np.diff(rows.times) < 0.6 * self.units.calendar.step) > len(rows.times) / 2
+        )
+
     def notes(self, year: Year) -> list[Note]:
         """A sentence if the record has memory, and a process cannot."""
         if not self.skeleton.order or Fields(self, year).can_steer:

@@ -11,6 +11,14 @@ from pymc_cauchyconv.numerics.statistics.windows import count_passing
 _PRESENT = 0.4
 
 
+def joined(steps: np.ndarray, days: int) -> np.ndarray:
+    """Whether each row begins so many consecutive ones."""
+    lasts = np.minimum(np.arange(len(steps)) + days - 1, len(steps) - 1)
+    return np.asarray(
+        (steps[lasts] - steps == days - 1) & (lasts - np.arange(len(steps)) == days - 1)
+    )
+
+
 class Window(NamedTuple):
     """``levels`` are each station's for one day, or for the days' mean, in the tail of ``sign``.
 
@@ -25,13 +33,8 @@ class Window(NamedTuple):
 
     def holds(self, values: Array, steps: np.ndarray) -> np.ndarray:
         """For the window that starts at each row."""
-        # A sum of rounded values that equals its threshold is not beyond it.
-        least = 1e-9 * self.days * np.abs(self.levels).max()
-        passing, present = count_passing(self.excesses(values), self.days, self.each, least)
-        is_joined = (
-            np.append(steps, steps[: self.days])[self.days - 1 :][: len(steps)] - steps
-            == self.days - 1
-        )
+        passing, present = count_passing(self.excesses(values), self.days, self.each)
+        is_joined = joined(steps, self.days)
         if 0 < self.at_least < 1:
             is_joined &= present >= _PRESENT * len(self.levels)
             return np.asarray(is_joined & (passing >= self.at_least * present))

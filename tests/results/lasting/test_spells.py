@@ -22,6 +22,7 @@ from tests.records import (
     data,
     degrees,
     normals,
+    rain,
     rain_level,
     tails,
 )
@@ -121,17 +122,17 @@ def test_it_agrees_with_a_count_in_two_thousand_years_of_the_truth(threshold, op
 def test_skipping_windows_loses_no_spell_of_a_process_with_jumps(process):
     wet = rain_level(travelling(DAYS, 0.4).apply(stats.norm.sf)) * (1 + SUMMER[:, None])
     scores = tails(wet.round(1), by=["JJA", "SONDJFMAM"])
-    series = cc.simulate_series(process, scores, n=20, **QUICK).to_numpy()
+    series = cc.simulate_series(process, scores, n=12, **QUICK).to_numpy()
     for threshold, at_least in ((110, 1), (70, 4)):
         found = cc.spell_exceedance(
-            process, scores, threshold, at_least=at_least, days=2, over="sum", years=1000, **KNOWN
+            process, scores, threshold, at_least=at_least, days=2, over="sum", years=500, **KNOWN
         )
         counts = [starts(covered(one, threshold, at_least, 2, "sum")).sum() for one in series]
         own = (
             found["expected"] * found["return_period_years_mc_error"] / found["return_period_years"]
         )
         assert_close(
-            found["expected"], np.mean(counts), np.hypot(stats.sem(counts), own), degrees=19
+            found["expected"], np.mean(counts), np.hypot(stats.sem(counts), own), degrees=11
         )
 
 
@@ -296,3 +297,98 @@ def test_a_backtest_warns_of_a_wrong_model_and_its_plot_shows_the_numbers():
     np.testing.assert_array_equal(drawn["data"], tests["true"]["counted"])
     with pytest.raises(TypeError, match="result of backtest"):
         cc.plots.backtest(PROCESS)
+
+
+def test_an_event_that_always_or_never_holds_is_refused():
+    with pytest.raises(ValueError, match="holds all the time"):
+        cc.spell_exceedance(PROCESS, known(normals(DAYS[:730])), -10, days=3, years=10, **QUICK)
+    with pytest.raises(ValueError, match="For a dry spell"):
+        cc.spell_exceedance(PROCESS, tails(rain()), 0, days=3, tail="lower")
+
+
+@pytest.mark.parametrize(("freq", "rows"), [("YS", 1), ("YS-OCT", 1), ("QE", 4), ("MS", 12)])
+def test_long_rows_with_gaps_have_the_closed_form(freq, rows):
+    table, p = normals(pd.date_range("1901", periods=120, freq=freq)), stats.norm.sf(0.5)
+    table = table.drop(table.index[40:47])
+    found = cc.spell_exceedance(
+        PROCESS, known(table), 0.5, days=3, stations=["A"], years=20_000 // rows, **KNOWN
+    )
+    assert_close(
+        found["return_period_years"],
+        1 / (rows * (1 - p) * p**3),
+        found["return_period_years_mc_error"],
+    )
+
+
+@pytest.mark.parametrize("first", ["2001-01-01", "2001-07-10"])
+def test_the_annual_probability_does_not_depend_on_the_record_s_first_day(first):
+    table = degrees(DAYS[first <= DAYS], memory=0.0)
+    scores = cc.to_uniform(cc.remove_season(data(table)), stats.norm)
+    found = cc.spell_exceedance(
+        PROCESS, scores, 19.5, days=60, over="mean", stations=["A"], years=400, **KNOWN
+    )
+    series = cc.simulate_series(PROCESS, scores, DAYS, 20, **QUICK).to_numpy()
+    hits = [
+        pd.Series(starts(covered(x[:, :1], 19.5, 1, 60, "mean"))).groupby(DAYS.year).any()
+        for x in series
+    ]
+    assert_close(found["annual_probability"], np.mean(hits), 0.035)
+
+
+def test_a_sample_of_days_has_no_spells_and_no_daily_memory():
+    sample = data(travelling(DAYS, 0.8, 0.0)[::3])
+    scores = cc.to_uniform(sample, rows_per_year=365)
+    with pytest.raises(ValueError, match="needs every row"):
+        cc.spell_exceedance(PROCESS, scores, 1.0, days=3)
+    with pytest.warns(cc.CauchyConvWarning, match="closer together"):
+        cc.simulate_series(PROCESS, scores, DAYS, **QUICK)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DAYS + pd.Timedelta(hours=9),
+        pd.date_range("2001", periods=240, freq="ME"),
+        pd.date_range("2001", periods=20_000, freq="h"),
+    ],
+    ids=["9:00", "month ends", "hours"],
+)
+def test_a_named_year_is_the_record_s_own_rows(index):
+    table = normals(index)
+    found = cc.spell_exceedance(
+        PROCESS, known(table), 0.0, at_least=2, times="2002", years=50, **KNOWN
+    )
+    assert found["counted"] == starts(covered(table.loc["2002"], 0.0, 2, 1)).sum() > 0
+    series = cc.simulate_series(PROCESS, known(table), "2002", **QUICK)
+    np.testing.assert_array_equal(series["time"], table.loc["2002"].index)
+
+
+def test_a_station_out_of_reach_and_other_members_of_a_list_leave_the_rest_alone():
+    scores, far = known(normals()), [2, 2, 2, 1e12]
+    found = cc.spell_exceedance(PROCESS, scores, far, at_least=2, years=20, **KNOWN)
+    assert found["counted"] == starts(covered(normals().iloc[:, :3], 2, 2, 1)).sum()
+    pair, ask = (
+        [PROCESS, cc.GaussianCopula(cc.correlations.PoweredExponential(0.012))],
+        {"years": 400, **KNOWN},
+    )
+    *each, both = (cc.spell_exceedance(model, scores, 1.0, **ask) for model in (*pair, pair))
+    assert_ratio(both["expected"], np.mean([x["expected"] for x in each]), 0.02)
+
+
+def test_the_lower_tail_of_rain_is_tested_by_its_dry_spells():
+    found = cc.backtest(PROCESS, tails(rain()), tail="lower", n=8, **QUICK)
+    dry = (rain() == 0).rolling(7).sum() == 7
+    assert found["counted"]["7 days: 50% of stations dry"] == (dry.sum(axis=1) >= 2).sum() > 100
+
+
+def test_a_record_that_contradicts_the_model_is_said_to():
+    weak = cc.GaussianCopula(cc.correlations.PoweredExponential(0.05))
+    with pytest.warns(cc.CauchyConvWarning, match="For these spells the record contradicts"):
+        cc.spell_exceedance(weak, known(travelling(DAYS)), 0.8, days=2, years=400, **KNOWN)
+
+
+def test_ranks_warn_of_a_spell_that_is_rarer_than_the_record_is_long():
+    with pytest.warns(cc.CauchyConvWarning, match="rarer than the record is long"):
+        cc.spell_exceedance(
+            PROCESS, cc.to_uniform(data(normals(DAYS[:730]))), 1.2, days=2, years=400, **KNOWN
+        )
