@@ -45,9 +45,11 @@ class Memory:
         frame = scores._frame
         filled = np.flatnonzero(frame.notna().any(axis=1))
         normal, times = ndtri(frame.to_numpy()[filled]), frame.index[filled]
-        found, notes = _correlations(normal), []
+        found, notes = lag_one_correlations(normal), []
         if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) and not any(found):
-            is_hidden = times.is_unique and max(_correlations(normal[times.argsort()])) > _STRONG
+            is_hidden = (
+                times.is_unique and max(lag_one_correlations(normal[times.argsort()])) > _STRONG
+            )
             notes = [_UNSORTED] * is_hidden
         step = int(np.median(np.diff(filled))) if len(filled) > 1 else 1
         return cls(*found, min(len(filled), len(frame) // step), step, tuple(notes))
@@ -82,7 +84,7 @@ def _span(correlation: float) -> float:
     return 2 * correlation / max(1 - correlation**2, 1e-9)
 
 
-def _correlations(normal: Array) -> tuple[float, float]:
+def lag_one_correlations(normal: Array) -> tuple[float, float]:
     """At lag 1: pooled over the stations, and of their mean."""
     centred = normal - np.nansum(normal, axis=0) / np.maximum(np.isfinite(normal).sum(axis=0), 1)
     return _significant(centred), _significant(np.nanmean(centred, axis=1, keepdims=True))

@@ -120,10 +120,9 @@ class LaggedRecord:
         shortest = min(len(rows) if len(rows) >= _FEWEST_ROWS else len(z) for rows in self._rows)
         self._order = int(np.clip(shortest // _ROWS_PER_LAG, 1, longest)) * has_memory
 
-    def skeleton(self, rng: np.random.Generator | None = None) -> Skeleton:
-        """The estimate; or, with ``rng``, that from blocks of rows with random weights."""
-        blocks = self._everything // max(round(len(self._steps) ** 0.5), 1)
-        weights = np.ones(len(blocks)) if rng is None else rng.exponential(size=len(blocks))[blocks]
+    def skeleton(self, weights: Array | None = None) -> Skeleton:
+        """The estimate, in which each row can count so many times."""
+        weights = np.ones(len(self._steps)) if weights is None else weights
         is_short = [len(rows) < _FEWEST_ROWS for rows in self._rows]
         whole = self._memory(self._everything, weights) if any(is_short) else None
         memories = [

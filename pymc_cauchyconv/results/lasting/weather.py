@@ -66,23 +66,29 @@ class Weather:
         return self._record.skeleton()
 
     @cached_property
+    def _rows(self) -> np.ndarray:
+        """Those of the scores that make the record, in order of time."""
+        filled = np.flatnonzero(self._scores._frame.iloc[:, self.units.columns].notna().any(axis=1))
+        return filled[np.unique(self.units.times[filled], return_index=True)[1]]
+
+    @cached_property
     def _record(self) -> LaggedRecord:
         calendar, z = self.units.calendar, _normal_scores(self._scores)[:, self.units.columns]
-        filled = np.flatnonzero(np.isfinite(z).any(axis=1))
-        times, first = np.unique(calendar.clock(self._scores._frame.index)[filled], True)
+        times = self.units.times[self._rows]
         # Months that the model lacks are a last season.
         count = len(self._seasons.names) + (-1 in self._seasons.of_month[1:])
         seasons = self._seasons.find(calendar.months(times)) % count
         lags = np.clip(_DAYS_OF_LAGS * calendar.is_dated / calendar.step, _LAGS, _MOST_LAGS)
         steps = whole_steps(times, calendar)
         return LaggedRecord(
-            z[filled[first]], self.sites.distances(), steps, seasons, count, round(lags)
+            z[self._rows], self.sites.distances(), steps, seasons, count, round(lags)
         )
 
     def resampled(self, rng: np.random.Generator) -> "Weather":
-        """With the margins, the filters and the memory each fitted to a bootstrap."""
+        """With the margins, the filters and the memory fitted to one bootstrap."""
         other = copy(self)
-        other.units, other.skeleton = self.units.resampled(rng), self._record.skeleton(rng)
+        other.units, counts = self.units.resampled(rng)
+        other.skeleton = self._record.skeleton(counts[self._rows])
         return other
 
     def rows(self, line: Array, where: np.ndarray) -> Rows:

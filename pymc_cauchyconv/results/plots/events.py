@@ -58,8 +58,10 @@ def backtest(tests: pd.DataFrame | Mapping[str, pd.DataFrame], *, ax: Axes = Non
     ax.plot(own["counted"], np.arange(len(own)), "kx", label=DATA, zorder=3)
     ax.set_yticks(np.arange(len(own)), own["event"])
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-    ax.set(xlabel="Windows that hold the event", xlim=(-0.3, None), ylim=(len(own) - 0.5, -0.5))
-    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlabel="Windows that hold the event", ylim=(len(own) - 0.5, -0.5))
+    (left, right), ticks = ax.get_xlim(), [0, *np.outer(10 ** np.arange(7), [1, 3]).ravel()]
+    ticks = [tick for tick in ticks if left <= tick <= right]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.grid(axis="y", alpha=0.3)
-    ax.legend()
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     return ax

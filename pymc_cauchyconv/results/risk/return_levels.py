@@ -84,7 +84,7 @@ def return_levels(
     def levels(version: Units) -> Array:
         return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))
 
-    others = [levels(units.resampled(generator)) for _ in range(count)]
+    others = [levels(units.resampled(generator)[0]) for _ in range(count)]
     ends = np.quantile(others, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
     warn(*units.runaway_notes(ends[1] - ends[0]))
     tables = units.possible(np.array([levels(units), *ends]))

@@ -17,8 +17,8 @@ from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.data.ties import Rounding
 from pymc_cauchyconv.data.time.calendar import Calendar
 from pymc_cauchyconv.data.undoing.history import History
-from pymc_cauchyconv.estimation.bootstrap import circular_blocks
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.results.units.resampling import Resampler
 
 Months = np.ndarray | int
 # A resample can leave a tail with equal values only.
@@ -40,6 +40,8 @@ class Units:
     """
 
     margins: SeasonalMargins
+    # Those of the margins' rows, on the calendar's clock.
+    times: Array
     whole: History
     calendar: Calendar
     columns: np.ndarray
@@ -54,14 +56,17 @@ class Units:
             frame = scores._frame
             history = History.of(pd.DataFrame(scores.margins._data, frame.index, frame.columns))
         name = "original" if original else "data"
-        return cls(scores._seasonal, history, scores._history.calendar, columns, name)
+        calendar = scores._history.calendar
+        return cls(
+            scores._seasonal, calendar.clock(scores._frame.index), history, calendar, columns, name
+        )
 
     @classmethod
     def uniform(cls, count: int) -> "Units":
         """Those of sites without margins, where values are scores."""
         history = History.of(pd.DataFrame(np.outer([0.25, 0.75], np.ones(count))))
         margins = SeasonalMargins.of(GivenScores(history.original))
-        return cls(margins, history, history.calendar, np.arange(count), "uniform")
+        return cls(margins, np.arange(2.0), history, history.calendar, np.arange(count), "uniform")
 
     @cached_property
     def history(self) -> History:
@@ -141,27 +146,17 @@ class Units:
         pairs = zip(self._roundings, thresholds, strict=True)
         return np.array([rounding.past(threshold, SIGNS[tail]) for rounding, threshold in pairs])
 
-    def resampled(self, rng: np.random.Generator) -> "Units":
-        """The margins and filters, refitted to a bootstrap of the rows with the record's gaps.
-
-        Whole rows are drawn, so the stations' errors are as alike as in the data; in blocks,
-        which keeps spells together; and each within its season.
-        """
-        history, residuals = self.whole, self.margins._data
-        filled, seasons = np.isfinite(residuals).any(axis=1), self.margins._seasons
-        line, months, wanted, where = self._layout
-        times, seen, drawn = line[where], wanted[where], np.zeros(wanted.shape)
-        sources, targets = seasons.find(self.margins._months), seasons.find(months)
+    def resampled(self, rng: np.random.Generator) -> tuple["Units", Array]:
+        """The margins and filters refitted to a bootstrap, and how often it drew each row."""
+        history, sampler = self.whole, self._resampler
+        line, where = sampler.line, sampler.where
         for _ in range(_ATTEMPTS):
-            for season in np.intersect1d(sources[filled], targets):
-                own, rows = residuals[filled & (sources == season)], targets == season
-                drawn[rows] = _resampled_rows(own, wanted[rows], rng)
-            values = history.undo(drawn, line)[where]
+            drawn, counts = sampler.draw(rng)
+            values = np.where(sampler.wanted, history.undo(drawn, line), np.nan)[where]
             try:
-                refitted, left = history.refitted(np.where(seen, values, np.nan), times)
-                return replace(
-                    self, margins=self.margins.refitted(left, months[where]), whole=refitted
-                )
+                refitted, left = history.refitted(values, line[where])
+                margins = self.margins.refitted(left, sampler.months[where])
+                return replace(self, margins=margins, times=line[where], whole=refitted), counts
             except (ValueError, IndexError) as error:
                 failure = error
         raise ValueError(
@@ -170,16 +165,8 @@ class Units:
         )
 
     @cached_property
-    def _layout(self) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray]:
-        """The record's timeline, its months, where it needs a value, and the record's rows."""
-        history, record = self.whole, self.whole.record.dropna(how="all")
-        times = self.calendar.clock(record.index)
-        order = np.argsort(times, kind="stable")
-        times, seen = times[order], record.notna().to_numpy()[order]
-        line, where = history.timeline(times) if history.memory else (times, np.arange(len(times)))
-        wanted = np.ones((len(line), seen.shape[1]), bool)
-        wanted[where] = seen
-        return line, self.calendar.months(line), wanted, where
+    def _resampler(self) -> Resampler:
+        return Resampler(self.margins, self.times, self.whole, self.calendar)
 
     def time_notes(self, labels: pd.Index, asked: np.ndarray | bool = True) -> list[Note]:
         """A sentence on stations that have not seen these times, where those are ``asked``."""
@@ -262,17 +249,3 @@ def negative_note(share: float, fate: str) -> Note:
         f"{fate}. For such data pass multiplicative=True to remove_season and remove_trend, and "
         "leave out remove_autocorrelation; or, if there are no zeros, work with their logarithms."
     )
-
-
-def _resampled_rows(values: Array, wanted: np.ndarray, rng: np.random.Generator) -> Array:
-    """Blocks of rows, with a value wherever one is wanted, and zeros in the other gaps."""
-    size = round(len(values) ** (1 / 3))
-    runs = [circular_blocks(len(values), size, rng) for _ in range(-(-len(wanted) // len(values)))]
-    drawn, shift = values[np.concatenate(runs)[: len(wanted)]], int(rng.integers(2**31))
-    holes = np.isnan(drawn) & wanted
-    for j in np.flatnonzero(holes.any(axis=0) & np.isfinite(values).any(axis=0)):
-        # First come the station's draws that fell into its gaps, and then any of its values.
-        own = values[np.isfinite(values[:, j]), j]
-        spare = np.append(drawn[~wanted[:, j] & np.isfinite(drawn[:, j]), j], np.roll(own, shift))
-        drawn[holes[:, j], j] = np.resize(spare, holes[:, j].sum())
-    return np.nan_to_num(drawn)
