@@ -237,16 +237,17 @@ def _pooled(samples: Sequence[Sample], level: float) -> tuple[float, ...]:
     values, errors = np.transpose([(min(each.chances[0], 1.0), each.errors[0]) for each in samples])
     mean, spread = values.mean(), values.var(ddof=1) if len(values) > 1 else 0.0
     error = np.sqrt(max(spread, np.mean(errors**2)) / len(values))
-    if len(samples[0].chances) > 1:
-        values = np.minimum(np.concatenate([each.chances[1:] for each in samples]), 1.0)
-        errors = np.concatenate([each.errors[1:] for each in samples])
-    if len(values) == 1:
-        return mean, error, mean, mean
     # The estimates' own noise would widen the interval, so they are drawn in by its share.
-    centre, variance = values.mean(), values.var(ddof=1)
-    kept = np.sqrt(max(1 - np.mean(errors**2) / variance, 0.0)) if variance > 0 else 0.0
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = centre + kept * (np.quantile(values, tails, method="median_unbiased") - centre)
+    kept = np.sqrt(max(1 - np.mean(errors**2) / spread, 0.0)) if spread > 0 else 0.0
+    values = mean + kept * (values - mean)
+    if len(samples[0].chances) > 1:
+        # Other margins are tried on the same fields, so their ratios have next to none of it.
+        versions = (
+            value * x.chances[1:] / x.chances[0] if x.chances[0] else x.chances[1:]
+            for value, x in zip(values, samples, strict=True)
+        )
+        values = np.minimum(np.concatenate([*versions]), 1.0)
+    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="median_unbiased")
     return mean, error, min(lower, mean), max(upper, mean)
 
 

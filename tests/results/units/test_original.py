@@ -90,8 +90,8 @@ def test_parts_of_filtered_data_remember_the_filters():
 
 
 def test_series_match_the_mean_the_spread_and_the_memory(monkeypatch):
-    monkeypatch.setattr("pymc_cauchyconv.results.risk.series._RUN_VALUES", 1)
-    monkeypatch.setattr("pymc_cauchyconv.results.risk.series._SHORTEST_RUN", 7)
+    monkeypatch.setattr("pymc_cauchyconv.results.lasting.series._RUN_VALUES", 1)
+    monkeypatch.setattr("pymc_cauchyconv.results.lasting.series._SHORTEST_RUN", 7)
     data = filtered()[0].values
     series = cc.simulate_series(PROCESS, scores(), rng=0)
     assert series.dims == ("draw", "time", "site")
