@@ -7,8 +7,10 @@ one are simulated. A window's chance of being picked is known, so weights leave 
 
 import itertools
 from bisect import bisect_left
+from functools import cache
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
 from pymc_cauchyconv.data.margins import clipped
@@ -21,6 +23,8 @@ from pymc_cauchyconv.results.lasting.windows import Window
 # which every window is on.
 _NODES, _SHIFTS = np.linspace(-7, 7, 225), np.linspace(-4, 8, 255)
 _LAST = len(_SHIFTS)
+# Bounds and the share of picks need only one rung in so many.
+_COARSE = 12
 # The pilot looks through so many values, and simulates about so many windows, or rows.
 _PILOT_VALUES, _PILOT_WINDOWS, _PILOT_ROWS = 4_000_000, (100, 600), 3000
 # The pilot's largest errors, from which those beyond them are extrapolated; and the least chance.
@@ -45,20 +49,22 @@ class Screen:
             units.history.levels(rows.times),
             units.history.gains(rows.times),
         )
+        self._flat = self._flat_shifts()
         self._tune(fields)
 
     def pick(self, path: Array, years: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
         """Whether each row's window is picked. ``years`` has the rows at which they start."""
-        picked, days = np.zeros(len(path), bool), self._window.days
+        if self.chances[-1] == 1:
+            return np.isin(np.arange(len(path)), np.concatenate(years))
+        picked, every = np.zeros(len(path), bool), np.arange(len(path))
         rungs = np.searchsorted(-self.chances, -rng.random(len(years))) - 1
-        z = None if rungs.min() == _LAST else self._rough(path, self._rows.memories)
+        z = self._rough(path, self._rows.memories)
+        least = self._least_shifts(z, every)
         for starts, rung in zip(years, rungs, strict=True):
-            if z is None or rung == _LAST:
-                picked[starts] = True
-                continue
-            rows = np.arange(starts[0], min(starts[-1] + days, len(path)))
-            values = self._values(z[rows[0] : rows[-1] + 1], rows, _SHIFTS[rung])
-            picked[starts] = self._window.holds(values, self._rows.steps[rows])[starts - starts[0]]
+            if rung < _LAST:
+                starts = starts[least[starts] < _SHIFTS[rung]]
+                starts = starts[self._hold(z, every, self._rows.steps, starts, _SHIFTS[rung])]
+            picked[starts] = True
         return picked
 
     def weights(self, path: Array, rows: np.ndarray, starts: np.ndarray) -> Array:
@@ -80,6 +86,30 @@ class Screen:
         places /= _NODES[1] - _NODES[0]
         read_tables(self._tables, self._rows.months, self._offsets, self._gains, rows, places)
         return np.asarray(places)
+
+    def _flat_shifts(self) -> Array:
+        """For each window, a shift at which a field of zeros still falls short of the event."""
+        every, found = np.arange(len(self._rows.times)), np.full(len(self._rows.times), -np.inf)
+        zeros, starts = np.zeros((len(every), len(self._skeleton.patterns))), every
+        for shift in _SHIFTS[::_COARSE]:
+            starts = starts[~self._hold(zeros, every, self._rows.steps, starts, shift)]
+            found[starts] = shift
+        return found
+
+    def _least_shifts(self, z: Array, rows: np.ndarray) -> Array:
+        """Bounds that spare most windows a look: as if all their scores were their most extreme."""
+        extremes = z.max(axis=1) if self._window.sign > 0 else -z.min(axis=1)
+        days = self._window.days
+        return np.asarray(self._flat[rows] - maximum_filter1d(extremes, days, origin=-(days // 2)))
+
+    def _hold(
+        self, z: Array, rows: np.ndarray, steps: np.ndarray, starts: np.ndarray, shift: float
+    ) -> np.ndarray:
+        """Whether the windows at increasing ``starts`` hold the event, under one shift."""
+        lengths = np.minimum(np.diff(starts, append=len(z)), self._window.days)
+        firsts = np.cumsum(lengths) - lengths
+        cells = np.arange(lengths.sum()) + np.repeat(starts - firsts, lengths)
+        return self._window.holds(self._values(z[cells], rows[cells], shift), steps[cells])[firsts]
 
     def _rungs(self, z: Array, rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """Those of some windows, by bisection."""
@@ -104,8 +134,13 @@ class Screen:
             int(np.clip(_PILOT_ROWS / days, *_PILOT_WINDOWS)),
         )
 
+        least = self._least_shifts(z, rows)
+
+        @cache
         def up_to(rung: int) -> np.ndarray:
-            return self._window.holds(self._values(z, rows, _SHIFTS[rung]), long.steps)
+            found = least < _SHIFTS[rung]
+            found[found] = self._hold(z, rows, long.steps, np.flatnonzero(found), _SHIFTS[rung])
+            return np.asarray(found)
 
         # Half of them lie just short of the event, and half well short.
         sure, starts = up_to(int(np.searchsorted(_SHIFTS, -0.25))), []
@@ -132,5 +167,5 @@ class Screen:
         logs = (np.log(seen) - np.maximum(gaps - edge, 0) / scale) / 2
         best = logs[np.searchsorted(_SHIFTS, rough.min())]
         self.chances = np.exp(np.clip(logs - best, np.log(_LEAST_CHANCE), 0))
-        some = list(range(0, _LAST, 32))
+        some = list(range(0, _LAST, 2 * _COARSE))
         self.share = float(-np.diff(self.chances[some], append=0) @ [up_to(r).mean() for r in some])
