@@ -18,7 +18,9 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _SHARE, _FALSE_ALARM = 0.05, 1e-5
 
 
-def shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, str]:
+def shared_drifts(
+    z: Array, index: pd.Index, calendar: Calendar, *, by_season: bool
+) -> dict[str, str]:
     """What the mean of normal scores follows in time, with the filter that removes each."""
     rows = np.isfinite(z).any(axis=1)
     if calendar.fault or rows.sum() < 20:
@@ -31,7 +33,9 @@ def shared_drifts(z: Array, index: pd.Index, calendar: Calendar) -> dict[str, st
         daily = Waves(1.0, 2 if step < 0.2 else 1)
         parts["a daily cycle", "remove_season(period=1)"] = daily(times)[:, 1:]
     if is_dated and step < 100 and span > 0.9 * YEAR:
-        parts["a season", "remove_season"] = Waves(YEAR, 1)(times)[:, 1:]
+        # What seasonal margins leave of a cycle is no wave, but differs from month to month.
+        months = 1.0 * (calendar.months(times)[:, None] == np.arange(2, 13))
+        parts["a season", "remove_season"] = months if by_season else Waves(YEAR, 1)(times)[:, 1:]
 
     def left(columns: list[Array]) -> Array:
         design = np.column_stack([np.ones(len(mean)), *columns])

@@ -82,6 +82,12 @@ class UniformScores(SiteTable):
             own = data[rows := seasons.find(months) == k]
             if not (columns := np.flatnonzero(own.min() < own.max())).size:
                 continue
+            if (is_flat := own.min() == own.max()).any():
+                note = Note(
+                    f"Station {listing(own.columns[is_flat], 3)} has one value throughout {name}, "
+                    "and is left out of that part. Put questions to the whole scores, with times=."
+                )
+                warn(note)
             own, kept = own.iloc[:, columns], history.subset(columns, own.index)
             by_own = Seasons.of([name]) if whole._seasons == WHOLE_YEAR else whole._seasons
             margins = SeasonalMargins.fitted(
@@ -90,7 +96,6 @@ class UniformScores(SiteTable):
             # Margins of whole seasons are those that `to_uniform` has warned about.
             is_new = np.isin(found[~rows], found[rows]).any()
             warn(*(margins._notes() if is_new else []))
-            warn(*margins.lopsided_notes(), about=name)
             if history.rows_per_year:
                 share = history.calendar.share(seasons.find(np.arange(13)) == k)
                 kept = replace(kept, rows_per_year=history.rows_per_year * share)
@@ -111,9 +116,11 @@ class UniformScores(SiteTable):
         notes = dry_season_notes(self._history, by_season=by_season)
         if z.shape[1] < 2:
             return notes
-        drifts = shared_drifts(z, self._frame.index, self._history.calendar)
         if by_season:
-            drifts.pop("a season", None)
+            # Each season's dry days have a score of their own, which is no drift.
+            seasons = self._seasonal._seasons.find(self._seasonal._months)
+            z = z - pd.DataFrame(z).groupby(seasons).transform("mean").to_numpy()
+        drifts = shared_drifts(z, self._frame.index, self._history.calendar, by_season=by_season)
         by = 'by="month" to to_uniform'
         cure = f"Use {' and '.join(drifts.values())} first"
         cure += f"; or, for the season, pass {by}" * ("a season" in drifts)

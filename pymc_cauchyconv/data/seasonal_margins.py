@@ -10,18 +10,11 @@ import pandas as pd
 from pymc_cauchyconv._checks import listing
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.margins import Margins, StationMaps
-from pymc_cauchyconv.data.ties import floor_shares
 from pymc_cauchyconv.data.time.seasons import WHOLE_YEAR, Seasons
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # Fewer values than this make no distribution.
 _FEWEST = 10
-# Seasons are lopsided if one has less than this share of the other's values in a tail.
-_LOPSIDED = 0.25
-_APART = (
-    "Keep the dry months apart from the wet ones, as with scores.split(['JJAS', 'ONDJFMAM']), "
-    "and give to_uniform the same seasons."
-)
 
 
 class Part(NamedTuple):
@@ -157,36 +150,32 @@ class SeasonalMargins(Margins):
         note = Note(f"There are doubts about the season(s) {names}. In {first!r}: {doubts}")
         return [note] if notes else []
 
-    def lopsided_notes(self) -> list[Note]:
-        """A sentence on stations whose dry seasons would take the tail from their wet ones."""
-        lopsided = self._shares(0.9, "upper")[1]
-        note = Note(
-            f"Station {listing(self._stations[lopsided], 3)} is almost always dry in some of these "
-            f"months, so censor= keeps next to nothing of its other months too. {_APART}"
-        )
-        return [note] if lopsided.any() else []
+    def too_dry(self, level: float, tail: str) -> np.ndarray:
+        """As (row, station): whether that season's dry days reach into the station's tail."""
+        shares, table = self._shares(level, tail), np.zeros(self._data.shape, bool)
+        for part, is_short in zip(
+            self._parts, shares < self._tail_shares(level, tail), strict=True
+        ):
+            table[self._block(part, self._months)] = is_short[part.columns]
+        return table
 
     def _tail_shares(self, level: float, tail: str) -> Array:
-        shares, lopsided = self._shares(level, tail)
-        if lopsided.mean() > 0.5:
-            raise ValueError(
-                f"Most stations are almost always dry in some of these months, so censor={level:g} "
-                f"would keep next to nothing of their other months too. {_APART}"
-            )
-        return shares
+        # A station has one level, and loses its drier seasons. This one keeps the most values.
+        shares, counts = (
+            self._shares(level, tail),
+            np.zeros((len(self._parts), len(self._stations))),
+        )
+        for row, (_, columns, margins) in zip(counts, self._parts, strict=True):
+            row[columns] = np.isfinite(margins._data).sum(axis=0)
+        kept = shares * ((shares >= shares[:, None]) * counts).sum(axis=1)
+        return np.take_along_axis(shares, kept.argmax(axis=0)[None], 0)[0]
 
-    def _shares(self, level: float, tail: str) -> tuple[Array, np.ndarray]:
-        """Each station's share beyond a level, and whether a dry season makes that far too small.
-
-        A station has one level, and only its smallest share keeps all dry days out of the tail.
-        """
-        shares = np.full((len(self._parts), len(self._stations)), np.nan)
-        is_dry = np.zeros(len(self._stations), bool)
+    def _shares(self, level: float, tail: str) -> Array:
+        """As (part, station): the share beyond a level, or 0 if it lacks that season."""
+        shares = np.zeros((len(self._parts), len(self._stations)))
         for row, (_, columns, margins) in zip(shares, self._parts, strict=True):
             row[columns] = margins._tail_shares(level, tail)
-            is_dry[columns] |= floor_shares(margins._data) > level
-        least = np.nanmin(shares, axis=0)
-        return least, is_dry & (least < _LOPSIDED * np.nanmax(shares, axis=0))
+        return shares
 
     def _refitted(self, values: Array) -> Margins:
         return self.refitted(values, self._months)

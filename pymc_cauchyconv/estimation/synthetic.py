@@ -36,7 +36,10 @@ def synthetic_scores(
     else:
         draws = process._simulate(*arguments)
     draws = draws if margins._rank_based else process.margin_cdf(draws)
-    return margins._repeated(np.where(missing, np.nan, draws))
+    # Censoring can leave out more than is missing.
+    return np.where(
+        scores._frame.isna(), np.nan, margins._repeated(np.where(missing, np.nan, draws))
+    )
 
 
 def matching_persistence(process: Process, scores: UniformScores, block_size: int) -> float:

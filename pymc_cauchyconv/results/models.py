@@ -53,7 +53,10 @@ class Models(NamedTuple):
                 "A dict of models goes by seasons, so it needs scores whose times are dates. Pass "
                 "those in place of bare sites, or ask about one season's model."
             )
-        cure = "Add one, or ask about the others alone, with times= or a part of scores.split."
+        cure = (
+            "Add one, or ask about the others alone, with times= or a part of scores.split. For a "
+            "season that is dry throughout, any process will do."
+        )
         return self.seasons.require(months, "the model", cure)
 
     def draws(self, n: int, sites: Sites, rng: np.random.Generator) -> list[Year]:

@@ -16,7 +16,7 @@ import pymc_cauchyconv as cc
 from pymc_cauchyconv.data.time.seasons import Seasons
 from tests.helpers import Correlation
 from tests.records import DAYS, NAMES, PROCESS, data, degrees, normals, rain, rain_level, wave
-from tests.tolerances import assert_close, assert_mean, assert_ratio, spread_error
+from tests.tolerances import assert_close, assert_ratio, spread_error
 
 FREE = cc.GaussianCopula(Correlation(cc.Free()))
 QUIET = {"progressbar": False}
@@ -289,33 +289,40 @@ def test_a_station_without_a_tail_leaves_the_others_alone():
 @pytest.mark.parametrize("options", [{}, {"margins": "gpd_tail", "shared_shape": True}])
 def test_censoring_a_monsoon(options):
     scores = cc.to_uniform(data(monsoon()), by="month", **options)
-    with warns("SON: .*keeps next to nothing of its other months"):
-        autumn = scores.split(["SON"])["SON"]
-    for mixed in (scores, autumn):
-        with pytest.raises(ValueError, match="Keep the dry months apart"):
-            cc.fit_pairwise(FREE, mixed, censor=0.9, **QUIET)
-    for part in (
-        cc.to_uniform(data(monsoon()), by=WET_AND_DRY, **options).split(WET_AND_DRY).values()
-    ):
+    for part in (scores, *scores.split(["SON"]).values(), *scores.split(WET_AND_DRY).values()):
         fit = cc.fit_pairwise(FREE, part, censor=0.9, **QUIET)
         assert_close(fit.summary()["estimate"], 0.01, fit.summary()["se"])
     # The bias is simulated, and so the margins are fitted anew to tables that can be drier.
     assert np.isfinite(
         scores.margins._repeated(np.random.default_rng(0).random((len(DAYS), 4)))
     ).all()
-    with warns("JJASO: Station 'A' is almost always dry"):
-        part = cc.to_uniform(data(monsoon(["A"])), by="month", **options).split("JJASO")["JJASO"]
+    part = cc.to_uniform(data(monsoon(["A"])), by="month", **options).split("JJASO")["JJASO"]
     fit = cc.fit_pairwise(FREE, part, censor=0.9, **QUIET).bootstrap(20, rng=0, **QUIET)
     assert fit.replicates.notna().all(axis=None)
     assert_close(fit.summary()["estimate"], 0.01, fit.summary()["se"], degrees=19)
+
+
+def test_a_cycle_within_coarse_seasons_and_a_station_without_rain_are_told():
+    with warns("share a season"):
+        cc.to_uniform(data(normals() + 3 * wave(DAYS)), by="season")
+    table = rain().assign(A=rain()["A"].where(DAYS.month > 2, 0))
+    scores = cc.to_uniform(data(table), by="month")
+    with warns("'A' has one value throughout JF"):
+        assert len(scores.split("JF")["JF"].sites) == 3
+    process = cc.GaussianCopula(cc.correlations.PoweredExponential(0.01))
+    found = cc.predict(process, scores, "2005-01-10", [[20.0, 20.0]], scale="original", n=50, rng=0)
+    assert (found["draws"] >= 0).all()
 
 
 def test_censoring_keeps_no_seasons_dry_days():
     table = rain().where(normals(seed=1) < 1 + wave(DAYS), 0)
     scores = cc.to_uniform(data(table), by="month")
     kept = scores.values.to_numpy() > 1 - scores.margins._tail_shares(0.7, "upper")
+    kept &= ~scores.margins.too_dry(0.7, "upper")
     assert (table.to_numpy()[kept] > 0).all()
-    assert_mean(kept[DAYS.month == 7].mean(axis=1), kept[DAYS.month == 1].mean())
+    # The driest months are left out, so that the others keep more than those would allow.
+    assert not kept[DAYS.month == 1].any()
+    assert (kept[DAYS.month == 7].mean(axis=0) > (table[DAYS.month == 1] > 0).mean()).all()
 
 
 FEW = pd.date_range("2001", "2002-12-31")

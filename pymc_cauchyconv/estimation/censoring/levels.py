@@ -1,5 +1,6 @@
 """What a user asks to censor, and the level that this gives each station."""
 
+from copy import copy
 from numbers import Real
 from typing import NamedTuple
 
@@ -52,6 +53,14 @@ class Censoring(NamedTuple):
 
     level: float
     tail: str
+
+    def usable(self, scores: UniformScores) -> UniformScores:
+        """The scores, less a station's seasons that are drier than its level."""
+        if self.tail != "upper" or not (dry := scores._seasonal.too_dry(*self)).any():
+            return scores
+        scores = copy(scores)
+        scores._frame = scores._frame.mask(dry)
+        return scores
 
     def limits(self, scores: UniformScores) -> Limits:
         """Each station's level, which ties and dry days move a little or a lot."""

@@ -65,7 +65,8 @@ class PairwiseEstimator:
         exact_points: int = EXACT_POINTS,
         censoring: Censoring | None = None,
     ) -> None:
-        self.scores = require_scores(scores)
+        require_scores(scores)
+        self.scores = scores = scores if censoring is None else censoring.usable(scores)
         self.max_distance, self.bounds, self._exact_points = max_distance, bounds, exact_points
         self.pairs = select_pairs(scores, max_distance)
         check_process(process, scores, self.pairs)._require_likelihood()
@@ -78,7 +79,9 @@ class PairwiseEstimator:
         self._limits = None if censoring is None else censoring.limits(scores)
         values = scores.margins._data
         if self._limits is not None:
-            values = np.where(self._limits.hidden(scores._frame.to_numpy()), np.nan, values)
+            values = np.where(
+                self._limits.hidden(u := scores._frame.to_numpy()) | np.isnan(u), np.nan, values
+            )
         self.tie_notes = tie_notes(values, scores._frame.columns, censored=censoring is not None)
         self.notes += self.tie_notes
 

@@ -168,6 +168,7 @@ def _refit(
     censoring: Censoring | None = None,
 ) -> tuple[dict[str, float], bool]:
     """The nearest maximum for other scores, mapped as the removal of the bias mapped ``start``."""
+    scores = scores if censoring is None else censoring.usable(scores)
     coordinates, values = Coordinates(process, pairs.unit, bounds), scores._frame.to_numpy()
     limits = None if censoring is None else censoring.limits(scores)
     likelihood = interpolated_likelihood(process, values, pairs, resolution, limits)

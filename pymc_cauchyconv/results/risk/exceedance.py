@@ -242,11 +242,13 @@ def _pooled(samples: Sequence[Sample], level: float) -> tuple[float, ...]:
     values = mean + kept * (values - mean)
     if len(samples[0].chances) > 1:
         # Other margins are tried on the same fields, so their ratios have next to none of it.
-        versions = (
-            value * x.chances[1:] / x.chances[0] if x.chances[0] else x.chances[1:]
-            for value, x in zip(values, samples, strict=True)
+        ratios = [x.chances[1:] / (x.chances[0] or mean or 1.0) for x in samples]
+        # Refitted tails lean to one side, which is no part of their spread.
+        usual = np.median(np.concatenate(ratios)) or 1.0
+        values = np.concatenate(
+            [value * x / usual for value, x in zip(values, ratios, strict=True)]
         )
-        values = np.minimum(np.concatenate([*versions]), 1.0)
+        values = np.minimum(values, 1.0)
     lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="median_unbiased")
     return mean, error, min(lower, mean), max(upper, mean)
 

@@ -19,7 +19,7 @@ _SAME_CLUSTER = 3
 _UNLIKELY, _FACTOR = 0.001, 1.5
 # A few clusters can prove little, so this chance will do for a count that is grossly too high.
 _SUSPECT, _GROSS = 0.1, 3.0
-# The user's times can be counted if the record has this share of them.
+# The user's times can have too few events only if the record has this share of them.
 _RECORDED = 0.9
 # From this autocorrelation of the residuals' regional mean, wide events come out clearly too rare.
 _SHARED_MEMORY = 0.1
@@ -82,7 +82,7 @@ def contradiction_notes(
     distinct = np.flatnonzero(~labels.duplicated())
     found = labels[distinct].get_indexer(table.index)
     rows, values = distinct[found[found >= 0]], table.to_numpy()[found >= 0]
-    if len(rows) < _RECORDED * len(distinct):
+    if not len(rows):
         return []
     # Missing stations may have passed too.
     sure, possible = (
@@ -96,16 +96,28 @@ def contradiction_notes(
     clusters = np.bincount(np.cumsum(gaps > _SAME_CLUSTER * setting.units.calendar.step))[1:]
     # The answer counts all seasons alike, and the record can have more of these days', or less.
     weights = period.weights[:, 0]
-    days = weights[rows].sum() / (weights[nearest].mean() or weights.mean())
+    is_recorded = len(rows) >= _RECORDED * len(distinct)
+    days = weights[rows if is_recorded else distinct].sum() / (
+        weights[nearest].mean() or weights.mean()
+    )
     ends = min(lower, chance - 2 * error), max(upper, chance + 2 * error)
     expected, interval = days * chance, days * np.array(ends)
     note = Note(
         f"For {what} the record contradicts the model: it has {least} such day(s), where "
         f"{expected:.3g} are expected. {ADVICE}"
     )
-    return (
-        [note] if contradicts(np.clip(expected, least, most), clusters, expected, interval) else []
+    if contradicts(
+        np.clip(expected, least, most if is_recorded else None), clusters, expected, interval
+    ):
+        return [note]
+    # Scattered gaps leave much possible, but the days with no gap can still be too few.
+    months, is_whole = setting.units.calendar.months(period.times), np.isfinite(values).all(axis=1)
+    shares = np.bincount(months[rows], is_whole, 13) / np.bincount(months[distinct], None, 13).clip(
+        1
     )
+    share = shares[months[nearest]].mean()
+    count = min((sure[is_whole] > 0).sum(), share * expected)
+    return [note] if contradicts(count, clusters, share * expected, share * interval) else []
 
 
 def memory_notes(units: Units) -> list[Note]:

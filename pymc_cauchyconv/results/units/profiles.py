@@ -24,10 +24,16 @@ class Centred:
     def interpolated(self, surfaces: Surfaces, scores: Array, rng: np.random.Generator) -> Array:
         """Residuals for scores as (time, draw, new site). Each draw has its own two numbers."""
         spreads = np.average(np.abs(self._excesses), axis=0, weights=_LADDER * (1 - _LADDER))
+        # A station that is dry throughout says nothing of amounts, and takes the others'.
+        if not (varies := spreads > 0).any():
+            return np.asarray(self._split(np.median(self._numbers), scores)[0] + 0 * scores)
+        usual = self._excesses[:, varies].mean(axis=1, keepdims=True)
+        excesses = np.where(varies, self._excesses, usual)
+        spreads = np.where(varies, spreads, spreads[varies].mean())
         known = np.array([self._numbers, np.log(spreads)])
         numbers, logs = surfaces.draw(known, scores.shape[1], rng)
         bases, left = self._split(numbers, scores)
-        shapes = surfaces.average((self._excesses / spreads).T)
+        shapes = surfaces.average((excesses / spreads).T)
         logits = logit(np.clip(left, 1e-300, 1 - 1e-16))
         standard = [np.interp(logits[..., j], _LOGITS, shape) for j, shape in enumerate(shapes)]
         return np.asarray(bases + np.exp(logs) * np.stack(standard, axis=-1) * (left > 0))
@@ -42,7 +48,7 @@ class Floored(Centred):
 
     def __init__(self, units: Units) -> None:
         shares, floors = floor_shares(units.margins._data), np.nanmin(units.margins._data, axis=0)
-        self._numbers, self._floor = logit(np.maximum(shares, 0.02)), np.median(floors)
+        self._numbers, self._floor = logit(np.clip(shares, 0.02, 0.998)), np.median(floors)
         self._excesses = units.residuals(shares + np.outer(_LADDER, 1 - shares), 0) - floors
 
     def _split(self, numbers: Array, scores: Array) -> tuple[Array, Array]:

@@ -123,7 +123,7 @@ def test_skipping_windows_loses_no_spell_of_a_process_with_jumps(process):
     wet = rain_level(travelling(DAYS, 0.4).apply(stats.norm.sf)) * (1 + SUMMER[:, None])
     scores = tails(wet.round(1), by=["JJA", "SONDJFMAM"])
     series = cc.simulate_series(process, scores, n=12, **QUICK).to_numpy()
-    for threshold, at_least in ((110, 1), (70, 4)):
+    for threshold, at_least in ((100, 1), (55, 4)):
         found = cc.spell_exceedance(
             process, scores, threshold, at_least=at_least, days=2, over="sum", years=500, **KNOWN
         )

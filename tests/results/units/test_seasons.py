@@ -360,3 +360,17 @@ def test_margins_by_month_answer_the_warnings_about_seasons():
         cc.joint_exceedance(process, plain, **question)
     assert len(caught) == 2
     cc.joint_exceedance(process, tails(table, by="month", fixed={"shape": 0}), **question)
+
+
+def test_gaps_and_later_times_do_not_hide_a_contradiction():
+    table = normals().mask(np.random.default_rng(0).random((len(DAYS), 4)) < 0.05)
+    scores, ask = cc.to_uniform(data(table)), {"n_parameters": 1, "n": 5000, **QUICK}
+    apart, alike = (cc.GaussianCopula(cc.correlations.PoweredExponential(x)) for x in (1.0, 1e-5))
+    with pytest.warns(cc.CauchyConvWarning, match="record contradicts"):
+        cc.joint_exceedance(alike, scores, thresholds=1.0, at_least=4, **ask)
+    later = pd.date_range("2001", "2026")
+    with pytest.warns(cc.CauchyConvWarning, match="record contradicts"):
+        cc.joint_exceedance(apart, scores, thresholds=1.0, at_least=4, times=later, **ask)
+    close = table.mul(0.1).add(table["A"].fillna(0), axis=0)
+    with pytest.warns(cc.CauchyConvWarning, match="record contradicts"):
+        cc.joint_exceedance(apart, cc.to_uniform(data(close)), thresholds=2.0, at_least=1, **ask)
