@@ -4,12 +4,11 @@ import sys
 import warnings
 
 import networks
-import numpy as np
 import pandas as pd
 
 import pymc_cauchyconv as cc
 
-CUT_OFF, CENSOR, SHARES = 150, 0.9, (0.1, 0.2, 0.35, 0.5, 0.75)
+CUT_OFF, CENSOR = 150, 0.9
 QUICK = {"rng": 0, "progressbar": False}
 
 
@@ -18,22 +17,6 @@ def fitted(data):
     return scores, cc.fit_pairwise(
         networks.free_models()["tempered"], scores, CUT_OFF, censor=CENSOR
     )
-
-
-def split_years(data):
-    """Fit on odd years. Count days in the even ones with many gauges above their 5% level."""
-    odd = data.values.index.year % 2 == 1
-    process, even = fitted(data.select(odd))[1].process, data.select(~odd).values.dropna(how="all")
-    seen = even.notna().to_numpy()
-    counted = (even.rank() / (even.count() + 1) > 0.95).sum(axis=1) / seen.sum(axis=1)
-    rng = np.random.default_rng(0)
-    tables = [process.margin_cdf(process.simulate(data.sites, len(even), rng)) for _ in range(30)]
-    expected = ((np.array(tables) > 0.95) & seen).sum(axis=2) / seen.sum(axis=1)
-    rows = {
-        share: ((counted >= share).sum(), (expected >= share).sum(axis=1).mean())
-        for share in SHARES
-    }
-    return pd.DataFrame(rows, ["counted", "expected"])
 
 
 def millimetres(data, scores, fit):
@@ -51,11 +34,8 @@ def millimetres(data, scores, fit):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
     data = networks.read(sys.argv[1])
-    print(split_years(data).round(1))
     scores, fit = fitted(data)
     print(fit, millimetres(data, scores, fit).round(2), sep="\n")
     models = {name: model for name, model in networks.free_models().items() if name != "mixture"}
-    table = cc.compare_models(
-        models, scores, CUT_OFF, censor=CENSOR, block_size=7, progressbar=False
-    )
+    table = cc.compare_models(models, scores, CUT_OFF, censor=CENSOR, progressbar=False)
     print(table[["score", "score_diff", "score_diff_se"]].round())

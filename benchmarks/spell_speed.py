@@ -82,8 +82,8 @@ def large():
     process = cc.TemperedProcess(cc.kernels.Gaussian(400), correlation, 1.0, -0.2)
     model = dict.fromkeys(scores.split("season"), process)
     found = {"series": timed(partial(cc.simulate_series, model, scores, **QUICK))[1]}
-    ask = partial(cc.spell_exceedance, model, scores, 2.3, at_least=300, days=3, **QUICK)
-    found["spell"] = timed(partial(ask, n_parameters=4))[1]
+    ask = partial(cc.spell_exceedance, model, scores, 2.3, at_least=150, days=3, **QUICK)
+    found["spell"] = timed(partial(ask, years=300, n_parameters=2))[1]
     return found, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

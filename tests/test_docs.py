@@ -91,7 +91,7 @@ def test_spells_tutorial(run_page):
     assert az.rhat(names["idata"])["reach"].max() < 1.02
     checks = names["checks"]
     assert (abs(checks["counted"] - checks["expected"]) < checks["upper"] - checks["lower"]).all()
-    # Over nine other records, the log of the answer has these standard deviations around the truth.
+    # Over other records, the log of the answer has these standard deviations around the truth.
     for name, sd in {"heat": 0.52, "flood": 0.21}.items():
         assert abs(np.log(names[name]["return_period_years"] / names[f"true_{name}"])) < 4 * sd
     assert names["heat"]["counted"] == names["spells"](names["data"].values.rolling(3).min() > 35)

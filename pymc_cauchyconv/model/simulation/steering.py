@@ -133,6 +133,6 @@ def _covariances(layer: Layer, patterns: Array) -> tuple[Array, Array]:
     links = heights[:, None] * patterns[sites]
     for start, stop in itertools.pairwise(starts):
         own, seen = sites[start:stop], links[start:stop].copy()
-        links[start:stop] = layer.correlation[own][:, own] @ seen
+        links[start:stop] = layer.correlation[np.ix_(own, own)] @ seen
         squares.append(seen.T @ links[start:stop])
     return links, np.array(squares)

@@ -21,6 +21,8 @@ _IN_FULL, _PER_ROW, _LEAST_WORK, _MOST_WORK = 120, 30, 1e8, 4e9
 _GROWTH = 8
 # The jobs that run, and whose picks are kept, at a time.
 _JOBS = 40
+# Up to about so many stations, setting a job up takes no time.
+_NARROW = 150
 # A gap of more days than this is a season off.
 _SEASON_OFF = 21
 
@@ -70,9 +72,11 @@ def simulate(
     tally, parts, done = Tally(), list[Picks](), 0
     cost = len(sweeps.rows.times) * width * (1 + _IN_FULL * sweeps.screen.share)
     count = _LEAST_WORK / cost if wanted is None else wanted
+    # A job sets its processes up, which takes long in a large network.
+    per_job = _LEAST_WORK * max((width / _NARROW) ** 2, 1)
     while count > 0:
         # Every draw of the parameters gets the same number of sweeps.
-        jobs = len(centres) * int(np.clip(count * cost / _LEAST_WORK / len(centres), 1, count + 1))
+        jobs = len(centres) * int(np.clip(count * cost / per_job / len(centres), 1, count + 1))
         each = int(np.ceil(count / jobs))
         for first in range(0, jobs, _JOBS):
             todo = [

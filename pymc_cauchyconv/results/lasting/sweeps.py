@@ -14,6 +14,8 @@ from pymc_cauchyconv.results.models import Year
 
 # The values that wait to be simulated together. A row takes so many besides its stations'.
 _WAITING, _OVERHEAD = 500_000, 10
+# Fewer rows would not pay for the matrix roots of a large network.
+_FEWEST_WAITING = 4000
 # The values that all versions are tried on, from the least to the most, to hold so many spells.
 _TRIED, _SPELLS_TRIED = (300_000, 2_000_000), 30
 # Rows that are picked this seldom lie far in a tail, so their pools need more members for each.
@@ -94,7 +96,9 @@ class Sweeps:
             whole = Picks(np.arange(len(path)), steps, path, years)
             waiting.append(self._only(whole, self.screen.pick(path, self.years, rng)))
             size += len(waiting[-1].rows)
-            if size * (d + _OVERHEAD) > _WAITING or (size and sweep == count - 1):
+            if size > max(_WAITING / (d + _OVERHEAD), _FEWEST_WAITING) or (
+                size and sweep == count - 1
+            ):
                 picks, waiting, size = Picks.joined(waiting), [], 0
                 total = total.plus(self._tally(picks, self._values(fields, picks, picks.path, rng)))
                 sample = sample or picks

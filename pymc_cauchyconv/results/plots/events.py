@@ -61,6 +61,7 @@ def backtest(tests: pd.DataFrame | Mapping[str, pd.DataFrame], *, ax: Axes = Non
     ax.set(xlabel="Windows that hold the event", ylim=(len(own) - 0.5, -0.5))
     (left, right), ticks = ax.get_xlim(), [0, *np.outer(10 ** np.arange(7), [1, 3]).ravel()]
     ticks = [tick for tick in ticks if left <= tick <= right]
+    ax.set_xlim(max(left, -0.3), right)
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.grid(axis="y", alpha=0.3)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
