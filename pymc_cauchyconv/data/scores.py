@@ -121,6 +121,9 @@ class UniformScores(SiteTable):
             seasons = self._seasonal._seasons.find(self._seasonal._months)
             z = z - pd.DataFrame(z).groupby(seasons).transform("mean").to_numpy()
         drifts = shared_drifts(z, self._frame.index, self._history.calendar, by_season=by_season)
+        if notes:
+            # They have the same cause, and the same cure.
+            drifts.pop("a season", None)
         by = 'by="month" to to_uniform'
         cure = f"Use {' and '.join(drifts.values())} first"
         cure += f"; or, for the season, pass {by}" * ("a season" in drifts)
