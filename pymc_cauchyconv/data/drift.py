@@ -33,9 +33,12 @@ def shared_drifts(
         daily = Waves(1.0, 2 if step < 0.2 else 1)
         parts["a daily cycle", "remove_season(period=1)"] = daily(times)[:, 1:]
     if is_dated and step < 100 and span > 0.9 * YEAR:
-        # What seasonal margins leave of a cycle is no wave, but differs from month to month.
-        months = 1.0 * (calendar.months(times)[:, None] == np.arange(2, 13))
-        parts["a season", "remove_season"] = months if by_season else Waves(YEAR, 1)(times)[:, 1:]
+        if by_season:
+            # What seasonal margins leave of a cycle is no wave, but differs from month to month.
+            cycle = 1.0 * (calendar.months(times)[:, None] == np.arange(2, 13))
+        else:
+            cycle = Waves(YEAR, 1)(times)[:, 1:]
+        parts["a season", "remove_season"] = cycle
 
     def left(columns: list[Array]) -> Array:
         design = np.column_stack([np.ones(len(mean)), *columns])

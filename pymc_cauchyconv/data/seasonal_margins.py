@@ -161,10 +161,8 @@ class SeasonalMargins(Margins):
 
     def _tail_shares(self, level: float, tail: str) -> Array:
         # A station has one level, and loses its drier seasons. This one keeps the most values.
-        shares, counts = (
-            self._shares(level, tail),
-            np.zeros((len(self._parts), len(self._stations))),
-        )
+        shares = self._shares(level, tail)
+        counts = np.zeros(shares.shape)
         for row, (_, columns, margins) in zip(counts, self._parts, strict=True):
             row[columns] = np.isfinite(margins._data).sum(axis=0)
         kept = shares * ((shares >= shares[:, None]) * counts).sum(axis=1)

@@ -80,6 +80,10 @@ class Models(NamedTuple):
         """See `Network.check`."""
         return list(dict.fromkeys(note for each in self.origins for note in each.site_notes(sites)))
 
+    def tail_notes(self, chance: float, tail: str) -> list[Note]:
+        """`level_notes`, for one chance in every season."""
+        return self.level_notes([dict.fromkeys(range(len(self.origins)), chance)], tail)
+
     def level_notes(self, chances: Sequence[dict[int, float]], tail: str) -> list[Note]:
         """`Origin.level_notes`, at each season's median chance in the runs that drew from it."""
         notes = []

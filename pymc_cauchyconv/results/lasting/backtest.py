@@ -105,17 +105,11 @@ def backtest(
     models = Models.of(model, process, sites)
     weather = Weather(scores, sites, units, models)
     series = Series.of(weather, np.unique(units.calendar.clock(setting.labels)), True)
-    record, steps = (
-        weather.record_at(series.rows.times, series.where)[series.where],
-        series.rows.steps[series.where],
-    )
+    record = weather.record_at(series.rows.times, series.where)[series.where]
+    steps = series.rows.steps[series.where]
     n = int(np.clip(_VALUES / record.size, *_SERIES)) if n is None else whole_number(n, "n", 2)
     draws, events = models.estimates().draws(n, sites, generator), _events(record, steps, tail)
-    warn(
-        *models.site_notes(sites),
-        *weather.notes(draws[0]),
-        *models.level_notes([dict.fromkeys(range(len(draws[0])), 0.05)], tail),
-    )
+    warn(*models.site_notes(sites), *weather.notes(draws[0]), *models.tail_notes(0.05, tail))
     job = partial(_simulated_counts, series, [*events.values()], np.isfinite(record))
     with or_threads(executor) as pool:
         years = [draws[k % len(draws)] for k in range(n)]

@@ -68,8 +68,7 @@ def simulate_series(
     -----
     CauchyConvWarning
         If the fit was censored, the scores have memory and the process is max-stable, a station has
-        not seen some of the times, or values are negative
-        and the record never is.
+        not seen some of the times, or values are negative and the record never is.
     """
     sites, units, _ = Setting.of(require_scores(scores))
     labels, generator = units.calendar.labels(times), np.random.default_rng(rng)
@@ -81,7 +80,7 @@ def simulate_series(
     draws = models.draws(n, sites, generator)
     warn(
         *models.site_notes(sites),
-        *{note: None for origin in models.origins for note in origin.level_notes(1.0, "both")},
+        *models.tail_notes(1.0, "both"),
         *units.time_notes(labels),
         *season_notes(units, None if times is None else labels),
         *(weather.notes(draws[0]) if persistence else []),
