@@ -4,6 +4,7 @@ Each result remembers its filters, so that answers can be given in the original 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.stations import StationData, require_station_data
 from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.data.time.clock import YEAR
+from pymc_cauchyconv.data.time.covariate import Covariate
 from pymc_cauchyconv.data.undoing.steps import Autoregression, Curve, Powers, Step, Waves
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
@@ -69,9 +71,16 @@ def remove_season(
 
 
 def remove_trend(
-    data: StationData, degree: int = 1, *, multiplicative: bool = False
+    data: StationData,
+    degree: int = 1,
+    *,
+    multiplicative: bool = False,
+    covariate: Any = None,
+    shared_slope: bool = False,
 ) -> StationData:
-    """Subtract each station's trend, fitted as a polynomial in time.
+    """Subtract each station's trend, fitted as a polynomial in time or in a covariate.
+
+    Answers then average over the record's years, unless `UniformScores.in_climate` holds the trend.
 
     Parameters
     ----------
@@ -80,7 +89,13 @@ def remove_trend(
         1 is a straight line.
     multiplicative : bool, default False
         For data that are never negative: divide by a positive trend, whose logarithm is the
-        polynomial. Zeros stay zeros.
+        polynomial. Zeros stay zeros, so the share of dry days has no trend.
+    covariate : Series, optional
+        By year or by date, such as the smoothed global mean temperature. Each value holds
+        throughout its year, month or day, and every time of the record needs one. For data by year,
+        a covariate by date is averaged over each calendar year.
+    shared_slope : bool, default False
+        One slope for all stations, which short or noisy records determine far better.
 
     Returns
     -------
@@ -94,9 +109,18 @@ def remove_trend(
     """
     frame = require_station_data(data, "remove_trend")._frame
     times = _times(data)
-    filled = times[frame.notna().any(axis=1)]
-    basis = Powers(filled.min(), filled.max(), whole_number(degree, "degree", 0))
-    curve = Curve(basis, multiplicative, multiplicative, data.sites._cartesian())
+    is_filled, degree = frame.notna().any(axis=1).to_numpy(), whole_number(degree, "degree", 0)
+    places, follows = times[is_filled], None
+    if covariate is not None:
+        follows = Covariate.of(covariate, data._history.calendar)
+        follows.require(places, frame.index[is_filled], "or select the years that it has")
+        if len(np.unique(places := follows(places))) <= degree:
+            raise ValueError(
+                f"The covariate takes {len(np.unique(places))} value(s) during the record, too few "
+                f"for a trend of degree {degree}. Use a longer record, or a finer covariate."
+            )
+    basis, points = Powers(places.min(), places.max(), degree, follows), data.sites._cartesian()
+    curve = Curve(basis, multiplicative, multiplicative, points, shared=bool(shared_slope))
     return _filtered(data, frame, times, curve)
 
 

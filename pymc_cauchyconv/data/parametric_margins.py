@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from pymc_cauchyconv.data.margins import SMALLEST_SCORE, Margins, StationMaps, c
 from pymc_cauchyconv.data.ties import MOSTLY_DRY, floor_shares
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
-_STEP = 1e-4
+# The steps of a central difference, and of a forward one.
+_STEP, _SHORT = 1e-4, 1e-8
 # What a value outside the support costs: enough to repel the search, but finite.
 _IMPOSSIBLE = -1e4
 
@@ -43,22 +45,27 @@ class GroupFit:
         coordinates = [axes[k].to_coordinate(self.values[k]) for k in self._free]
         first = np.clip(coordinates, *self._bounds.T)
 
-        def loss(point: Array) -> float:
+        def losses(points: Array) -> Array:
             # No gain at the other values can pay for an impossible one.
-            logs = self._logpdf(seen, point)
-            return -float(logs.mean()) + 10.0 * (logs <= _IMPOSSIBLE).any()
+            logs = self._logpdf(seen, points[..., None])
+            return np.asarray(10.0 * (logs <= _IMPOSSIBLE).any(axis=-1) - logs.mean(axis=-1))
 
-        search = partial(minimize, loss, bounds=self._bounds)
-        result = search(first, method="L-BFGS-B", options={"ftol": 1e-13})
+        def with_slopes(point: Array) -> tuple[float, Array]:
+            steps = np.where(point + _SHORT < self._bounds[:, 1], _SHORT, -_SHORT)
+            found = losses(np.column_stack([point, point[:, None] + np.diag(steps)]))
+            return found[0], (found[1:] - found[0]) / steps
+
+        search = partial(minimize, bounds=self._bounds)
+        result = search(with_slopes, first, jac=True, method="L-BFGS-B", options={"ftol": 1e-13})
         inside = (result.x > self._bounds[:, 0]) & (result.x < self._bounds[:, 1])
         if not np.abs(result.jac[inside]).max(initial=0) < 1e-3:
             # The edge of a support stops a gradient method, but not a simplex.
             options = {"xatol": 1e-6, "fatol": 1e-10, "maxfev": 4000}
-            result = search(result.x, method="Nelder-Mead", options=options)
-        self._point, self.values = result.x, self._values(result.x)
+            result = search(losses, result.x, method="Nelder-Mead", options=options)
+        self._point, self.values = result.x, np.array(self._values(result.x))
         self.converged = bool(result.success or np.abs(getattr(result, "jac", [1])).max() < 1e-3)
 
-    def cdf(self, x: Array, values: Array | None = None) -> Array:
+    def cdf(self, x: Array, values: list[Any] | None = None) -> Array:
         """The fitted distribution function."""
         *shapes, loc, scale = self.values if values is None else values
         with np.errstate(all="ignore"):
@@ -122,13 +129,12 @@ class GroupFit:
     def _axes(self) -> tuple[Axis, ...]:
         return (*self.family.axes, Axis(np.positive, np.positive), Axis(np.exp, np.log, -30, 30))
 
-    def _values(self, point: Array) -> Array:
-        values, axes = self.values.copy(), self._axes()
-        values[-2:] = 0.0, 1.0
+    def _values(self, point: Array) -> list[Any]:
+        """The parameters, for coordinates along the first axis."""
+        values, axes = [*self.values[:-2], 0.0, 1.0], self._axes()
         for k, coordinate in zip(self._free, point, strict=True):
             values[k] = axes[k].to_value(coordinate)
-        values[-2:] = self._loc + self._scale * values[-2], self._scale * values[-1]
-        return values
+        return [*values[:-2], self._loc + self._scale * values[-2], self._scale * values[-1]]
 
     def _logpdf(self, x: Array, point: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing, one_of, probability
 from pymc_cauchyconv._warnings import Note, warn
+from pymc_cauchyconv.data.climate import in_climate
 from pymc_cauchyconv.data.drift import dry_season_notes, shared_drifts
 from pymc_cauchyconv.data.families import NAMED_FAMILIES, SciPyFamily
 from pymc_cauchyconv.data.margins import GivenScores, Margins, PooledRanks, Ranks
@@ -101,6 +102,30 @@ class UniformScores(SiteTable):
                 kept = replace(kept, rows_per_year=history.rows_per_year * share)
             parts[name] = UniformScores(_plainest(margins), own.index, self.sites[columns], kept)
         return parts
+
+    def in_climate(self, value: float) -> "UniformScores":
+        """The same scores, with the trend held at one value for every question.
+
+        Only the margins change: the dependence and the memory stay those of the record, so the same
+        fit serves. Ask two climates with one ``rng``, and their results' ``draws`` are paired.
+
+        Parameters
+        ----------
+        value : float
+            A value of the covariate that `remove_trend` was given, or a year if it had none.
+
+        Returns
+        -------
+        UniformScores
+
+        Warns
+        -----
+        CauchyConvWarning
+            If the value lies beyond a station's record by over half of that record's range, or a
+            season does not follow the trend.
+        """
+        history = in_climate(self._history, self._frame, value)
+        return UniformScores(self._margins, self._frame.index, self.sites, history)
 
     @cached_property
     def _seasonal(self) -> SeasonalMargins:

@@ -58,8 +58,7 @@ class Memory:
         """The size that was given, or else a choice that leaves ``fewest`` blocks if any does."""
         if block_size is not None:
             return whole_number(block_size, "block_size", 1), []
-        # Andrews (1991): the Bartlett window with the least squared error, for an autoregression.
-        wanted = round((1.5 * _span(max(self.station, self.region)) ** 2 * self.count) ** (1 / 3))
+        wanted = best_block(max(self.station, self.region), self.count)
         longest = max(self.count // max(fewest, _FEWEST_BLOCKS), 1)
         size = min(wanted, longest)
         note = Note(
@@ -77,6 +76,11 @@ class Memory:
             "PairwiseLikelihood or SummaryLikelihood, which allow for that, or keep every few rows."
         )
         return [note] if self.station > _STRONG else list(self.notes)
+
+
+def best_block(correlation: float, count: int) -> int:
+    """Andrews (1991): the Bartlett window with the least squared error, for an autoregression."""
+    return max(round((1.5 * _span(correlation) ** 2 * count) ** (1 / 3)), 1)
 
 
 def _span(correlation: float) -> float:

@@ -19,9 +19,11 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.blocks import Memory
 from pymc_cauchyconv.estimation.bootstrap import Refit, refit_resample
 from pymc_cauchyconv.estimation.network import Network
-from pymc_cauchyconv.estimation.parameters.coordinates import wrapped
+from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates, wrapped
+from pymc_cauchyconv.estimation.parameters.findings import inspect_point
 from pymc_cauchyconv.estimation.storage import read_fit, write_fit
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.runtime.jit import Array
 
 NOT_CONVERGED = Note("The search did not converge. Try Free(start=...), or fix a parameter.")
 
@@ -183,6 +185,32 @@ class Fit:
         """
         write_fit(self, Path(path))
 
+    def _working(self, unit: float) -> tuple[Coordinates, Array, Array]:
+        """The search's coordinates, and the estimate and its covariance in them.
+
+        ``unit`` is a typical distance, for a fit that does not know its own.
+        """
+        coordinates = Coordinates(self._template, self._unit or self.max_distance or unit)
+        point = coordinates.forward(self.summary()["estimate"][coordinates.paths].to_numpy())
+        # The search may have had the user's bounds, or another unit, so the limits only widen here.
+        coordinates.lower = np.minimum(coordinates.lower, point)
+        coordinates.upper = np.maximum(coordinates.upper, point)
+        inverse = np.linalg.pinv(coordinates.jacobian(point), rcond=1e-300)
+        covariance = self.covariance.loc[coordinates.paths, coordinates.paths].to_numpy()
+        return coordinates, point, inverse @ covariance @ inverse.T
+
+    def _limits(self) -> list[str]:
+        """Lines on the parameters that are at a limit which is no fault."""
+        if not self._unit:
+            return []
+        coordinates, point, covariance = self._working(self._unit)
+        errors = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
+        return [
+            f"Limit: {found.fact}. That is a valid model, but this standard error means little."
+            for found in inspect_point(coordinates, point, errors, errors)
+            if found.is_sound
+        ]
+
     def __repr__(self) -> str:
         censored = "" if self.censor is None else f", censored at {self.censor:g} ({self.tail})"
         lines = [
@@ -192,7 +220,7 @@ class Fit:
         ]
         if self.loglik is not None:
             lines.append(f"loglik {self.loglik:.2f}, CLIC {self.clic:.2f}")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return "\n".join([*lines, *self._limits(), *(f"Note: {note}" for note in self.notes)])
 
 
 def load_fit(path: str | PathLike[str], *, profile: Callable[..., Any] | None = None) -> Fit:

@@ -52,6 +52,8 @@ class Role:
     # A further map of the coordinate, once its unit has been taken off, and its inverse.
     warp: Callable[[Value], Value] = same
     unwarp: Callable[[Value], Value] = same
+    # The ends, "lower" or "upper", at which the model is as good as any other.
+    sound: tuple[str, ...] = ()
 
     def start_values(self, reach: float, unit: float) -> Array:
         """The starts, for a range of dependence of ``reach`` typical distances."""

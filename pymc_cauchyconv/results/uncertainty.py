@@ -10,7 +10,6 @@ from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.margins import clipped
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.estimation.fit import Fit
-from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.posterior import posterior_processes
@@ -49,6 +48,12 @@ def uniform(process: Process, fields: Array) -> Array:
     return clipped(process.margin_cdf(fields))
 
 
+def white(table: Array) -> Array:
+    """The nearest whose columns have a mean square of 1, and are uncorrelated if they can be."""
+    left, _, right = np.linalg.svd(table, full_matrices=False)
+    return np.asarray(left @ right * np.sqrt(max(table.shape)))
+
+
 def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list[Process]:
     if n == 1:
         return [fit.process]
@@ -65,14 +70,8 @@ def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list
         )
         return [fit.process]
     unit = float(np.ptp(sites._cartesian(), axis=0).max()) or 1.0
-    coordinates = Coordinates(fit._template, fit._unit or fit.max_distance or unit)
-    point = coordinates.forward(fit.summary()["estimate"][coordinates.paths].to_numpy())
-    # The search may have had the user's bounds, or another unit, so the limits only widen here.
-    coordinates.lower = np.minimum(coordinates.lower, point)
-    coordinates.upper = np.maximum(coordinates.upper, point)
-    inverse = np.linalg.pinv(coordinates.jacobian(point), rcond=1e-300)
-    covariance = fit.covariance.loc[coordinates.paths, coordinates.paths].to_numpy()
-    sizes, axes = np.linalg.eigh(inverse @ covariance @ inverse.T)
+    coordinates, point, covariance = fit._working(unit)
+    sizes, axes = np.linalg.eigh(covariance)
     if sizes[-1] > _WIDEST**2:
         warn(
             Note(
@@ -81,5 +80,9 @@ def _fit_draws(fit: Fit, n: int, sites: Sites, rng: np.random.Generator) -> list
                 "or a bootstrap."
             )
         )
-    steps = rng.standard_normal((n, len(point))) * np.sqrt(np.clip(sizes, 0, _WIDEST**2))
+    steps = rng.standard_normal((n, len(point)))
+    if n > 2 * len(point):
+        # With their mean and covariance exact, a few draws go further.
+        steps = white(steps - steps.mean(axis=0))
+    steps *= np.sqrt(np.clip(sizes, 0, _WIDEST**2))
     return [coordinates.process(point + axes @ step) for step in steps]

@@ -121,6 +121,8 @@ def test_the_derivatives_noise_is_no_information_on_a_ridge(monkeypatch):
 
     assert response() < 1.51
     monkeypatch.setattr(rank_bias, "_RESPONSE", (0, np.inf))
+    assert all(abs(response() - 1) < 0.7 for _ in range(5))
+    monkeypatch.setattr(rank_bias, "_USUAL_SLOPE", np.inf)
     assert any(response() > 2 for _ in range(200))
 
 

@@ -1,6 +1,7 @@
 """The tempered process against reference values, closed forms, its limits and simulation."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
@@ -275,10 +276,11 @@ def test_each_limit_is_a_boundary_that_the_search_reaches(truth, path, phrase):
     # The truth is the limit itself, so some data sets have their maximum short of it.
     samples = (simulated_scores(truth, 1000, grid(3), k, "uniform") for k in range(12))
     fits = (cc.fit_pairwise(model, scores, 0.3) for scores in samples)
-    with pytest.warns(cc.CauchyConvWarning) as caught:
-        fit = next(fit for fit in fits if phrase in " ".join(fit.notes))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = next(fit for fit in fits if phrase in repr(fit))
     assert fit.converged
-    assert any(phrase in str(warning.message) for warning in caught)
+    # A kernel of any width is a tempered process, but at the other limits a simpler family is.
+    assert any(phrase in str(warning.message) for warning in caught) == (path == "tempering")
 
 
 def test_invalid_arguments_are_named():

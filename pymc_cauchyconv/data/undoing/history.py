@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_cauchyconv.data.time.calendar import Calendar
-from pymc_cauchyconv.data.undoing.steps import Step
+from pymc_cauchyconv.data.time.clock import YEAR, as_dates
+from pymc_cauchyconv.data.undoing.steps import Curve, Powers, Step
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 
@@ -21,6 +22,8 @@ class History:
     rows: np.ndarray
     steps: tuple[Step, ...] = ()
     rows_per_year: float | None = None
+    # What `in_climate` was given. The steps stay those that were fitted.
+    climate: float | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "History":
@@ -35,7 +38,34 @@ class History:
         """That of the stations at some positions and, if given, of the rows with these labels."""
         kept = slice(None) if labels is None else self.original.index[self.rows].isin(labels)
         steps = tuple(step.subset(columns) for step in self.steps)
-        return History(self.original.iloc[:, columns], self.rows[kept], steps)
+        return History(self.original.iloc[:, columns], self.rows[kept], steps, None, self.climate)
+
+    @property
+    def trend(self) -> tuple[Curve, Powers] | None:
+        """The filter that makes a climate, and its basis; None unless there is just one."""
+        curves = [(step, step.basis) for step in self.steps if isinstance(step, Curve)]
+        found = [(step, x) for step, x in curves if isinstance(x, Powers) and x.degree]
+        return found[0] if len(found) == 1 else None
+
+    def place(self, climate: float) -> float:
+        """Where a climate lies on the trend. A year stands for its middle."""
+        is_year = self.trend and self.trend[1].covariate is None
+        is_dated = as_dates(self.original.index) is not None
+        return (climate - 1969.5) * YEAR if is_year and is_dated else climate
+
+    def held(self) -> "History":
+        """With the steps that lead to values in its climate, and no longer to the record."""
+        if self.climate is None or self.trend is None:
+            return self
+        curve, basis = self.trend
+        still = replace(curve, basis=replace(basis, held=self.place(self.climate)))
+        return replace(self, steps=tuple(still if x is curve else x for x in self.steps))
+
+    def require_covariate(self, times: Array, labels: pd.Index) -> None:
+        """Refuse times at which a trend needs a value of its covariate, and has none."""
+        for basis in (step.basis for step in self.steps if isinstance(step, Curve)):
+            if isinstance(basis, Powers) and basis.covariate and basis.held is None:
+                basis.covariate.require(times, labels, "or ask scores.in_climate(value)")
 
     @cached_property
     def record(self) -> pd.DataFrame:

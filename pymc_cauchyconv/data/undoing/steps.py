@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv.data.time.covariate import Covariate
 from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The fit of a scale takes at least so many rounds, and ends when one moves its log by so little.
@@ -79,9 +80,9 @@ class Waves:
 
     def __call__(self, times: Array) -> Array:
         """The regressors."""
-        turns = np.outer(times % self.period / self.period, np.arange(1, self.count + 1))
-        phase = 2 * np.pi * turns
-        return np.column_stack([np.ones(len(times)), np.cos(phase), np.sin(phase)])
+        first = np.exp(2j * np.pi * (times % self.period / self.period))
+        waves = np.cumprod(np.broadcast_to(first, (self.count, len(times))), axis=0)
+        return np.vstack([np.ones(len(times)), waves.real, waves.imag]).T
 
     def whole(self) -> Array:
         """Times that span all that the curve describes."""
@@ -90,21 +91,32 @@ class Waves:
 
 @dataclass(frozen=True)
 class Powers:
-    """A polynomial."""
+    """A polynomial in time or in a covariate, whose range is ``first`` to ``last``."""
 
     first: float
     last: float
     degree: int
+    covariate: Covariate | None = None
+    # The place in that range that stands for all times.
+    held: float | None = None
     option = "degree"
 
     def __call__(self, times: Array) -> Array:
         """The regressors."""
-        position = 2 * (times - self.first) / (self.last - self.first or 1.0) - 1
+        places = self.places(times) if self.held is None else np.full(len(times), self.held)
+        position = 2 * (places - self.first) / (self.last - self.first or 1.0) - 1
         return np.asarray(np.polynomial.legendre.legvander(position, self.degree), dtype=float)
+
+    def places(self, times: Array) -> Array:
+        """The covariate at these times, or else the times themselves."""
+        return times if self.covariate is None else self.covariate(times)
 
     def whole(self) -> Array:
         """Times that span all that the curve describes."""
-        return np.linspace(self.first, self.last, 50)
+        if self.covariate is None:
+            return np.linspace(self.first, self.last, 50)
+        values = self.covariate.values
+        return np.asarray(self.covariate.starts[(self.first <= values) & (values <= self.last)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +138,13 @@ class Curve(Step):
     # By station, the matrix that turns regressors into a vector whose square is their variance,
     # relative to `_REACH`.
     roots: Array | None = None
+    # Whether the stations differ in their constants alone.
+    shared: bool = False
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
         design, d = self.basis(times), len(names)
         found, means = np.zeros((2, design.shape[1], d)), np.empty((design.shape[1], d))
-        roots = np.empty((d, design.shape[1], design.shape[1]))
+        roots, scatters = np.empty((2, d, design.shape[1], design.shape[1]))
         # Zeros stay zeros whatever the curve is, so they say nothing about it.
         telling = np.where(values > 0, values, np.nan) if self.multiplicative else values
         # The rows that all stations have are factorised once.
@@ -146,6 +160,9 @@ class Curve(Step):
             solve = root * (sizes > 1e-13 * sizes[0]) @ left
             found[:, :, j] = self._fit(own.T, solve, column[usable], names[j])
             means[:, j] = own.mean(axis=1)
+            scatters[j] = rows.T @ rows - usable.sum() * np.outer(means[:, j], means[:, j])
+        if self.shared:
+            return replace(self, coefficients=_one_slope(found, means, scatters))
         curve = replace(self, coefficients=found, roots=roots)
         record = np.sort(times[np.isfinite(values).any(axis=1)])
         # Uneven picks, which no cycle can line up with.
@@ -208,11 +225,14 @@ class Curve(Step):
 
     def unseen(self, times: Array) -> np.ndarray | bool:
         design, roots = self.basis(times), self.roots
+        if self.is_steady:
+            return False
         return roots is not None and np.column_stack([_variance(design, r) > 2 for r in roots])
 
     @property
     def is_steady(self) -> bool:
-        return self.basis(np.zeros(1)).size == 1
+        is_held = isinstance(self.basis, Powers) and self.basis.held is not None
+        return is_held or self.basis(np.zeros(1)).size == 1
 
     @property
     def is_seasonal(self) -> bool:
@@ -298,6 +318,15 @@ class Autoregression(Step):
             rows.append(before[rows[-1]])
         table = np.transpose(rows)[:, 1:]
         return table, table >= 0
+
+
+def _one_slope(found: Array, means: Array, scatters: Array) -> Array:
+    """Each station's slopes weighted by their information, with its mean level kept."""
+    total = np.einsum("jkl,plj->pk", scatters[:, 1:, 1:], found[:, 1:])
+    slopes = total @ np.linalg.pinv(scatters[:, 1:, 1:].sum(axis=0))
+    pooled = np.concatenate([found[:, :1], slopes[..., None] + 0 * found[:, 1:]], axis=1)
+    pooled[:, 0] += ((found - pooled) * means).sum(axis=1)
+    return pooled
 
 
 def _variance(design: Array, root: Array) -> Array:

@@ -1,6 +1,6 @@
 """The maximum of a pairwise likelihood, with the sandwich there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class PairwiseEstimate:
     notes: list[Note]
     # Whether the point is the posterior's mode, because the likelihood's own is irregular.
     at_mode: bool
+    # Whether that was for more than a sound limit.
+    had_fault: bool = False
 
 
 class PairwiseEstimator:
@@ -101,9 +103,15 @@ class PairwiseEstimator:
         coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
         maxima, findings = search(coarse, objective)
         begin_stage(self.STAGES[1])
-        weighted = log_prior and self._weighted(coarse, maxima[0], findings, log_prior)
+        found, weighted = findings, None
+        if log_prior is not None:
+            sandwich = self._sandwich(coarse, maxima[0])
+            errors = np.sqrt(np.diag(sandwich.covariance))
+            found = findings + inspect_point(self.coordinates, maxima[0].point, errors, errors)
+            weighted = self._weighted(sandwich, log_prior) if found else None
         start = maxima[0] if weighted is None else search_mode(coarse, maxima, weighted)
-        return self._refine(objective, start.point, findings, weighted)
+        estimate = self._refine(objective, start.point, findings, weighted)
+        return replace(estimate, had_fault=not all(each.is_sound for each in found))
 
     def bias(self, estimate: PairwiseEstimate, rng: np.random.Generator) -> GradientBias | None:
         """The bias that ranks give the gradient there."""
@@ -116,14 +124,8 @@ class PairwiseEstimator:
         likelihood = interpolated_likelihood(process, values, self.pairs, resolution, self._limits)
         return Objective(likelihood, self.coordinates)
 
-    def _weighted(
-        self, coarse: Objective, maximum: Maximum, findings: list[Finding], log_prior: LogDensity
-    ) -> LogDensity | None:
-        """The prior as it counts against the plain likelihood, or None at a regular maximum."""
-        sandwich = self._sandwich(coarse, maximum)
-        errors = np.sqrt(np.diag(sandwich.covariance))
-        if not findings + inspect_point(self.coordinates, maximum.point, errors, errors):
-            return None
+    def _weighted(self, sandwich: Sandwich, log_prior: LogDensity) -> LogDensity:
+        """The prior as it counts against the plain likelihood."""
         # Along a ridge the likelihood is tempered by its largest inflation, and no evidence can be
         # counted more often than there are pairs and rows in a block.
         weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)

@@ -86,7 +86,8 @@ def _irregularity(estimate: PairwiseEstimate, draws: Array) -> list[Note]:
     """Boundaries are judged where the posterior lies, since that is what the user will see."""
     errors, centre = np.sqrt(np.diag(estimate.sandwich.covariance)), np.median(draws, axis=0)
     found = inspect_point(estimate.objective.coordinates, centre, errors, draws.std(axis=0))
-    found = estimate.findings + found or [_AT_MODE] * estimate.at_mode
+    faults = [each for each in estimate.findings + found if not each.is_sound]
+    found = faults or [_AT_MODE] * estimate.had_fault
     return finding_notes(found, "The posterior is only approximate, and leans on the priors.")
 
 

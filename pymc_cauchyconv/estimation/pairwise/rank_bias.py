@@ -23,9 +23,9 @@ _FEWEST, _MOST, _POINTS = 24, 48, 4e6
 _DERIVATIVE_SHARE = 0.25
 # Its step, in standard errors and at most as a share of a coordinate's range.
 _STEP, _LONGEST_STEP = 2.0, 0.05
-# The believable range of the estimate's response to the truth, where 1 is full response. On a
-# ridge, the noise of the derivative would otherwise pass for information.
-_RESPONSE = (0.3, 1.5)
+# The believable range of the estimate's response to the truth, where 1 is full response, and how
+# far from 1 it is where that can be measured well.
+_RESPONSE, _USUAL_SLOPE = (0.3, 1.5), 0.25
 # Finer nodes than this change the bias by far less than its Monte Carlo error.
 _FINEST = 1.5
 
@@ -69,12 +69,23 @@ def gradient_bias(
     longest = _LONGEST_STEP * np.minimum(coordinates.upper - coordinates.lower, 2)
     errors = np.sqrt(np.diag(sandwich.covariance))
     steps = coordinates.steps(point, np.minimum(longest, _STEP * errors))
-    rises = [(gradients(point + step, few)[0] - here[:few]).mean(axis=0) for step in np.diag(steps)]
+    rises = [gradients(point + step, few)[0] - here[:few] for step in np.diag(steps)]
     # Carry the derivative over as a share of the curvature, which differs if the model is wrong.
     root = np.linalg.cholesky(information)
     inverse = np.linalg.inv(root)
-    slope = inverse @ (np.transpose(rises) / steps) @ inverse.T
+    slope = _without_noise(inverse @ (np.transpose(rises, (1, 2, 0)) / steps) @ inverse.T)
     left, response, right = np.linalg.svd(np.eye(p) + slope)
     share = root @ (left * np.clip(response, *_RESPONSE) @ right - np.eye(p)) @ inverse
     variance = np.atleast_2d(np.cov(here.T))
     return GradientBias(here.mean(axis=0), share @ sandwich.sensitivity, variance, count)
+
+
+def _without_noise(slopes: Array) -> Array:
+    """The mean of some matrices, drawn in along the directions in which it is noisy.
+
+    Along a ridge a step is short against a standard error, and the noise can be all there is.
+    """
+    mean, count = slopes.mean(axis=0), len(slopes)
+    strays = np.vstack(list(slopes - mean))
+    noise = strays.T @ strays / (count * (count - 1))
+    return np.asarray(mean @ np.linalg.inv(np.eye(len(mean)) + noise / _USUAL_SLOPE**2))

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
     fact: str
     paths: tuple[str, ...] = ()
     advice: str = ""
+    # Whether it is only a limit of the model, which is no fault.
+    is_sound: bool = False
 
 
 def inspect_point(
@@ -50,7 +52,7 @@ def inspect_point(
                 )
             else:
                 continue
-            found.append(Finding(fact, (path,)))
+            found.append(Finding(fact, (path,), is_sound=side in role.sound))
     if paths := tuple(np.array(coordinates.paths)[loose].tolist()):
         fact = f"it lies on a ridge, along which the data hardly determine {', '.join(paths)}"
         found.append(Finding(fact, paths))
@@ -58,8 +60,8 @@ def inspect_point(
 
 
 def finding_notes(findings: Sequence[Finding], consequence: str = _ROUGH_ERRORS) -> list[Note]:
-    """One note for them all, if there are any."""
-    if not findings:
+    """One note for all that are faults, if there are any."""
+    if not (findings := [finding for finding in findings if not finding.is_sound]):
         return []
     advice = list(dict.fromkeys(finding.advice for finding in findings if finding.advice))
     if paths := dict.fromkeys(path for finding in findings for path in finding.paths):

@@ -21,7 +21,7 @@ from pymc_cauchyconv.model.family import (
 )
 from pymc_cauchyconv.model.kernels.base import Kernel
 from pymc_cauchyconv.model.parameters import POSITIVE, Domain, parameter
-from pymc_cauchyconv.model.roles import KERNEL_LENGTH, RANGE, RATE, Role, log, same
+from pymc_cauchyconv.model.roles import KERNEL_LENGTH, NUGGET, RANGE, RATE, Role, log, same
 from pymc_cauchyconv.model.simulation.lattice import Lattice
 from pymc_cauchyconv.model.simulation.steering import Layer, NormalMixture
 from pymc_cauchyconv.model.tempered.conditioner import VarianceConditioner
@@ -56,18 +56,19 @@ def _unlevel(power: float, offset: float, x: Array) -> Array:
     return np.log(np.maximum(np.exp(power * x) - offset, 1e-15)) / power
 
 
-def _levelled(role: Role, power: float, offset: float) -> Role:
+def _levelled(role: Role, power: float, offset: float, flat: str) -> Role:
     warp, unwarp = partial(_level, power, offset), partial(_unlevel, power, offset)
-    return replace(role, warp=warp, unwarp=unwarp)
+    return replace(role, warp=warp, unwarp=unwarp, sound=(flat,))
 
 
 # The kernel and the correlation both make dependence decay, so either can stand in for the other.
 # These coordinates are linear in each decay while it is weak, so that ridge is straight. A wider
 # kernel's quadrature error, which is linear in 1 / width, would outweigh the true slope.
-_DECAYS = {
-    KERNEL_LENGTH: _levelled(replace(KERNEL_LENGTH, high=100.0), -2.0, 4.0),
-    RANGE: _levelled(RANGE, -1.0, 1.0),
-    RATE: _levelled(RATE, 1.0, 1.0),
+_SEARCHED = {
+    KERNEL_LENGTH: _levelled(replace(KERNEL_LENGTH, high=100.0), -2.0, 4.0, "upper"),
+    RANGE: _levelled(RANGE, -1.0, 1.0, "upper"),
+    RATE: _levelled(RATE, 1.0, 1.0, "lower"),
+    NUGGET: replace(NUGGET, sound=("lower",)),
 }
 # The points of the pair density that take as long as setting up a new distance does.
 _POINTS_PER_DISTANCE = 800
@@ -83,7 +84,7 @@ _TEMPERING = Role(
     large=50.0,
 )
 _ONE_SIDED = "the jumps have next to one sign"
-_SKEW = Role(-3.0, 3.0, (0.0,), _ONE_SIDED, _ONE_SIDED, same, same)
+_SKEW = Role(-3.0, 3.0, (0.0,), _ONE_SIDED, _ONE_SIDED, same, same, sound=("lower", "upper"))
 
 
 @family
@@ -145,7 +146,7 @@ class TemperedProcess(SmoothedNoise):
         return w.sum(axis=-1)
 
     def _search_role(self, declared: Role) -> Role:
-        return _DECAYS.get(declared, declared)
+        return _SEARCHED.get(declared, declared)
 
     def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
         return np.arange(0, count, -(-count * _POINTS_PER_DISTANCE // budget))

@@ -100,7 +100,12 @@ def backtest(
     """
     one_of(tail, "tail", ["upper", "lower"])
     probability(level, "level")
-    setting = Setting.of(require_scores(scores), stations)
+    if require_scores(scores)._history.climate is not None:
+        raise ValueError(
+            "backtest compares with the record, whose climate changed. Pass the scores from before "
+            "in_climate."
+        )
+    setting = Setting.of(scores, stations)
     sites, units, generator = setting.sites, setting.units, np.random.default_rng(rng)
     models = Models.of(model, process, sites)
     weather = Weather(scores, sites, units, models)

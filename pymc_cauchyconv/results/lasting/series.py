@@ -91,7 +91,11 @@ def simulate_series(
     values = units.possible(drawn[0][None] if n == 1 else np.array(drawn))
     coordinates = {"time": portable(labels).rename("time"), **site_coordinates(sites)}
     return xr.DataArray(
-        values, coordinates, ("draw", "time", "site"), "series", {"scale": "original"}
+        values,
+        coordinates,
+        ("draw", "time", "site"),
+        "series",
+        {"scale": "original"} | units.attributes,
     )
 
 

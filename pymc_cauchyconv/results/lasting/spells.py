@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 
 from pymc_cauchyconv._checks import RandomState, one_of, probability, whole_number
 from pymc_cauchyconv._jobs import or_threads, run_seeded
@@ -22,8 +21,10 @@ from pymc_cauchyconv.results.lasting.weather import Weather
 from pymc_cauchyconv.results.lasting.windows import Window
 from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.labels import Setting
+from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.record import season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
+from pymc_cauchyconv.results.risk.versions import Versions, central
 
 # The draws of a posterior, at least, over which the rate is averaged.
 _CENTRES = 20
@@ -49,6 +50,7 @@ def spell_exceedance(
     rng: RandomState = None,
     executor: Executor | None = None,
     progressbar: bool = True,
+    keep_draws: bool = False,
 ) -> xr.Dataset:
     """The return period of a spell, such as a heat wave, beside the record's own count.
 
@@ -121,9 +123,11 @@ def spell_exceedance(
     yearly_rows(units)
     per_year = units.calendar.joint_rows_per_year(units.columns, setting.times)
     models = Models.of(model, process, sites)
-    centres = models.estimates().draws(
-        max(whole_number(n_parameters, "n_parameters", 1), _CENTRES), sites, generator
+    versions = Versions.of(
+        whole_number(n_parameters, "n_parameters", 1), generator, units.precision
     )
+    draws = models.draws(n_parameters, sites, generator)
+    centres = models.estimates().draws(max(n_parameters, _CENTRES), sites, generator)
     weather = Weather(scores, sites, units, models)
     sweeps, record = sweeps_of(weather, setting.times, window, centres[0], per_year)
     warn(
@@ -141,29 +145,35 @@ def spell_exceedance(
         tally, picks = simulate(sweeps, centres, wanted, run, generator)
         halves = []
         if n_parameters > 1 and tally.spells:
-            draws = models.draws(n_parameters, sites, generator)
-            versions = [draws[k % len(draws)] for k in range(n_parameters)]
-            halves = run(partial(sweeps.version, picks), versions, description="Interval")
+            draws = [draws[k % len(draws)] for k in range(n_parameters)]
+            draws = paired(draws, models, units, scores.sites, versions.seeds, tail)
+            jobs = list(zip(draws, versions.seeds, strict=True))
+            halves = run(partial(sweeps.version, picks), jobs, description="Interval")
     count = tally.years / len(sweeps.years)
     simulated, error = count * length, tally.relative_error
     if tally.spells:
-        period, factor = simulated / tally.spells, _factor(np.array(halves), error, level)
-        lower, upper = period / factor, period * factor
+        period = simulated / tally.spells
+        periods = 1 / versions.rates(1 / period, error, *_rates(np.reshape(halves, (-1, 2))))
+        lower, upper = central(periods, level)
         annual = 1 - max(1 - tally.struck / tally.years, 0.0) ** (len(sweeps.years) / length)
     else:
         picked = max(_SURELY_PICKED, sweeps.screen.chances[-1])
         period = lower = simulated * picked / -np.log((1 - level) / 2)
-        upper, annual = np.inf, -np.expm1(-1 / period)
+        upper, annual, periods = (
+            np.inf,
+            -np.expm1(-1 / period),
+            np.full(len(versions.weights), np.nan),
+        )
     rows, is_first, _ = window.spells(record, sweeps.rows.steps)
     starts, expected = sweeps.rows.steps[rows[is_first]], tally.seen / count
     warn(
         *doubts.precision_notes(error, simulated, np.array(halves)),
         *doubts.level_notes(sweeps, models, picks, tail),
         *doubts.rank_notes(sweeps, period / length),
-        *doubts.record_notes(
-            starts, days, max(expected, 1 / count), period / np.array([upper, lower])
-        ),
     )
+    if units.is_recorded:
+        factors = period / np.array([upper, lower])
+        warn(*doubts.record_notes(starts, days, max(expected, 1 / count), factors))
     values = {
         "return_period_years": period,
         "return_period_years_lower": lower,
@@ -174,8 +184,11 @@ def spell_exceedance(
         "counted": len(starts),
         "expected": expected,
     }
+    if keep_draws:
+        values["return_period_years_draws"] = "draw", periods
     attributes = {"tail": tail, "days": days, "over": over, "at_least": at_least, "level": level}
-    return xr.Dataset(values, attrs=attributes | {"rows_per_year": per_year, "years": simulated})
+    attributes |= {"rows_per_year": per_year, "years": simulated}
+    return xr.Dataset(values, attrs=attributes | units.attributes)
 
 
 def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: str) -> Window:
@@ -190,11 +203,11 @@ def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: 
     return Window(thresholds / (days if over == "sum" else 1), SIGNS[tail], days, over == "each", k)
 
 
-def _factor(halves: Array, error: float, level: float) -> float:
-    """By how much the interval reaches either way, from the versions' spells in two halves."""
-    if not halves.any():
-        return float(np.exp(stats.norm.ppf((1 + level) / 2) * error))
-    logs = np.log(halves + halves.mean() / 20)
-    # The halves' noise is independent, so what they share is the versions' own variance.
-    variance = max(np.cov(logs.T)[0, 1], logs.mean(axis=1).var(ddof=1) / 4)
-    return float(np.exp(stats.t.ppf((1 + level) / 2, len(logs) - 1) * np.sqrt(variance + error**2)))
+def _rates(halves: Array) -> tuple[Array, float]:
+    """The versions' spells, from those in two halves, and the relative variance of their noise."""
+    totals = halves.sum(axis=1)
+    if not totals.any():
+        return totals, 0.0
+    # The halves' own sizes differ by as much in every version, so that is no noise.
+    gaps = halves[:, 0] - totals * halves[:, 0].sum() / totals.sum()
+    return totals, float(4 * np.sum(gaps**2) / np.sum(totals**2))

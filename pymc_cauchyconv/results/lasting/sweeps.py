@@ -86,7 +86,8 @@ class Sweeps:
     def run(self, job: tuple[Year, int], rng: np.random.Generator) -> tuple[Tally, Picks]:
         """The tally of so many sweeps, and their first picks."""
         (year, count), line, d = job, self.rows, len(self.weather.sites)
-        fields, total = self._fields(self.weather, year), Tally(count * len(self.years))
+        options = {"per_row": _PER_ROW} if self.screen.share < _SELDOM else {}
+        fields, total = Fields(self.weather, year, **options), Tally(count * len(self.years))
         numbers, sample, waiting, size = np.full(len(line.times), -1), None, [], 0
         for number, rows in enumerate(self.years):
             numbers[rows] = number
@@ -122,23 +123,16 @@ class Sweeps:
         share = np.clip(needed, *_TRIED) / max(len(picks.rows) * width, 1)
         return self._only(picks, np.isin(picks.years, years[: max(int(share * len(years)), 2)]))
 
-    def version(self, picks: Picks, year: Year, rng: np.random.Generator) -> Array:
+    def version(self, picks: Picks, job: tuple[Year, int], rng: np.random.Generator) -> Array:
         """The spells in two halves of the picks' years, with resampled margins and memory."""
-        other = self.weather.resampled(rng)
+        year, other = job[0], self.weather.resampled(job[1])
         seasons = self.rows.memories[picks.rows]
         path = other.skeleton.adopted(self.weather.skeleton, picks.path, picks.steps, seasons)
-        years, weights, starts, _ = self._hits(
-            picks, self._values(self._fields(other, year), picks, path, rng)
-        )
-        halves = np.searchsorted(np.unique(picks.years), years) % 2
+        values = self._values(Fields(other, year), picks, path, rng)
+        years, weights, starts, _ = self._hits(picks, values)
+        # Early and late years draw on different pools of variances, so that noise shows too.
+        halves = years > np.median(np.unique(picks.years[picks.years >= 0]))
         return np.bincount(halves, weights * starts, 2).astype(float)
-
-    def _fields(self, weather: Weather, year: Year) -> Fields:
-        return (
-            Fields(weather, year, _PER_ROW)
-            if self.screen.share < _SELDOM
-            else Fields(weather, year)
-        )
 
     def _only(self, picks: Picks, picked: np.ndarray) -> Picks:
         """A window's start shows only beside the windows that could touch it."""

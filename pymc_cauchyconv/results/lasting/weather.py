@@ -84,10 +84,10 @@ class Weather:
             z[self._rows], self.sites.distances(), steps, seasons, count, round(lags)
         )
 
-    def resampled(self, rng: np.random.Generator) -> "Weather":
+    def resampled(self, seed: int) -> "Weather":
         """With the margins, the filters and the memory fitted to one bootstrap."""
         other = copy(self)
-        other.units, counts = self.units.resampled(rng)
+        other.units, counts = self.units.resampled(seed)
         other.skeleton = self._record.skeleton(counts[self._rows])
         return other
 

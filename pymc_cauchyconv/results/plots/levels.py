@@ -29,7 +29,8 @@ def return_levels_table(
     station = require_scores(scores).sites._labels()[0] if station is None else station
     units = Setting.of(scores, [station]).units
     (rows,) = levels.yearly_rows(units)
-    record = np.sort(units.history.record.dropna().to_numpy()[:, 0])
+    known = units.history.record.dropna()
+    record = np.sort(units.moved(known.to_numpy(), units.calendar.clock(known.index))[:, 0])
     bounded = np.isfinite(units.ends(np.arange(13))[int(tail == "upper")]).all()
     count = np.isfinite(scores.margins._data[:, units.columns]).sum()
     shortest = min(10.0, 1 + len(record) / 20) / rows
@@ -59,6 +60,7 @@ def return_levels(
     Parameters
     ----------
     scores : UniformScores
+        After ``in_climate``, the record too is moved to that climate.
     station : name, optional
         The default is the first.
     tail : {"upper", "lower"}, default "upper"

@@ -150,7 +150,7 @@ def simulate_extremes(
     rows = sample.fields[np.searchsorted(running, picks * running[-1])]
     (scores, values), chance = np.split(rows[:, 1:], 2, axis=1), min(running[-1], 1.0)
     units.residuals(scores, rows[:, 0].astype(int), quiet=False)
-    if units.name != "uniform":
+    if units.is_recorded:
         table = excesses(units, tail, np.full(len(setting.sites), threshold), None)
         if aggregate == "mean":
             table = table.mean(axis=1, skipna=False).to_frame()
@@ -164,7 +164,7 @@ def simulate_extremes(
         "mc_error": error,
     }
     attributes = {"aggregate": aggregate, "tail": tail, "threshold": threshold, "scale": units.name}
-    return xr.Dataset(variables, site_coordinates(setting.sites), attributes)
+    return xr.Dataset(variables, site_coordinates(setting.sites), attributes | units.attributes)
 
 
 @dataclass(frozen=True, eq=False)

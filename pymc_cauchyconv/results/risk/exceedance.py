@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -24,6 +24,7 @@ from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.importance import Sample
 from pymc_cauchyconv.results.risk.joint_event import Job, JointEvent
 from pymc_cauchyconv.results.risk.labels import Setting
+from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.record import (
     contradiction_notes,
     excesses,
@@ -31,6 +32,7 @@ from pymc_cauchyconv.results.risk.record import (
     season_notes,
     year_notes,
 )
+from pymc_cauchyconv.results.risk.versions import Versions, central
 from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -60,6 +62,7 @@ def joint_exceedance(
     rng: RandomState = None,
     executor: Executor | None = None,
     progressbar: bool = True,
+    keep_draws: bool = False,
 ) -> xr.Dataset:
     """The chance that all, any or at least k sites are extreme in one replicate.
 
@@ -138,10 +141,12 @@ def joint_exceedance(
     period, names = Period.of(units, setting.times), setting.sites._labels()
     periods = period.split(models)
     warn(*models.site_notes(setting.sites))
-    draws = models.draws(n_parameters, setting.sites, generator)
-    # A copy, so that a question by thresholds draws the same fields as one by probability.
-    own = np.random.default_rng(deepcopy(generator).integers(2**63) + 1)
-    days = period.days(units, None, own)(units)
+    start = deepcopy(generator)
+    draws, usual = models.draws(n_parameters, setting.sites, generator), _DRAWS_PER_PROCESS
+    if not units.history.is_steady:
+        # The days of each version take much memory, so they are spread over small jobs.
+        draws, usual = [draws[k % len(draws)] for k in range(n_parameters)], _DRAWS_WITH_DAYS
+    days = period.days(units, None, np.random.default_rng(0))(units)
     values = levels = stated = None
     if probability is None:
         levels = units.past_rounding(values := per_station(thresholds, names, "thresholds"), tail)
@@ -155,21 +160,23 @@ def joint_exceedance(
     event = JointEvent(setting.sites, units, periods, tail, levels, stated)
     if levels is not None:
         warn(*units.time_notes(setting.labels), *(memory_notes(units) if max(counts) > 1 else []))
-    versions = n_parameters if probability is None and n_parameters > 1 else 0
-    seeds, usual = own.integers(2**63, size=versions), _DRAWS_PER_PROCESS
-    if not units.history.is_steady:
-        # The days of each version take much memory, so they are spread over small jobs.
-        draws, usual = [draws[k % len(draws)] for k in range(n_parameters)], _DRAWS_WITH_DAYS
+    if probability is None and n_parameters > 1:
+        seeds = (versions := Versions.of(n_parameters, start, units.precision)).seeds
+        draws = paired(draws, models, units, cast(UniformScores, sites).sites, seeds, tail)
+    else:
+        versions, seeds = Versions.of(len(draws), start), np.empty(0, int)
     n = whole_number((usual if len(draws) > 1 else _DRAWS) if n is None else n, "n", 100)
     jobs = [Job(draw, seeds[j :: len(draws)]) for j, draw in enumerate(draws)]
     job = partial(event.estimates, counts, n)
     results = run_seeded(job, jobs, generator, executor, progressbar, "Exceedance")
     warn(*models.level_notes([x.usual for each in results for x in each], tail))
     by_count = ([x.sample for x in same] for same in zip(*results, strict=True))
-    value, error, lower, upper = np.transpose([_pooled(samples, level) for samples in by_count])
+    pooled = (_pooled(samples, versions) for samples in by_count)
+    value, error, possible = map(np.array, zip(*pooled, strict=True))
+    lower, upper = central(possible.T, level)
     if probability is None:
         warn(*season_notes(units, setting.times))
-    if units.name != "uniform":
+    if units.is_recorded:
         table = excesses(units, tail, values, stated)
         for k, *answer in zip(counts, value, error, lower, upper, strict=True):
             warn(*contradiction_notes(setting, table, k, f"at_least={k}", *answer))
@@ -194,8 +201,10 @@ def joint_exceedance(
             f"return_period_years{end}": columns[f"return_period{end}"] / rows
             for end in ("", "_lower", "_upper")
         }
-    variables = {name: ("at_least", column) for name, column in columns.items()}
-    result = xr.Dataset(variables, {"at_least": counts}, attributes)
+    variables: dict[str, Any] = {name: ("at_least", column) for name, column in columns.items()}
+    if keep_draws:
+        variables["probability_draws"] = ("draw", "at_least"), possible.T
+    result = xr.Dataset(variables, {"at_least": counts}, attributes | units.attributes)
     return result if np.ndim(at_least) else result.isel(at_least=0)
 
 
@@ -232,25 +241,20 @@ def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -
     return notes
 
 
-def _pooled(samples: Sequence[Sample], level: float) -> tuple[float, ...]:
-    """The mean over the parameters, its error, and the interval that they and the margins give."""
+def _pooled(samples: Sequence[Sample], versions: Versions) -> tuple[float, float, Array]:
+    """The mean over the parameters, its Monte Carlo error, and its draws."""
     values, errors = np.transpose([(min(each.chances[0], 1.0), each.errors[0]) for each in samples])
     mean, spread = values.mean(), values.var(ddof=1) if len(values) > 1 else 0.0
     error = np.sqrt(max(spread, np.mean(errors**2)) / len(values))
-    # The estimates' own noise would widen the interval, so they are drawn in by its share.
-    kept = np.sqrt(max(1 - np.mean(errors**2) / spread, 0.0)) if spread > 0 else 0.0
-    values = mean + kept * (values - mean)
+    others = values
     if len(samples[0].chances) > 1:
-        # Other margins are tried on the same fields, so their ratios have next to none of it.
-        ratios = [x.chances[1:] / (x.chances[0] or mean or 1.0) for x in samples]
-        # Refitted tails lean to one side, which is no part of their spread.
-        usual = np.median(np.concatenate(ratios)) or 1.0
-        values = np.concatenate(
-            [value * x / usual for value, x in zip(values, ratios, strict=True)]
-        )
-        values = np.minimum(values, 1.0)
-    lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], method="median_unbiased")
-    return mean, error, min(lower, mean), max(upper, mean)
+        others = np.empty(len(versions.seeds))
+        for j, sample in enumerate(samples):
+            others[j :: len(samples)] = sample.chances[1:]
+    # Versions that are tried on the same fields have next to no noise between them.
+    noise = np.sum(errors**2) / max(np.sum(values**2), 1e-300) * (len(samples) > 1)
+    own = error / (mean or 1) * (len(others) > 1)
+    return mean, error, np.minimum(versions.rates(mean, own, others, noise), 1.0)
 
 
 def _counts(at_least: Any, m: int) -> list[int]:

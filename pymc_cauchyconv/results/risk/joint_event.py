@@ -84,7 +84,7 @@ class JointEvent:
             return {season: make(units) for season, make in makers.items()}
 
         # A version holds a whole table, so only its chances are kept.
-        versions = (self.units.resampled(np.random.default_rng(seed))[0] for seed in job.seeds)
+        versions = (self.units.resampled(seed)[0] for seed in job.seeds)
         chances = [self.chances(fitted := days_of(self.units))]
         chances += [self.chances(days_of(units)) for units in versions]
         tables_of = cache(lambda s: [self._levels(job.year[s], each[s]) for each in chances])

@@ -42,6 +42,8 @@ class Setting(NamedTuple):
             raise ValueError(f"There is no station {unknown}; the names are {listing(labels)}.")
         if len(set(columns)) != len(columns) or not len(columns):
             raise ValueError("stations must name at least one station, and none twice.")
+        if isinstance(where, UniformScores) and where._history.climate is not None:
+            scale = scale or "original"
         sites, original = (
             every._rebuilt(every.coords[columns], labels[columns]),
             scale == "original",

@@ -162,7 +162,7 @@ def predict(
     shape = len(rows), n, *(len(coordinates[name]) for name in space)
     dims = ("time", "draw", *space)
     variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
-    attributes = {"scale": scale, "n_parameters": len(draws)}
+    attributes = {"scale": scale, "n_parameters": len(draws)} | units.attributes
     result = xr.Dataset(variables, {"time": portable(frame.index)[rows], **coordinates}, attributes)
     return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
 

@@ -9,13 +9,17 @@ from numpy.typing import ArrayLike
 from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, one_of, whole_number
 from pymc_cauchyconv._warnings import warn
-from pymc_cauchyconv.data.margins import warn_if_beyond
+from pymc_cauchyconv.data.margins import SIGNS, warn_if_beyond
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import year_notes
+from pymc_cauchyconv.results.risk.versions import Versions, central
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Period
+
+# A level that is passed with this chance is where the bulk of the values begins.
+_COMMON = 0.9
 
 
 def return_levels(
@@ -27,6 +31,7 @@ def return_levels(
     level: float = 0.9,
     n: int = 40,
     rng: RandomState = None,
+    keep_draws: bool = False,
 ) -> xr.Dataset:
     """The value, in the original units, that each station passes on one day in so many years.
 
@@ -79,20 +84,25 @@ def return_levels(
         seasons.weights > 0, seasons.weights * (low if tail == "lower" else 1 - high), 1
     )
     warn_if_beyond(int(np.sum(chances < rarest.min(axis=0))))
+    versions = Versions.of(count, generator, units.precision)
     days_of = period.days(units, None, generator)
 
     def levels(version: Units) -> Array:
         return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))
 
-    others = [levels(units.resampled(generator)[0]) for _ in range(count)]
-    ends = np.quantile(others, [(1 - level) / 2, (1 + level) / 2], axis=0, method="median_unbiased")
+    others = np.array([levels(units.resampled(seed)[0]) for seed in versions.seeds])
+    origins = days_of(units).levels(np.full((1, len(rows)), _COMMON), tail)
+    draws = versions.levels(estimate := levels(units), others, origins, SIGNS[tail])
+    ends = central(draws, level)
     warn(*units.runaway_notes(ends[1] - ends[0]))
-    tables = units.possible(np.array([levels(units), *ends]))
+    tables = units.possible(np.array([estimate, *ends]))
     columns = zip(("return_level", "lower", "upper"), tables, strict=True)
-    variables = {name: (("years", "site"), table) for name, table in columns}
+    variables: dict[str, Any] = {name: (("years", "site"), table) for name, table in columns}
+    if keep_draws:
+        variables["return_level_draws"] = ("draw", "years", "site"), np.maximum(draws, units.floor)
     coordinates = {"years": periods, **site_coordinates(sites), "rows_per_year": ("site", rows)}
     attributes = {"tail": tail, "level": level, "rows_per_year": float(np.nanmax(rows))}
-    return xr.Dataset(variables, coordinates, attributes)
+    return xr.Dataset(variables, coordinates, attributes | units.attributes)
 
 
 def yearly_rows(units: Units) -> Array:

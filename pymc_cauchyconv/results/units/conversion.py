@@ -70,8 +70,20 @@ class Units:
 
     @cached_property
     def history(self) -> History:
-        """That of the chosen stations."""
-        return self.whole.subset(self.columns)
+        """That of the chosen stations, in the climate that is asked about."""
+        return self.whole.subset(self.columns).held()
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether the record has values in these units, to check an answer against."""
+        return self.name != "uniform" and self.whole.climate is None
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What a result says of its climate."""
+        if self.whole.climate is not None:
+            return {"climate": self.whole.climate}
+        return {"climate": "the average of the record's years"} if self.whole.trend else {}
 
     def alike(self, months: Months) -> np.ndarray:
         """For each month, the first that has the same margins."""
@@ -135,6 +147,14 @@ class Units:
             result[rows] = np.stack([function(maps, x) for maps, x in columns], axis=-1)
         return result
 
+    def moved(self, values: Array, times: Array) -> Array:
+        """Recorded values as they would have been in the climate that is asked about."""
+        if self.whole.climate is None:
+            return values
+        then, now = self.whole.subset(self.columns), self.history
+        anomalies = (values - then.levels(times)) / then.gains(times)
+        return now.levels(times) + now.gains(times) * anomalies
+
     def rounded(self, values: Array) -> Array:
         """Rows of values as the record would have them. It works in place."""
         for column, rounding in zip(values.T, self._roundings, strict=True):
@@ -146,23 +166,33 @@ class Units:
         pairs = zip(self._roundings, thresholds, strict=True)
         return np.array([rounding.past(threshold, SIGNS[tail]) for rounding, threshold in pairs])
 
-    def resampled(self, rng: np.random.Generator) -> tuple["Units", Array]:
+    def resampled(self, seed: int) -> tuple["Units", Array]:
         """The margins and filters refitted to a bootstrap, and how often it drew each row."""
         history, sampler = self.whole, self._resampler
-        line, where = sampler.line, sampler.where
+        line, where, rng = sampler.line, sampler.where, np.random.default_rng(seed)
         for _ in range(_ATTEMPTS):
-            drawn, counts = sampler.draw(rng)
+            drawn = sampler.residuals(picks := sampler.picks(rng), rng)
             values = np.where(sampler.wanted, history.undo(drawn, line), np.nan)[where]
             try:
                 refitted, left = history.refitted(values, line[where])
                 margins = self.margins.refitted(left, sampler.months[where])
-                return replace(self, margins=margins, times=line[where], whole=refitted), counts
+                version = replace(self, margins=margins, times=line[where], whole=refitted)
+                return version, sampler.counts(picks)
             except (ValueError, IndexError) as error:
                 failure = error
         raise ValueError(
             f"The margins could not be refitted to resampled rows ({failure}). Drop the stations "
             "with few values, or pass n_parameters=1 to take the margins as known."
         )
+
+    def row_counts(self, seed: int) -> Array:
+        """Those of `resampled`, for far less work."""
+        return self._resampler.counts(self._resampler.picks(np.random.default_rng(seed)))
+
+    @property
+    def precision(self) -> tuple[float, float]:
+        """See `Resampler.precision`."""
+        return self._resampler.precision
 
     @cached_property
     def _resampler(self) -> Resampler:
@@ -171,6 +201,7 @@ class Units:
     def time_notes(self, labels: pd.Index, asked: np.ndarray | bool = True) -> list[Note]:
         """A sentence on stations that have not seen these times, where those are ``asked``."""
         times, names = self.calendar.clock(labels), self.history.original.columns
+        self.history.require_covariate(times, labels)
         off_season = self.calendar.unseen(self.columns, labels) & asked
         far = np.zeros_like(off_season)
         for step in self.history.steps:
@@ -198,12 +229,14 @@ class Units:
         never = ~(self.whole.original.to_numpy() < 0).any(axis=0)
         return np.asarray(never[self.columns] & (never.mean() >= 0.5))
 
-    def possible(self, values: Array, new: Sites | None = None) -> Array:
-        """Answers at the stations or at new sites, with a warning if they should not be negative.
+    @property
+    def floor(self) -> float:
+        """The least possible value. A multiplicative filter is the user's word that it is zero."""
+        return 0.0 if any(step.multiplicative for step in self.whole.steps) else -np.inf
 
-        A multiplicative filter is the user's word that they cannot be, so then they become zero.
-        """
-        is_bound = any(step.multiplicative for step in self.whole.steps)
+    def possible(self, values: Array, new: Sites | None = None) -> Array:
+        """Answers at the stations or at new sites, with a warning if they cannot be negative."""
+        is_bound = self.floor == 0
         positive = self.positive if new is None else self.positive.any()
         share = np.mean((values < 0) & positive) if positive.any() and np.nanmin(values) < 0 else 0
         if share > _STRAY * is_bound:

@@ -67,7 +67,8 @@ def predicted_values(
         surfaces = surfaces_of(*units.columns)
         means, logs = surfaces.draw(levels, n, rng), surfaces.draw(np.log(gains), n, rng)
         return means + np.exp(logs) * residuals
-    observed = history.original.to_numpy()[history.original.index.get_indexer_for(labels), None]
+    recorded = history.original.to_numpy()[history.original.index.get_indexer_for(labels)]
+    observed = units.moved(recorded, times)[:, None]
     return np.where(np.isnan(observed), levels[:, None] + gains[:, None] * residuals, observed)
 
 
