@@ -27,12 +27,10 @@ from pymc_cauchyconv.results.units.conversion import Units
 
 EVENTS = {"common": 10, "rare": 0.1}
 # The data sets, and the records from which the truth is counted.
-SIZES = {
-    "rain": (100, 1500),
-    "limit": (100, 1500),
-    "temperature": (200, 4000),
-    "maxima": (200, 4000),
-}
+SIZES = {"rain": (100, 1500), "limit": (100, 1500), "low_threshold": (100, 1500)}
+SIZES |= {"temperature": (200, 4000), "maxima": (200, 4000)}
+# These designs have one question each, and no posterior.
+ONLY = {"limit": "joint_exceedance", "low_threshold": "return_levels"}
 _EITHER = ("return_levels rare", "joint_exceedance common")
 # The questions that are put to both climates.
 CHANGES = {
@@ -118,7 +116,7 @@ def models_of(design, plan, scores, rng):
     free = plan.truth._with(dict.fromkeys(plan.priors(), cc.Free()))
     options = {"censor": plan.censor, "progressbar": False}
     fit = cc.fit_pairwise(free, scores, plan.max_distance, **options)
-    if design == "limit":
+    if design in ONLY:
         return fit, None
     sampler, censoring = (
         PosteriorSampler(plan.truth, plan.priors()),
@@ -170,7 +168,7 @@ def one_data_set(seeds, design, index, truth):
         question, event = name.split()
         ask = partial(answer, question, event, plan, truth, seed=seed + 2)
         true = true if question == "return_levels" else {c: np.log(x) for c, x in true.items()}
-        if posterior is None and question != "joint_exceedance":
+        if question != ONLY.get(design, question):
             continue
         keep(f"{name} fit", true["average"], ask(fit, scores))
         if posterior is None:

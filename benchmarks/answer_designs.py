@@ -109,6 +109,12 @@ class Temperature(Design):
         return {"correlation.theta": pm.LogNormal.dist(np.log(1 / 300), 1)}
 
 
+class LowThreshold(Temperature):
+    """The same, with the default threshold."""
+
+    threshold = 0.9
+
+
 class Maxima(Design):
     """50 annual maxima at 30 sites, from a Brown-Resnick process, with a GEV shape of 0.1."""
 
@@ -133,3 +139,4 @@ class Maxima(Design):
 
 
 DESIGNS = {"rain": Rain, "limit": Limit, "temperature": Temperature, "maxima": Maxima}
+DESIGNS["low_threshold"] = LowThreshold

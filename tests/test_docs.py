@@ -63,6 +63,9 @@ def test_tutorial(run_page, tmp_path):
     names = run_page("docs/tutorial.md", "The fit is irregular")
     assert 0.01 < min(names["chance"]) <= max(names["chance"]) < 1
     assert len(names["ranking"]) == 3
+    # Far in a Gumbel tail with a scale of 1.2, two degrees multiply a chance by exp(2 / 1.2).
+    logs = np.log(names["ratio"])
+    assert abs(logs.median() - 2 / 1.2) < 4 * logs.std() < 6
     written = {path.name for path in tmp_path.iterdir()}
     assert written == {"tutorial_data.png", "tutorial_checks.png", "fit.json", "posterior.nc"}
 

@@ -129,6 +129,10 @@ class Margins(ABC):
         """Reasons to doubt the fit."""
         return []
 
+    def _light_tail_size(self, tail: str) -> float:
+        """The values per station in a fitted tail that is light and reaches far into the bulk."""
+        return 0.0
+
     def _tail_shares(self, level: float, tail: str) -> Array:
         """Each station's share beyond a level. No tie straddles it, and no floor is in it."""
         shares, scores = np.full(len(self._stations), 1 - level), self._scores()

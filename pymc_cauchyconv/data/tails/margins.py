@@ -23,6 +23,8 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 
 # The values that a tail needs, with a shape of its own and without.
 _FEWEST, _FEWEST_SHARED = 10, 3
+# Short of this level, a normal tail passes for a Pareto one with a shape below this, which ends.
+_HIGH, _LIGHT = 0.95, -0.1
 
 
 class Recipe(NamedTuple):
@@ -184,6 +186,12 @@ class TailMargins(Margins):
             return ranked
         share = self._tails[tail].share
         return np.where(share > 0, np.minimum(1 - level, share), ranked)
+
+    def _light_tail_size(self, tail: str) -> float:
+        if tail not in self._tails or self._recipe.level >= _HIGH:
+            return 0.0
+        own = self._tails[tail]
+        return float(own.kept.sum() / len(self._stations) * (np.median(own.law.shape) < _LIGHT))
 
     def _refitted(self, values: Array) -> Margins:
         return TailMargins(pd.DataFrame(values, columns=self._stations), self._recipe, self._tails)

@@ -22,7 +22,7 @@ from pymc_cauchyconv.results.lasting.windows import Window
 from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.pairing import paired
-from pymc_cauchyconv.results.risk.record import season_notes, year_notes
+from pymc_cauchyconv.results.risk.record import light_tail_notes, season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
 from pymc_cauchyconv.results.risk.versions import Versions, central
 
@@ -56,7 +56,8 @@ def spell_exceedance(
 
     A window is ``days`` consecutive rows, and it counts if enough stations pass their thresholds in
     it. Counting windows that overlap or touch make one spell. The weather is that of
-    `simulate_series`, and with a trend the answer is an average over the record's years.
+    `simulate_series`. With a trend, the answer is an average over the record's years, unless the
+    scores are ``in_climate``.
 
     Parameters
     ----------
@@ -88,6 +89,9 @@ def spell_exceedance(
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
     progressbar : bool, default True
+    keep_draws : bool, default False
+        Add ``return_period_years_draws``, whose quantiles are the interval. Results with the same
+        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio of theirs has an interval too.
 
     Returns
     -------
@@ -96,9 +100,9 @@ def spell_exceedance(
         ``_lower`` to ``_upper``. It is that of a fit's estimate, or of a posterior's mean rate.
         ``annual_probability`` is the chance that a spell begins in a calendar year, or in one
         season of a part-year record, and ``mean_days`` a spell's mean length in rows.
-        ``counted`` is the number of spells in the record, and ``expected``
-        that in as many simulated years with the record's gaps. If no spell was drawn, the return
-        period is only a lower bound and the annual probability an upper one.
+        ``counted`` is the number of spells in the record as it was, and ``expected`` that in as
+        many simulated years of the climate, with the record's gaps. If no spell was drawn, the
+        return period is only a lower bound and the annual probability an upper one.
 
     Warns
     -----
@@ -136,6 +140,7 @@ def spell_exceedance(
         *season_notes(units, setting.times),
         *year_notes(scores, units.columns, joint=True),
         *weather.notes(centres[0]),
+        *light_tail_notes(units, window.levels, tail),
     )
     # A few times, or undated rows, need not make whole years.
     length = sum(map(len, sweeps.years)) / per_year

@@ -73,7 +73,8 @@ def simulate_extremes(
         In the lower tail the mean, or the minimum, is below the threshold.
     scale : {"original", "filtered"}, optional
         Whether values are in the units that the data had before any filter, or are the residuals
-        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
+        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ;
+        or ``"original"`` after ``in_climate``.
     times : list of labels, optional
         The days of which a random one is meant. The default is those of the record. Each has a
         random past.

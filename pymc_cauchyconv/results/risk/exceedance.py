@@ -28,6 +28,7 @@ from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.record import (
     contradiction_notes,
     excesses,
+    light_tail_notes,
     memory_notes,
     season_notes,
     year_notes,
@@ -67,6 +68,7 @@ def joint_exceedance(
     """The chance that all, any or at least k sites are extreme in one replicate.
 
     It is found by importance sampling, so its relative error hardly grows as the event gets rarer.
+    With a trend, it is an average over the record's years, unless the scores are ``in_climate``.
 
     Parameters
     ----------
@@ -85,7 +87,8 @@ def joint_exceedance(
     tail : {"upper", "lower"}, default "upper"
     scale : {"original", "filtered"}, optional
         Whether values are in the units that the data had before any filter, or are the residuals
-        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
+        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ;
+        or ``"original"`` after ``in_climate``.
     times : list of labels, optional
         The days of which a random one is meant. The default is those of the stations' record,
         with each season counting alike. Each has a random past.
@@ -105,16 +108,20 @@ def joint_exceedance(
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
     progressbar : bool, default True
+    keep_draws : bool, default False
+        Add ``probability_draws``, whose quantiles are the interval. Results with the same
+        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio of theirs has an interval too.
 
     Returns
     -------
     xarray.Dataset
-        ``probability``, averaged over the parameters, with its Monte Carlo error ``mc_error`` and
-        the interval from ``lower`` to ``upper`` that the parameters' uncertainty gives it; and
+        ``probability`` is the mean over the draws of the process's parameters, with the margins and
+        filters at their estimates. It has the Monte Carlo error ``mc_error``, and is the median of
+        the law whose central interval runs from ``lower`` to ``upper``. There is also
         ``return_period``, its reciprocal in rows of the data, with ``return_period_mc_error``,
         ``return_period_lower`` and ``return_period_upper``. The coordinate ``at_least`` is a
         dimension if it was given as a sequence. For ``thresholds`` the interval carries the error
-        of the margins and filters too. If the scores have dates there is also
+        of the margins and filters too. If the scores have dates there is
         ``return_period_years``, with ``_lower`` and ``_upper``, from the rows that a year has in
         the seasons that the stations cover, or in ``times``; NaN if the dates do not settle them.
         It counts days, not spells: a heat wave of five such days counts five times.
@@ -151,6 +158,7 @@ def joint_exceedance(
     if probability is None:
         levels = units.past_rounding(values := per_station(thresholds, names, "thresholds"), tail)
         warn(*_threshold_notes(days, values, days.chances(levels, tail), tail))
+        warn(*light_tail_notes(units, values, tail))
     else:
         stated = per_station(probability, names, "probability")
         for chance in stated:

@@ -62,7 +62,8 @@ def predict(
         keys are seasons such as ``"DJF"``, and each day goes by the model of its own.
     scores : UniformScores
     time : label or list of labels
-        The rows of ``scores`` to condition on, each by itself.
+        The rows of ``scores`` to condition on, each by itself. After ``in_climate``, that day's
+        weather is moved to the climate, observed values too.
     new_sites : Sites or array_like, optional
         The default is the stations themselves, of which the observed ones keep their values.
     grid : int or pair of array_like, optional
@@ -70,7 +71,8 @@ def predict(
         grid's x and y, which are longitudes and latitudes if the stations' are.
     scale : {"original", "filtered"}, optional
         Whether values are in the units that the data had before any filter, or are the residuals
-        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ.
+        that were given to `to_uniform`. Unset, it is ``"filtered"``, with a warning if they differ;
+        or ``"original"`` after ``in_climate``.
     censor : float, optional
     tail : {"upper", "lower", "both"}, default "upper"
         Condition on a censored station as known only to lie short of its level. The default is the

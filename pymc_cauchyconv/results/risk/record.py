@@ -25,6 +25,8 @@ _RECORDED = 0.9
 _SHARED_MEMORY = 0.1
 # A season differs if its share of high values is off by this part, and more than noise.
 _SHIFT = 0.25
+# With more values than this in a tail, the error of its form can outweigh that of chance.
+_LONG_TAIL = 500
 
 
 ADVICE = (
@@ -132,6 +134,19 @@ def memory_notes(units: Units) -> list[Note]:
         "come out too rare. Leave out remove_autocorrelation."
     )
     return [note] if memory > max(_SHARED_MEMORY, 3 / np.sqrt(mean.count())) else []
+
+
+def light_tail_notes(units: Units, values: Array, tail: str) -> list[Note]:
+    """A sentence if values, by station, lie beyond the record in a tail that may end too soon."""
+    record, sign = units.history.record, SIGNS[tail]
+    size = sum(part.margins._light_tail_size(tail) for part in units.margins._parts)
+    note = Note(
+        f"This reaches beyond the record in a light tail, fitted to {size:.0f} values a station. "
+        "So low a threshold makes such a tail end too soon, by more than the interval allows for. "
+        "Pass a higher threshold to to_uniform, such as 0.98."
+    )
+    is_beyond = np.mean(sign * values > (sign * record).max().to_numpy()) > 0.5
+    return [note] if is_beyond and size > _LONG_TAIL else []
 
 
 def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> list[Note]:

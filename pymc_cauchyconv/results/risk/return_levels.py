@@ -13,7 +13,7 @@ from pymc_cauchyconv.data.margins import SIGNS, warn_if_beyond
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
-from pymc_cauchyconv.results.risk.record import year_notes
+from pymc_cauchyconv.results.risk.record import light_tail_notes, year_notes
 from pymc_cauchyconv.results.risk.versions import Versions, central
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Period
@@ -36,7 +36,7 @@ def return_levels(
     """The value, in the original units, that each station passes on one day in so many years.
 
     It counts days, not spells, and only the part of the year that the station covers. With a
-    trend, it is an average over the station's years.
+    trend, it is an average over the station's years, unless the scores are ``in_climate``.
 
     Parameters
     ----------
@@ -50,6 +50,9 @@ def return_levels(
     n : int, default 40
         The resamples of the rows, to each of which the margins and filters are refitted.
     rng : int or numpy.random.Generator, optional
+    keep_draws : bool, default False
+        Add ``return_level_draws``, whose quantiles are the interval. Results with the same
+        ``rng`` and ``n`` are paired by ``draw``, so a difference of theirs has an interval too.
 
     Returns
     -------
@@ -62,7 +65,8 @@ def return_levels(
     -----
     CauchyConvWarning
         If ranks had to cut a level off at the record, the times leave a year's rows in doubt, an
-        interval has run away, or a level is negative and the record never is.
+        interval has run away, a level is negative and the record never is, or it lies beyond the record
+        in a light tail with a low threshold.
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
@@ -95,6 +99,7 @@ def return_levels(
     draws = versions.levels(estimate := levels(units), others, origins, SIGNS[tail])
     ends = central(draws, level)
     warn(*units.runaway_notes(ends[1] - ends[0]))
+    warn(*light_tail_notes(units, estimate[periods.argmax()], tail))
     tables = units.possible(np.array([estimate, *ends]))
     columns = zip(("return_level", "lower", "upper"), tables, strict=True)
     variables: dict[str, Any] = {name: (("years", "site"), table) for name, table in columns}
