@@ -91,7 +91,7 @@ def spell_exceedance(
     progressbar : bool, default True
     keep_draws : bool, default False
         Add ``return_period_years_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio of theirs has an interval too.
+        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio has an interval too.
 
     Returns
     -------

@@ -110,7 +110,7 @@ def joint_exceedance(
     progressbar : bool, default True
     keep_draws : bool, default False
         Add ``probability_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio of theirs has an interval too.
+        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio has an interval too.
 
     Returns
     -------

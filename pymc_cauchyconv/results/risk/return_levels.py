@@ -52,7 +52,7 @@ def return_levels(
     rng : int or numpy.random.Generator, optional
     keep_draws : bool, default False
         Add ``return_level_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n`` are paired by ``draw``, so a difference of theirs has an interval too.
+        ``rng`` and ``n`` are paired by ``draw``, so a difference has an interval too.
 
     Returns
     -------
@@ -65,8 +65,8 @@ def return_levels(
     -----
     CauchyConvWarning
         If ranks had to cut a level off at the record, the times leave a year's rows in doubt, an
-        interval has run away, a level is negative and the record never is, or it lies beyond the record
-        in a light tail with a low threshold.
+        interval has run away, a level is negative and the record never is, or it lies
+        beyond the record in a light tail with a low threshold.
     """
     one_of(tail, "tail", ["upper", "lower"])
     _checks.probability(level, "level")
@@ -98,7 +98,8 @@ def return_levels(
     origins = days_of(units).levels(np.full((1, len(rows)), _COMMON), tail)
     draws = versions.levels(estimate := levels(units), others, origins, SIGNS[tail])
     ends = central(draws, level)
-    warn(*units.runaway_notes(ends[1] - ends[0]))
+    # Very few versions widen the interval too, but that says nothing of the data.
+    warn(*units.runaway_notes(np.ptp(central(others, level), axis=0)))
     warn(*light_tail_notes(units, estimate[periods.argmax()], tail))
     tables = units.possible(np.array([estimate, *ends]))
     columns = zip(("return_level", "lower", "upper"), tables, strict=True)

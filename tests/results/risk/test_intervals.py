@@ -12,7 +12,7 @@ from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.versions import Versions, central
 from tests.records import DAYS, PROCESS, QUICK, SITES, data, normals, rain, tails
-from tests.tolerances import assert_close, assert_ratio, assert_share, spread_error
+from tests.tolerances import assert_close, assert_ratio, assert_share
 
 
 @pytest.mark.parametrize(("count", "years"), [(5, np.inf), (40, np.inf), (20, 8)])
@@ -103,8 +103,11 @@ def test_a_fits_draws_have_its_covariance_at_a_limit_too():
     assert not fit.notes
     assert "Limit: skew" in repr(fit)
     years = Models.of(fit, None, SITES).draws(200, SITES, np.random.default_rng(0))
-    spread = np.std([year[0].tempering for year in years])
-    assert_ratio(spread, fit.summary().loc["tempering", "se"], spread_error(200))
+    coordinates, point, covariance = fit._working(1.0)
+    drawn = np.array([coordinates.point_of(year[0]) for year in years])
+    assert drawn[:, 1].min() == -3
+    assert drawn[:, 0].mean() == pytest.approx(point[0], abs=0.01)
+    assert drawn[:, 0].var() == pytest.approx(covariance[0, 0], rel=0.05)
 
 
 def test_a_light_tail_with_a_low_threshold_warns_beyond_the_record():

@@ -117,7 +117,7 @@ def test_doubtful_climates_warn(scores):
         scores.in_climate(2020)
     short = normals()
     short.loc["2008":, "C"] = np.nan
-    with pytest.warns(cc.CauchyConvWarning, match=r"beyond the record of 'C'.* 2000 to 2020"):
+    with pytest.warns(cc.CauchyConvWarning, match=r"beyond the record of 'C'.* 2001 to 2020"):
         cc.to_uniform(cc.remove_trend(data(short))).in_climate(2020)
     winters = normals() + ~SUMMER[:, None] * DAILY
     with pytest.warns(cc.CauchyConvWarning, match="'JJA'.* still follow the trend"):
