@@ -38,8 +38,8 @@ CHANGES = {
     "temperature": (*_EITHER, "joint_exceedance rare", "spell_exceedance common"),
     "maxima": (*_EITHER, "joint_exceedance rare"),
 }
-# The work for each question: versions, fields for each, and spells to simulate.
-VERSIONS, FIELDS, SPELLS = 20, 1000, 25
+# The work for each question: versions, and spells to simulate.
+VERSIONS, SPELLS = 20, 25
 
 
 def climates(plan):
@@ -104,7 +104,7 @@ def answer(question, event, plan, truth, model, scores, seed):
     options = {"thresholds": truth[f"{question} {event}"]["threshold"], "at_least": plan.at_least}
     options |= {"n_parameters": VERSIONS, "rng": seed, "progressbar": False, "keep_draws": True}
     if question == "joint_exceedance":
-        found = cc.joint_exceedance(model, scores, scale="original", n=FIELDS, **options)
+        found = cc.joint_exceedance(model, scores, scale="original", n=plan.fields, **options)
         return np.log(np.append(found["probability"], found["probability_draws"]))
     years = round(SPELLS * plan.years / EVENTS[event])
     found = cc.spell_exceedance(model, scores, days=3, over=plan.over, years=years, **options)

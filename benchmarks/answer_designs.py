@@ -22,6 +22,8 @@ class Design:
     """``at_least`` stations make an event, and a spell is three days' ``over``."""
 
     trend: float = 1.0
+    # Those that each version of a joint exceedance gets.
+    fields = 1000
 
     @property
     def covariate(self):
@@ -42,7 +44,7 @@ class Rain(Design):
     truth = cc.TemperedProcess(
         cc.kernels.Gaussian(80), cc.correlations.PoweredExponential(0.002, tau=0.15), 0.7, -0.2
     )
-    max_distance, censor = 200, 0.9
+    max_distance, censor, fields = 200, 0.9, 4000
 
     def noise(self, rng):
         chances = 1 - self.truth.margin_cdf(self.truth.simulate(self.sites, len(self.times), rng))

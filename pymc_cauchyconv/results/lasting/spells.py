@@ -24,7 +24,7 @@ from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.record import light_tail_notes, season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
-from pymc_cauchyconv.results.risk.versions import Versions, central
+from pymc_cauchyconv.results.risk.versions import Versions, central, without_noise
 
 # The draws of a posterior, at least, over which the rate is averaged.
 _CENTRES = 20
@@ -158,7 +158,7 @@ def spell_exceedance(
     simulated, error = count * length, tally.relative_error
     if tally.spells:
         period = simulated / tally.spells
-        periods = 1 / versions.rates(1 / period, error, *_rates(np.reshape(halves, (-1, 2))))
+        periods = 1 / versions.rates(1 / period, error, _rates(np.reshape(halves, (-1, 2))))
         lower, upper = central(periods, level)
         annual = 1 - max(1 - tally.struck / tally.years, 0.0) ** (len(sweeps.years) / length)
     else:
@@ -208,11 +208,11 @@ def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: 
     return Window(thresholds / (days if over == "sum" else 1), SIGNS[tail], days, over == "each", k)
 
 
-def _rates(halves: Array) -> tuple[Array, float]:
-    """The versions' spells, from those in two halves, and the relative variance of their noise."""
+def _rates(halves: Array) -> Array:
+    """The versions' spells, less the noise that shows between their two halves."""
     totals = halves.sum(axis=1)
     if not totals.any():
-        return totals, 0.0
+        return totals
     # The halves' own sizes differ by as much in every version, so that is no noise.
     gaps = halves[:, 0] - totals * halves[:, 0].sum() / totals.sum()
-    return totals, float(4 * np.sum(gaps**2) / np.sum(totals**2))
+    return without_noise(totals, 4 * np.sum(gaps**2) / np.sum(totals**2))

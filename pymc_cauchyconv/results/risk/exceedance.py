@@ -33,7 +33,7 @@ from pymc_cauchyconv.results.risk.record import (
     season_notes,
     year_notes,
 )
-from pymc_cauchyconv.results.risk.versions import Versions, central
+from pymc_cauchyconv.results.risk.versions import Versions, central, without_noise
 from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -254,15 +254,14 @@ def _pooled(samples: Sequence[Sample], versions: Versions) -> tuple[float, float
     values, errors = np.transpose([(min(each.chances[0], 1.0), each.errors[0]) for each in samples])
     mean, spread = values.mean(), values.var(ddof=1) if len(values) > 1 else 0.0
     error = np.sqrt(max(spread, np.mean(errors**2)) / len(values))
-    others = values
+    others = kept = without_noise(values, np.sum(errors**2) / max(np.sum(values**2), 1e-300))
     if len(samples[0].chances) > 1:
+        # Other margins are tried on the same fields, so their ratios have next to no noise.
         others = np.empty(len(versions.seeds))
-        for j, sample in enumerate(samples):
-            others[j :: len(samples)] = sample.chances[1:]
-    # Versions that are tried on the same fields have next to no noise between them.
-    noise = np.sum(errors**2) / max(np.sum(values**2), 1e-300) * (len(samples) > 1)
+        for j, (fitted, *refitted) in enumerate(sample.chances for sample in samples):
+            others[j :: len(samples)] = np.array(refitted) * (kept[j] / fitted if fitted else 1)
     own = error / (mean or 1) * (len(others) > 1)
-    return mean, error, np.minimum(versions.rates(mean, own, others, noise), 1.0)
+    return mean, error, np.minimum(versions.rates(mean, own, others), 1.0)
 
 
 def _counts(at_least: Any, m: int) -> list[int]:

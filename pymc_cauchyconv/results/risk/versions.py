@@ -19,8 +19,6 @@ from pymc_cauchyconv.results.uncertainty import white
 _DRAWS = 2000
 # A rate is taken to this power. It is nearly its logarithm, but a version's zero stays finite.
 _POWER = 0.1
-# The least share of the versions' variance that is put down to them, and not to Monte Carlo noise.
-_LEAST_SIGNAL = 0.1
 
 
 class Versions(NamedTuple):
@@ -58,19 +56,24 @@ class Versions(NamedTuple):
         moves = np.tensordot(self.weights, logs[1:] - logs[1:].mean(axis=0), 1)
         return np.asarray(estimate + sign * (every[0] - start) * np.expm1(moves.clip(-30, 30)))
 
-    def rates(self, estimate: float, error: float, others: Array, noise: float) -> Array:
-        """Draws of a chance or a rate, from versions in any unit.
-
-        The estimate has the relative Monte Carlo ``error``, and each version the relative variance
-        ``noise``, which is no part of the answer's.
-        """
+    def rates(self, estimate: float, error: float, others: Array) -> Array:
+        """Draws of a rate with this relative Monte Carlo error, from versions in any unit."""
         moves = _POWER * error * self.errors
         if len(others) > 1 and others.any():
-            powers = others**_POWER
-            deviations = powers / powers.mean() - 1
-            signal = 1 - _POWER**2 * noise / max(deviations.var(ddof=1), 1e-300)
-            moves = moves + np.sqrt(max(signal, _LEAST_SIGNAL)) * self.weights @ deviations
+            moves = moves + self.weights @ (others**_POWER / np.mean(others**_POWER) - 1)
         return np.asarray(estimate * np.maximum(1 + moves, 0.01) ** (1 / _POWER))
+
+
+def without_noise(rates: Array, noise: float) -> Array:
+    """Rates drawn together by the share of their spread that is noise of this relative variance."""
+    powers = rates**_POWER
+    if len(rates) < 2 or not np.ptp(powers):
+        return rates
+    mean, total = powers.mean(), powers.var(ddof=1)
+    own = total - (stray := noise * (_POWER * mean) ** 2)
+    # The difference is itself uncertain, so it is kept off zero by about its standard error.
+    own = (own + np.sqrt(own**2 + 8 * stray**2 / (len(rates) - 1))) / 2
+    return np.asarray((mean + np.sqrt(min(own / total, 1)) * (powers - mean)) ** (1 / _POWER))
 
 
 def central(draws: Array, level: float) -> Array:

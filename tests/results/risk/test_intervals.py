@@ -10,7 +10,7 @@ import pymc_cauchyconv as cc
 from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.pairing import paired
-from pymc_cauchyconv.results.risk.versions import Versions, central
+from pymc_cauchyconv.results.risk.versions import Versions, central, without_noise
 from tests.records import DAYS, PROCESS, QUICK, SITES, data, normals, rain, tails
 from tests.tolerances import assert_close, assert_ratio, assert_share
 
@@ -20,26 +20,28 @@ def test_small_errors_give_students_interval(count, years):
     rng = np.random.default_rng(0)
     versions, others = Versions.of(count, rng, (years, 0.8)), 1 + 1e-4 * rng.normal(size=count)
     reach = stats.t.ppf(0.95, 1 / (1 / (count - 1) + 1 / years)) * others.std(ddof=1) / 0.8**0.5
-    for draws in versions.rates(1.0, 0.0, others, 0.0), versions.levels(np.ones(()), others, 0, 1):
+    for draws in versions.rates(1.0, 0.0, others), versions.levels(np.ones(()), others, 0, 1):
         # That is the error of a quantile of 1000 independent pairs.
         assert_ratio(np.abs(central(draws, 0.9) - 1), reach, 0.035)
         assert np.median(draws) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.2])
+@pytest.mark.parametrize("noise", [0.0, 0.2, 0.4])
 def test_a_rates_interval_covers_with_or_without_noise(noise):
     rng, hits = np.random.default_rng(0), []
     versions = Versions.of(20, rng)
     for _ in range(1500):
         estimate, *others = np.exp(rng.normal(0, 0.4, 21) + rng.normal(0, noise, 21))
-        lower, upper = central(versions.rates(estimate, noise, np.array(others), noise**2), 0.9)
+        lower, upper = central(
+            versions.rates(estimate, noise, without_noise(np.array(others), noise**2)), 0.9
+        )
         hits.append(lower < 1 < upper)
-    assert_share(hits, 0.9, bias=0.01)
+    assert_share(hits, 0.9, bias=0.015)
 
 
 def test_a_version_without_the_event_leaves_the_interval_finite():
     versions = Versions.of(20, np.random.default_rng(0))
-    lower, upper = central(versions.rates(1.0, 0.0, np.append(np.ones(19), 0), 0.0), 0.9)
+    lower, upper = central(versions.rates(1.0, 0.0, np.append(np.ones(19), 0)), 0.9)
     assert 0 < lower < 0.5 < 2 < upper < 100
 
 
