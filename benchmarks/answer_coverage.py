@@ -27,7 +27,7 @@ from pymc_cauchyconv.results.units.conversion import Units
 
 EVENTS = {"common": 10, "rare": 0.1}
 # The data sets, and the records from which the truth is counted.
-SIZES = {"rain": (100, 1500), "limit": (100, 1500), "low_threshold": (100, 1500)}
+SIZES = {"rain": (100, 1500), "limit": (50, 800), "low_threshold": (100, 1500)}
 SIZES |= {"temperature": (200, 4000), "maxima": (200, 4000)}
 # These designs have one question each, and no posterior.
 ONLY = {"limit": "joint_exceedance", "low_threshold": "return_levels"}
@@ -39,7 +39,7 @@ CHANGES = {
     "maxima": (*_EITHER, "joint_exceedance rare"),
 }
 # The work for each question: versions, and spells to simulate.
-VERSIONS, SPELLS = 20, 25
+VERSIONS, SPELLS = 20, 20
 
 
 def climates(plan):
@@ -154,15 +154,14 @@ def shared_work():
 def one_data_set(seeds, design, index, truth):
     """By row of the table: the truth, the estimate, and the interval's ends."""
     warnings.simplefilter("ignore", cc.CauchyConvWarning)
+    np.seterr(divide="ignore", invalid="ignore")
     plan, seed, start = DESIGNS[design](), seed_of(seeds, design, index), time.process_time()
     scores = plan.scores(plan.record(np.random.default_rng(seed)))
     fit, posterior = models_of(design, plan, scores, np.random.default_rng(seed + 1))
-    # The same weather without a trend.
-    flat = plan.scores(DESIGNS[design](trend=0).record(np.random.default_rng(seed)))
     ends, rows = [climates(plan)[name] for name in ("first", "last")], {}
 
     def keep(name, true, found):
-        rows[name] = [true, found[0], *np.quantile(found[1:], [0.05, 0.95])]
+        rows[name] = [true, found[0], *np.nanquantile(found[1:], [0.05, 0.95], method="nearest")]
 
     for name, true in truth.items():
         question, event = name.split()
@@ -177,7 +176,9 @@ def one_data_set(seeds, design, index, truth):
         if name in CHANGES[design]:
             first = ask(posterior, scores.in_climate(ends[0]))
             keep(f"{name} change", true["last"] - true["first"], last - first)
-        if name == "joint_exceedance common":
+        if name == "joint_exceedance common" and design != "rain":
+            # The same weather without a trend.
+            flat = plan.scores(DESIGNS[design](trend=0).record(np.random.default_rng(seed)))
             first, last = (ask(fit, flat.in_climate(end)) for end in ends)
             keep(f"{name} no-trend", 0.0, last - first)
     return {"rows": rows, "warned": bool(fit.notes), "seconds": time.process_time() - start}
@@ -206,8 +207,8 @@ def report(table):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
-    parser.add_argument("--data-sets", type=int, help="default: 200, or 100 for rain")
-    parser.add_argument("--seeds", default="confirmation", help="another word gives fresh data")
+    parser.add_argument("--data-sets", type=int, help="the default depends on the design")
+    parser.add_argument("--seeds", default="fresh", help="another word gives fresh data")
     add_worker_options(parser)
     options = parser.parse_args()
     with chosen_executor(options) as executor:

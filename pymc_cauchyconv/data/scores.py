@@ -107,7 +107,8 @@ class UniformScores(SiteTable):
         """The same scores, with the trend held at one value for every question.
 
         Only the margins change: the dependence and the memory stay those of the record, so the same
-        fit serves. Ask two climates with one ``rng``, and their results' ``draws`` are paired.
+        fit serves. Ask two climates with one integer as ``rng``, and ``keep_draws=True``, for the
+        interval of their ratio.
 
         Parameters
         ----------

@@ -35,7 +35,10 @@ def dated(dates):
         YEARLY.rename(index=str),
         YEARLY.rename(index=float),
         xr.DataArray(YEARLY),
-        *(dated(pd.date_range("1995", "2016", freq=x)) for x in ("YS", "YE", "YS-JUL", "ME", "D")),
+        *(
+            dated(pd.date_range("1995", "2016", freq=x))
+            for x in ("YS", "YE", "YS-JUL", "QS", "QE", "ME", "D")
+        ),
         *(dated(pd.period_range("1995", "2016", freq=x)) for x in "YMD"),
         dated(DAYS + pd.Timedelta(hours=12)),
     ],
@@ -106,6 +109,7 @@ def test_a_multiplicative_trend_is_the_gamma_regression_of_the_wet_days():
         (YEARLY.reset_index(drop=True), ValueError, "with the years or dates as its index"),
         (pd.concat([YEARLY, YEARLY[-1:]]), ValueError, "more than one value for '2020'"),
         (YEARLY.set_axis(YEARLY.index + 0.5), ValueError, "whole years or dates"),
+        (dated(pd.date_range("1995", "2016", freq="YS-OCT")), ValueError, "leaves open"),
         (0 * YEARLY, ValueError, "takes 1 value"),
         (YEARLY.map(lambda _: "warm"), ValueError, "needs numbers"),
         (DAILY, TypeError, "Series by year or by date"),

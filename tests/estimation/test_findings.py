@@ -3,13 +3,14 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.estimation.pairwise import search
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.parameters.findings import inspect_point
+from pymc_cauchyconv.estimation.parameters.findings import finding_notes, inspect_point
 from tests.helpers import BEYOND_EXPONENTIAL, FREE_MIXTURE, Correlation, K, grid, simulated_scores
 from tests.tolerances import assert_share
 
@@ -95,3 +96,27 @@ def test_a_chance_maximum_of_independent_sites_is_named(censor):
             fit = cc.fit_pairwise(model, scores, 0.4, censor=censor, progressbar=False)
         named.append(any("from independent sites" in note for note in fit.notes))
     assert_share(named, 0.99)
+
+
+@pytest.mark.parametrize("held", [None, "correlation.theta", "tempering"])
+def test_a_limit_is_no_fault_if_the_other_parameters_can_make_up_for_it(held):
+    truth = cc.TemperedProcess(
+        cc.kernels.Gaussian(100), cc.correlations.PoweredExponential(1), 1, -3
+    )
+    paths = [x for x in ("kernel.sigma", "correlation.theta", "tempering", "skew") if x != held]
+    fit = cc.Fit(
+        process=truth,
+        method="pairwise",
+        covariance=pd.DataFrame(1e-6 * np.eye(len(paths)), paths, paths),
+        n_replicates=100,
+        n_pairs=10,
+        max_distance=1.0,
+        converged=True,
+        _template=truth._with(dict.fromkeys(paths, cc.Free())),
+        _unit=1.0,
+    )
+    coordinates, point, _ = fit._working(1.0)
+    found = inspect_point(coordinates, point, 0 * point)
+    assert [finding.paths for finding in found] == [("kernel.sigma",), ("skew",)]
+    assert bool(finding_notes(found)) == bool(held)
+    assert repr(fit).count("That is a valid model") == 2 * (not held)

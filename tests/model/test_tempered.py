@@ -1,7 +1,6 @@
 """The tempered process against reference values, closed forms, its limits and simulation."""
 
 import dataclasses
-import warnings
 
 import numpy as np
 import pytest
@@ -276,11 +275,10 @@ def test_each_limit_is_a_boundary_that_the_search_reaches(truth, path, phrase):
     # The truth is the limit itself, so some data sets have their maximum short of it.
     samples = (simulated_scores(truth, 1000, grid(3), k, "uniform") for k in range(12))
     fits = (cc.fit_pairwise(model, scores, 0.3) for scores in samples)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = next(fit for fit in fits if phrase in repr(fit))
+    with pytest.warns(cc.CauchyConvWarning) as caught:
+        fit = next(fit for fit in fits if phrase in " ".join(fit.notes))
     assert fit.converged
-    # A kernel of any width is a tempered process, but at the other limits a simpler family is.
-    assert any(phrase in str(warning.message) for warning in caught) == (path == "tempering")
+    assert any(phrase in str(warning.message) for warning in caught)
 
 
 def test_invalid_arguments_are_named():

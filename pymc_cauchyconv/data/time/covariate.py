@@ -29,6 +29,12 @@ class Covariate:
         """From a user's Series by year or by date."""
         series, labels = _series(given), calendar.labels()
         dates, like = as_dates(series.index), as_dates(labels)
+        is_yearly = dates is not None and 359 < usual_step(clock(dates)) < 367
+        if is_yearly and not np.isin(dates.month, (1, 6, 7, 12)).all():
+            raise ValueError(
+                f"The covariate has a value a year, dated {dates[0]}, which leaves open the months "
+                "that it stands for. Give it whole years as its index, or a value for each month."
+            )
         if dates is not None and like is None:
             if not np.isfinite(calendar.rows_per_year(np.zeros(1, int))).all():
                 raise ValueError(
@@ -113,6 +119,9 @@ def _periods(dates: Any, like: Any) -> tuple[Array, Array]:
         length = 1 if step < 32 else 12
         months -= months % length
         return _month_starts(months, like), _month_starts(months + length, like)
+    if step > 27 and (dates.day >= 28).all():
+        # Such as quarters, which are then named for their last day.
+        return _month_starts(months + 1 - round(step / 30.4), like), _month_starts(months + 1, like)
     if isinstance(dates, pd.DatetimeIndex) and isinstance(like, pd.DatetimeIndex):
         dates = dates if dates.tz and like.tz else _in_zone(dates.tz_localize(None), like.tz)
     starts = clock(dates)

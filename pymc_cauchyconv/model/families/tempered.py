@@ -146,7 +146,11 @@ class TemperedProcess(SmoothedNoise):
         return w.sum(axis=-1)
 
     def _search_role(self, declared: Role) -> Role:
-        return _SEARCHED.get(declared, declared)
+        role, free = _SEARCHED.get(declared, declared), self._estimated()
+        # A limit is harmless only if the other parameters can make up for it.
+        roles = {each.declaration.role for each in free}
+        is_flexible = roles >= {KERNEL_LENGTH, _TEMPERING} and roles & {RANGE, RATE}
+        return role if is_flexible else replace(role, sound=())
 
     def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
         return np.arange(0, count, -(-count * _POINTS_PER_DISTANCE // budget))

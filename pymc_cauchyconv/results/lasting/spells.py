@@ -24,7 +24,7 @@ from pymc_cauchyconv.results.risk.labels import Setting
 from pymc_cauchyconv.results.risk.pairing import paired
 from pymc_cauchyconv.results.risk.record import light_tail_notes, season_notes, year_notes
 from pymc_cauchyconv.results.risk.return_levels import yearly_rows
-from pymc_cauchyconv.results.risk.versions import Versions, central, without_noise
+from pymc_cauchyconv.results.risk.versions import Versions, central, seed_notes, without_noise
 
 # The draws of a posterior, at least, over which the rate is averaged.
 _CENTRES = 20
@@ -85,13 +85,13 @@ def spell_exceedance(
         a limit of work.
     n_parameters : int, default 20
         The draws of the parameters, the margins, the filters and the memory that give the interval.
-        With 1, their estimates are taken as known.
+        With 1, their estimates are taken as known, and with under 10 it is only their range.
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
     progressbar : bool, default True
     keep_draws : bool, default False
         Add ``return_period_years_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio has an interval too.
+        integer ``rng`` and ``n_parameters`` are paired by ``draw``, so ratios have one too.
 
     Returns
     -------
@@ -140,6 +140,7 @@ def spell_exceedance(
         *season_notes(units, setting.times),
         *year_notes(scores, units.columns, joint=True),
         *weather.notes(centres[0]),
+        *seed_notes(rng, keep_draws, units),
         *light_tail_notes(units, window.levels, tail),
     )
     # A few times, or undated rows, need not make whole years.
@@ -158,8 +159,10 @@ def spell_exceedance(
     simulated, error = count * length, tally.relative_error
     if tally.spells:
         period = simulated / tally.spells
-        periods = 1 / versions.rates(1 / period, error, _rates(np.reshape(halves, (-1, 2))))
-        lower, upper = central(periods, level)
+        others = _rates(np.reshape(halves, (-1, 2))) / period
+        rates = versions.rates(1 / period, error / period, others)
+        with np.errstate(divide="ignore"):
+            periods, (upper, lower) = 1 / rates, 1 / central(rates, level)
         annual = 1 - max(1 - tally.struck / tally.years, 0.0) ** (len(sweeps.years) / length)
     else:
         picked = max(_SURELY_PICKED, sweeps.screen.chances[-1])
@@ -209,10 +212,11 @@ def _window(thresholds: Array, at_least: str | int, days: int, over: str, tail: 
 
 
 def _rates(halves: Array) -> Array:
-    """The versions' spells, less the noise that shows between their two halves."""
+    """The versions' spells over their usual number, less the noise between their two halves."""
     totals = halves.sum(axis=1)
     if not totals.any():
         return totals
     # The halves' own sizes differ by as much in every version, so that is no noise.
     gaps = halves[:, 0] - totals * halves[:, 0].sum() / totals.sum()
-    return without_noise(totals, 4 * np.sum(gaps**2) / np.sum(totals**2))
+    usual = max(np.median(totals), totals.mean() / 2)
+    return without_noise(totals / usual, 4 * np.sum(gaps**2) / np.sum(totals**2))

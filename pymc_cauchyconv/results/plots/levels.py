@@ -29,8 +29,7 @@ def return_levels_table(
     station = require_scores(scores).sites._labels()[0] if station is None else station
     units = Setting.of(scores, [station]).units
     (rows,) = levels.yearly_rows(units)
-    known = units.history.record.dropna()
-    record = np.sort(units.moved(known.to_numpy(), units.calendar.clock(known.index))[:, 0])
+    record = np.sort(units.record.dropna().to_numpy()[:, 0])
     bounded = np.isfinite(units.ends(np.arange(13))[int(tail == "upper")]).all()
     count = np.isfinite(scores.margins._data[:, units.columns]).sum()
     shortest = min(10.0, 1 + len(record) / 20) / rows

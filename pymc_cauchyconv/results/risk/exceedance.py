@@ -33,7 +33,7 @@ from pymc_cauchyconv.results.risk.record import (
     season_notes,
     year_notes,
 )
-from pymc_cauchyconv.results.risk.versions import Versions, central, without_noise
+from pymc_cauchyconv.results.risk.versions import Versions, central, seed_notes, without_noise
 from pymc_cauchyconv.results.units.conversion import negative_note
 from pymc_cauchyconv.results.units.days import Days, Period
 
@@ -104,13 +104,13 @@ def joint_exceedance(
         or fewer if it can add but little to the answer.
     n_parameters : int, default 40
         The draws of the parameters and, for ``thresholds``, of the margins and filters. With 1,
-        their estimates are taken as known.
+        their estimates are taken as known, and with under 10 the interval is only their range.
     rng : int or numpy.random.Generator, optional
     executor : concurrent.futures.Executor, optional
     progressbar : bool, default True
     keep_draws : bool, default False
         Add ``probability_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n_parameters`` are paired by ``draw``, so a ratio has an interval too.
+        integer ``rng`` and ``n_parameters`` are paired by ``draw``, so ratios have one too.
 
     Returns
     -------
@@ -147,7 +147,7 @@ def joint_exceedance(
     models, counts = Models.of(model, process, setting.sites), _counts(at_least, len(setting.sites))
     period, names = Period.of(units, setting.times), setting.sites._labels()
     periods = period.split(models)
-    warn(*models.site_notes(setting.sites))
+    warn(*models.site_notes(setting.sites), *seed_notes(rng, keep_draws, units))
     start = deepcopy(generator)
     draws, usual = models.draws(n_parameters, setting.sites, generator), _DRAWS_PER_PROCESS
     if not units.history.is_steady:
@@ -218,7 +218,7 @@ def joint_exceedance(
 
 def _threshold_notes(days: Days, thresholds: Array, chances: Array, tail: str) -> list[Note]:
     """Sentences on thresholds that the margins describe badly; or an error, if all days agree."""
-    units, sign, record = days.units, SIGNS[tail], days.units.history.record
+    units, sign, record = days.units, SIGNS[tail], days.units.record
     ends, is_plain = units.ends(days.months), len(chances) == 1 or units.history.is_steady
     if is_plain:
         residuals = (thresholds - days.offsets) / days.gains
@@ -260,7 +260,7 @@ def _pooled(samples: Sequence[Sample], versions: Versions) -> tuple[float, float
         others = np.empty(len(versions.seeds))
         for j, (fitted, *refitted) in enumerate(sample.chances for sample in samples):
             others[j :: len(samples)] = np.array(refitted) * (kept[j] / fitted if fitted else 1)
-    own = error / (mean or 1) * (len(others) > 1)
+    own = error * (len(others) > 1)
     return mean, error, np.minimum(versions.rates(mean, own, others), 1.0)
 
 

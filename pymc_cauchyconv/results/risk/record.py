@@ -138,7 +138,7 @@ def memory_notes(units: Units) -> list[Note]:
 
 def light_tail_notes(units: Units, values: Array, tail: str) -> list[Note]:
     """A sentence if values, by station, lie beyond the record in a tail that may end too soon."""
-    record, sign = units.history.record, SIGNS[tail]
+    record, sign = units.record, SIGNS[tail]
     size = sum(part.margins._light_tail_size(tail) for part in units.margins._parts)
     note = Note(
         f"This reaches beyond the record in a light tail, fitted to {size:.0f} values a station. "

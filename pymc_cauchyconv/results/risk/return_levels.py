@@ -14,7 +14,7 @@ from pymc_cauchyconv.data.scores import UniformScores, require_scores
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import light_tail_notes, year_notes
-from pymc_cauchyconv.results.risk.versions import Versions, central
+from pymc_cauchyconv.results.risk.versions import Versions, central, seed_notes
 from pymc_cauchyconv.results.units.conversion import Units
 from pymc_cauchyconv.results.units.days import Period
 
@@ -48,11 +48,12 @@ def return_levels(
     level : float, default 0.9
         The probability of the intervals.
     n : int, default 40
-        The resamples of the rows, to each of which the margins and filters are refitted.
+        The resamples of the rows, to each of which the margins and filters are refitted. With
+        under 10, the interval is only their range.
     rng : int or numpy.random.Generator, optional
     keep_draws : bool, default False
         Add ``return_level_draws``, whose quantiles are the interval. Results with the same
-        ``rng`` and ``n`` are paired by ``draw``, so a difference has an interval too.
+        integer ``rng`` and ``n`` are paired by ``draw``, so differences have one too.
 
     Returns
     -------
@@ -78,7 +79,7 @@ def return_levels(
             f"years must be numbers above {1 / np.nanmin(rows):.3g}, which is one row; got "
             f"{years!r}."
         )
-    warn(*year_notes(scores, units.columns, joint=False))
+    warn(*year_notes(scores, units.columns, joint=False), *seed_notes(rng, keep_draws, units))
     chances = np.nan_to_num(1 / np.outer(periods, rows), nan=0.5)
     period = Period.of(units, None, each=True)
     # Among all days, a season's most extreme value is rarer by that season's share of them.
@@ -89,7 +90,7 @@ def return_levels(
     )
     warn_if_beyond(int(np.sum(chances < rarest.min(axis=0))))
     versions = Versions.of(count, generator, units.precision)
-    days_of = period.days(units, None, generator)
+    days_of = period.days(units, None, np.random.default_rng(generator.integers(2**63)))
 
     def levels(version: Units) -> Array:
         return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))
@@ -97,9 +98,9 @@ def return_levels(
     others = np.array([levels(units.resampled(seed)[0]) for seed in versions.seeds])
     origins = days_of(units).levels(np.full((1, len(rows)), _COMMON), tail)
     draws = versions.levels(estimate := levels(units), others, origins, SIGNS[tail])
-    ends = central(draws, level)
-    # Very few versions widen the interval too, but that says nothing of the data.
-    warn(*units.runaway_notes(np.ptp(central(others, level), axis=0)))
+    is_positive = units.positive & (estimate >= 0) & (others >= 0).all(axis=0)
+    ends = central(draws := np.maximum(draws, np.where(is_positive, 0.0, -np.inf)), level)
+    warn(*units.runaway_notes(ends[1] - ends[0]))
     warn(*light_tail_notes(units, estimate[periods.argmax()], tail))
     tables = units.possible(np.array([estimate, *ends]))
     columns = zip(("return_level", "lower", "upper"), tables, strict=True)

@@ -13,20 +13,25 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+from pymc_cauchyconv._checks import RandomState
+from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.uncertainty import white
+from pymc_cauchyconv.results.units.conversion import Units
 
 _DRAWS = 2000
-# A rate is taken to this power. It is nearly its logarithm, but a version's zero stays finite.
-_POWER = 0.1
+# A rate is taken to the first of these powers, which is nearly its logarithm. Versions at or near
+# zero inflate the spread there, so it rises until the 95% point is within `_REACH` times them all.
+_POWERS, _REACH = np.geomspace(0.1, 1, 13), 3.0
+# Fewer versions tell nothing of a law, so the draws stay within their range.
+_FEWEST = 10
 
 
 class Versions(NamedTuple):
-    """Their seeds; their weights as (draw, version); and each draw's Monte Carlo error."""
+    """Their seeds, and their weights as (draw, version)."""
 
     seeds: np.ndarray
     weights: Array
-    errors: Array
 
     @classmethod
     def of(
@@ -40,12 +45,11 @@ class Versions(NamedTuple):
             max(count - 1, 1),
         )
         # Evenly spread points in opposite pairs, so that the estimate is the median of its draws.
-        points = stats.qmc.Halton(count + 2, seed=own).random(_DRAWS // 2).clip(1e-9, 1 - 1e-9)
+        points = stats.qmc.Halton(count + 1, seed=own).random(_DRAWS // 2).clip(1e-9, 1 - 1e-9)
         freedom = 1 / (1 / spare + 1 / freedom)
         sizes = np.sqrt(freedom / stats.chi2.ppf(points[:, :1], freedom) / (spare * share))
-        normal = white(ndtri(points[:, 1:]))
-        weights, errors = sizes * normal[:, 1:], normal[:, 0]
-        return cls(seeds, np.vstack([weights, -weights]), np.append(errors, -errors))
+        weights = sizes * white(ndtri(points[:, 1:]))
+        return cls(seeds, np.vstack([weights, -weights]))
 
     def levels(self, estimate: Array, others: Array, origin: Array, sign: int) -> Array:
         """Draws of levels in a tail. Their error grows with their distance from an ``origin``."""
@@ -53,27 +57,51 @@ class Versions(NamedTuple):
         every = sign * np.array([estimate, *others])
         start = np.fmin(sign * origin, every.min(axis=0) - np.ptp(every, axis=0) / 2 - 1e-9)
         logs = np.log(every - start)
-        moves = np.tensordot(self.weights, logs[1:] - logs[1:].mean(axis=0), 1)
-        return np.asarray(estimate + sign * (every[0] - start) * np.expm1(moves.clip(-30, 30)))
+        return np.asarray(
+            estimate + sign * (every[0] - start) * np.expm1(self._moves(logs[1:]).clip(-30, 30))
+        )
 
     def rates(self, estimate: float, error: float, others: Array) -> Array:
-        """Draws of a rate with this relative Monte Carlo error, from versions in any unit."""
-        moves = _POWER * error * self.errors
-        if len(others) > 1 and others.any():
-            moves = moves + self.weights @ (others**_POWER / np.mean(others**_POWER) - 1)
-        return np.asarray(estimate * np.maximum(1 + moves, 0.01) ** (1 / _POWER))
+        """Draws of a rate that has this Monte Carlo error. Any versions are in its own unit."""
+        # Two answers do not share that error, even with one seed.
+        rng = np.random.default_rng(np.array([estimate], np.float32).view(np.uint32))
+        noise = rng.standard_normal(_DRAWS // 2) * error / (estimate or 1)
+        for power in _POWERS:
+            moves = self._moves(others**power) if len(others) > 1 else 0.0
+            draws = estimate**power * (1 + power * np.append(noise, -noise)) + moves
+            draws = np.maximum(draws, 0) ** (1 / power)
+            if np.quantile(draws, 0.95) <= _REACH * others.max(initial=estimate + 2 * error):
+                break
+        return np.asarray(draws)
+
+    def _moves(self, others: Array) -> Array:
+        deviations = others - others.mean(axis=0)
+        moves = np.tensordot(self.weights, deviations, 1)
+        if len(others) < _FEWEST:
+            return moves.clip(deviations.min(axis=0), deviations.max(axis=0))
+        return moves
+
+
+def seed_notes(rng: RandomState, keep_draws: bool, units: Units) -> list[Note]:
+    """A sentence if the draws of a climate are kept, and those of another cannot match them."""
+    note = Note(
+        "These draws are paired with those of another climate only if both questions get the same "
+        "whole number as rng. Otherwise their ratio's interval is too wide."
+    )
+    is_loose = rng is None or isinstance(rng, np.random.Generator)
+    return [note] if keep_draws and is_loose and units.whole.climate is not None else []
 
 
 def without_noise(rates: Array, noise: float) -> Array:
     """Rates drawn together by the share of their spread that is noise of this relative variance."""
-    powers = rates**_POWER
+    powers = rates ** (power := _POWERS[0])
     if len(rates) < 2 or not np.ptp(powers):
         return rates
     mean, total = powers.mean(), powers.var(ddof=1)
-    own = total - (stray := noise * (_POWER * mean) ** 2)
+    own = total - (stray := noise * (power * mean) ** 2)
     # The difference is itself uncertain, so it is kept off zero by about its standard error.
     own = (own + np.sqrt(own**2 + 8 * stray**2 / (len(rates) - 1))) / 2
-    return np.asarray((mean + np.sqrt(min(own / total, 1)) * (powers - mean)) ** (1 / _POWER))
+    return np.asarray((mean + np.sqrt(min(own / total, 1)) * (powers - mean)) ** (1 / power))
 
 
 def central(draws: Array, level: float) -> Array:

@@ -147,6 +147,13 @@ class Units:
             result[rows] = np.stack([function(maps, x) for maps, x in columns], axis=-1)
         return result
 
+    @cached_property
+    def record(self) -> pd.DataFrame:
+        """That of the chosen stations, `moved`."""
+        known = self.history.record
+        values = self.moved(known.to_numpy(), self.calendar.clock(known.index))
+        return pd.DataFrame(values, known.index, known.columns)
+
     def moved(self, values: Array, times: Array) -> Array:
         """Recorded values as they would have been in the climate that is asked about."""
         if self.whole.climate is None:

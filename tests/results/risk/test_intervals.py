@@ -15,7 +15,7 @@ from tests.records import DAYS, PROCESS, QUICK, SITES, data, normals, rain, tail
 from tests.tolerances import assert_close, assert_ratio, assert_share
 
 
-@pytest.mark.parametrize(("count", "years"), [(5, np.inf), (40, np.inf), (20, 8)])
+@pytest.mark.parametrize(("count", "years"), [(12, np.inf), (40, np.inf), (20, 8)])
 def test_small_errors_give_students_interval(count, years):
     rng = np.random.default_rng(0)
     versions, others = Versions.of(count, rng, (years, 0.8)), 1 + 1e-4 * rng.normal(size=count)
@@ -33,22 +33,45 @@ def test_a_rates_interval_covers_with_or_without_noise(noise):
     for _ in range(1500):
         estimate, *others = np.exp(rng.normal(0, 0.4, 21) + rng.normal(0, noise, 21))
         lower, upper = central(
-            versions.rates(estimate, noise, without_noise(np.array(others), noise**2)), 0.9
+            versions.rates(estimate, noise * estimate, without_noise(np.array(others), noise**2)),
+            0.9,
         )
         hits.append(lower < 1 < upper)
     assert_share(hits, 0.9, bias=0.015)
 
 
-def test_a_version_without_the_event_leaves_the_interval_finite():
-    versions = Versions.of(20, np.random.default_rng(0))
-    lower, upper = central(versions.rates(1.0, 0.0, np.append(np.ones(19), 0)), 0.9)
-    assert 0 < lower < 0.5 < 2 < upper < 100
+@pytest.mark.parametrize("zeros", [1, 15, 35])
+def test_versions_without_the_event_do_not_blow_the_interval_up(zeros):
+    rng = np.random.default_rng(0)
+    versions, others = Versions.of(40, rng), rng.exponential(size=40) * (np.arange(40) >= zeros)
+    for estimate in (0.0, others.mean()):
+        lower, upper = central(versions.rates(estimate, 0.0, others), 0.9)
+        assert 0 <= lower <= estimate < upper <= 3 * others.max()
+
+
+def test_a_few_processes_give_about_their_range():
+    few = [PROCESS._with({"correlation.theta": rate}) for rate in (0.005, 0.007)]
+    found, *each = (cc.joint_exceedance(x, SITES, 0.01, **QUICK) for x in (few, *few))
+    assert each[1]["probability"] / 2 < found["lower"] < found["upper"] < 2 * each[0]["probability"]
+
+
+def test_two_answers_do_not_share_their_monte_carlo_error():
+    versions = Versions.of(1, np.random.default_rng(0))
+    first, second = (versions.rates(x, 0.05 * x, np.empty(0)) for x in (1.0, 1.1))
+    assert_ratio(np.log(first / second).std(), 0.05 * np.sqrt(2), 1000**-0.5)
+
+
+def test_a_level_of_positive_data_has_no_negative_end():
+    table = pd.DataFrame(np.exp(3 * normals(DAYS[:40]).to_numpy()), range(1981, 2021), SITES.names)
+    assert (
+        cc.return_levels(cc.to_uniform(data(table)), 30, tail="lower", rng=0)["lower"] >= 0
+    ).all()
 
 
 def test_draws_are_kept_on_request_and_give_the_interval():
-    scores, ask = tails(rain(DAYS[:1500])), {"n_parameters": 6, **QUICK}
+    scores, ask = tails(rain(DAYS[:1500])), {"n_parameters": 10, **QUICK}
     questions = {
-        ("return_level", ""): lambda **x: cc.return_levels(scores, n=6, rng=0, **x),
+        ("return_level", ""): lambda **x: cc.return_levels(scores, [1, 5], n=10, rng=0, **x),
         ("probability", ""): lambda **x: cc.joint_exceedance(
             PROCESS, scores, thresholds=20, at_least=[1, 3], n=3000, **ask, **x
         ),
@@ -101,12 +124,11 @@ def test_years_that_are_alike_are_resampled_in_runs():
 def test_a_fits_draws_have_its_covariance_at_a_limit_too():
     truth = cc.TemperedProcess(cc.kernels.Gaussian(60), PROCESS.correlation, 1.0, -8.0)
     scores = cc.to_uniform(data(pd.DataFrame(truth.simulate(SITES, 3000, 0), columns=SITES.names)))
-    fit = cc.fit_pairwise(truth._with({"skew": cc.Free(), "tempering": cc.Free()}), scores)
-    assert not fit.notes
-    assert "Limit: skew" in repr(fit)
+    with pytest.warns(cc.CauchyConvWarning, match="skew is on its lower boundary"):
+        fit = cc.fit_pairwise(truth._with({"skew": cc.Free(), "tempering": cc.Free()}), scores)
     years = Models.of(fit, None, SITES).draws(200, SITES, np.random.default_rng(0))
     coordinates, point, covariance = fit._working(1.0)
-    drawn = np.array([coordinates.point_of(year[0]) for year in years])
+    drawn = np.array([coordinates.forward([x.tempering, x.skew]) for (x,) in years])
     assert drawn[:, 1].min() == -3
     assert drawn[:, 0].mean() == pytest.approx(point[0], abs=0.01)
     assert drawn[:, 0].var() == pytest.approx(covariance[0, 0], rel=0.05)

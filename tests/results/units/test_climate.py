@@ -112,13 +112,27 @@ def test_two_climates_with_one_seed_share_their_draws(scores):
     assert_ratio(spread, 1 / DAILY.std() / np.sqrt(len(DAYS)), 0.22, bias=0.15)
 
 
+def test_a_threshold_is_judged_against_the_record_in_that_climate():
+    table = normals() + 4 * DAILY
+    ranks = cc.to_uniform(cc.remove_trend(cc.remove_season(data(table)), covariate=WARMING))
+    ask = {"thresholds": float(table.max().max()) + 0.1, "at_least": 1, "n_parameters": 1, **QUICK}
+    assert cc.joint_exceedance(PROCESS, ranks.in_climate(1.45), **ask)["probability"] > 0.01
+
+
 def test_doubtful_climates_warn(scores):
-    with pytest.warns(cc.CauchyConvWarning, match=r"2020 is far beyond the record: .* from 0 to 1"):
+    with pytest.warns(cc.CauchyConvWarning, match=r"2020 is far beyond the record, .* from 0 to 1"):
         scores.in_climate(2020)
     short = normals()
     short.loc["2008":, "C"] = np.nan
-    with pytest.warns(cc.CauchyConvWarning, match=r"beyond the record of 'C'.* 2001 to 2020"):
+    with pytest.warns(cc.CauchyConvWarning, match=r"beyond the record of 'C'.* 2001 to 2007"):
         cc.to_uniform(cc.remove_trend(data(short))).in_climate(2020)
+    late = cc.remove_season(data(normals())).select(slice("2016", None))
+    with pytest.warns(cc.CauchyConvWarning, match="2001 is far beyond.* 2016 to 2020"):
+        cc.to_uniform(cc.remove_trend(late)).in_climate(2001)
+    with pytest.warns(cc.CauchyConvWarning, match="fitted to more years"):
+        cc.to_uniform(cc.remove_trend(data(normals())).select(slice("2016", None))).in_climate(2018)
+    with pytest.warns(cc.CauchyConvWarning, match="same whole number"):
+        cc.return_levels(scores.in_climate(np.array(1)), 1, n=2, keep_draws=True)
     winters = normals() + ~SUMMER[:, None] * DAILY
     with pytest.warns(cc.CauchyConvWarning, match="'JJA'.* still follow the trend"):
         cc.to_uniform(cc.remove_trend(data(winters), covariate=WARMING)).in_climate(1)
