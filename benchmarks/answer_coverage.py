@@ -35,7 +35,7 @@ _EITHER = ("return_levels rare", "joint_exceedance common")
 # The questions that are put to both climates.
 CHANGES = {
     "rain": _EITHER,
-    "temperature": (*_EITHER, "joint_exceedance rare", "spell_exceedance common"),
+    "temperature": (*_EITHER, "spell_exceedance common"),
     "maxima": (*_EITHER, "joint_exceedance rare"),
 }
 # The work for each question: versions, and spells to simulate.
@@ -176,7 +176,7 @@ def one_data_set(seeds, design, index, truth):
         if name in CHANGES[design]:
             first = ask(posterior, scores.in_climate(ends[0]))
             keep(f"{name} change", true["last"] - true["first"], last - first)
-        if name == "joint_exceedance common" and design != "rain":
+        if name == "joint_exceedance common" and design == "maxima":
             # The same weather without a trend.
             flat = plan.scores(DESIGNS[design](trend=0).record(np.random.default_rng(seed)))
             first, last = (ask(fit, flat.in_climate(end)) for end in ends)
@@ -190,8 +190,10 @@ def report(table):
         print(
             f"{design}: {group['seconds'].mean():.0f} s each, {group['warned'].sum()} fits warned"
         )
-        for name in group["rows"].iloc[0]:
+        for name in group["rows"].iloc[-1]:
             true, estimate, lower, upper = np.array([rows[name] for rows in group["rows"]]).T
+            # If no spell was drawn, the estimate is an upper bound.
+            lower, upper = np.where(np.isnan(lower), [estimate - np.inf, estimate], [lower, upper])
             lines[design, *name.split()] = {
                 "sets": len(group),
                 "coverage": 100 * np.mean((lower <= true) & (true <= upper)),

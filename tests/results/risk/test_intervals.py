@@ -51,8 +51,13 @@ def test_versions_without_the_event_do_not_blow_the_interval_up(zeros):
 
 def test_a_few_processes_give_about_their_range():
     few = [PROCESS._with({"correlation.theta": rate}) for rate in (0.005, 0.007)]
-    found, *each = (cc.joint_exceedance(x, SITES, 0.01, **QUICK) for x in (few, *few))
-    assert each[1]["probability"] / 2 < found["lower"] < found["upper"] < 2 * each[0]["probability"]
+    found, *each = (cc.joint_exceedance(x, SITES, 0.01, at_least=2, **QUICK) for x in (few, *few))
+    assert (
+        each[0]["probability"] / 1.3
+        < found["lower"]
+        < found["upper"]
+        < 1.3 * each[1]["probability"]
+    )
 
 
 def test_two_answers_do_not_share_their_monte_carlo_error():
