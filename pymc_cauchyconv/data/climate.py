@@ -57,9 +57,9 @@ def _reach_notes(history: History, climate: float) -> list[Note]:
     if not (far := np.maximum(low - place, place - high) > _FAR * (high - low)).any():
         return []
     ends, is_year = np.array([low[far.argmax()], high[far.argmax()]]), basis.covariate is None
-    ends = (
-        1970 + (ends + np.array([1, -1])) // YEAR if is_year and history.calendar.is_dated else ends
-    )
+    if is_year and history.calendar.is_dated:
+        # A day inwards, since the clock's years are all of one length.
+        ends = 1970 + (ends + np.array([1, -1])) // YEAR
     where = "" if far.all() else f" of {listing(record.columns[far], 3)}"
     hint = "" if is_year else " For a year's climate, pass the covariate's value in that year."
     return [

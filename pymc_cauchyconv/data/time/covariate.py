@@ -111,10 +111,8 @@ def _yearly_means(series: pd.Series, dates: Any) -> pd.Series:
 
 def _periods(dates: Any, like: Any) -> tuple[Array, Array]:
     """A year's or a month's value holds throughout it, whichever of its days it is dated."""
-    months, step = (
-        12 * np.asarray(dates.year) + np.asarray(dates.month) - 1,
-        usual_step(clock(dates)),
-    )
+    months = 12 * np.asarray(dates.year) + np.asarray(dates.month) - 1
+    step = usual_step(clock(dates))
     if 27 < step < 32 or 359 < step < 367:
         length = 1 if step < 32 else 12
         months -= months % length

@@ -102,7 +102,7 @@ def spell_exceedance(
         season of a part-year record, and ``mean_days`` a spell's mean length in rows.
         ``counted`` is the number of spells in the record as it was, and ``expected`` that in as
         many simulated years of the climate, with the record's gaps. If no spell was drawn, the
-        return period is only a lower bound and the annual probability an upper one.
+        return period is only a lower bound, the annual probability an upper one, and any draws NaN.
 
     Warns
     -----
@@ -127,9 +127,8 @@ def spell_exceedance(
     yearly_rows(units)
     per_year = units.calendar.joint_rows_per_year(units.columns, setting.times)
     models = Models.of(model, process, sites)
-    versions = Versions.of(
-        whole_number(n_parameters, "n_parameters", 1), generator, units.precision
-    )
+    n_parameters = whole_number(n_parameters, "n_parameters", 1)
+    versions = Versions.of(n_parameters, generator, units.precision)
     draws = models.draws(n_parameters, sites, generator)
     centres = models.estimates().draws(max(n_parameters, _CENTRES), sites, generator)
     weather = Weather(scores, sites, units, models)
@@ -167,11 +166,8 @@ def spell_exceedance(
     else:
         picked = max(_SURELY_PICKED, sweeps.screen.chances[-1])
         period = lower = simulated * picked / -np.log((1 - level) / 2)
-        upper, annual, periods = (
-            np.inf,
-            -np.expm1(-1 / period),
-            np.full(len(versions.weights), np.nan),
-        )
+        upper, annual = np.inf, -np.expm1(-1 / period)
+        periods = np.full(len(versions.weights), np.nan)
     rows, is_first, _ = window.spells(record, sweeps.rows.steps)
     starts, expected = sweeps.rows.steps[rows[is_first]], tally.seen / count
     warn(

@@ -25,7 +25,7 @@ def paired(
     ``sites`` are all that the scores have. The order depends on no threshold and no climate, so
     that questions with one seed share it.
     """
-    if len(draws) != len(seeds) or len(draws) < 3 or len(sites) < 2:
+    if len(draws) != len(seeds) or len({*map(id, draws)}) < 3 or len(sites) < 2:
         return draws
     distances = np.quantile(sites.distances()[np.triu_indices(len(sites), 1)], [0.1, 0.4])
     counts = np.array([units.row_counts(seed) for seed in seeds])

@@ -39,11 +39,8 @@ class Versions(NamedTuple):
     ) -> "Versions":
         """With the `Resampler.precision` of their variance. ``rng`` is left as it is."""
         own = np.random.default_rng(deepcopy(rng).integers(2**63) + 1)
-        seeds, (freedom, share), spare = (
-            own.integers(2**63, size=count),
-            precision,
-            max(count - 1, 1),
-        )
+        seeds, (freedom, share) = own.integers(2**63, size=count), precision
+        spare = max(count - 1, 1)
         # Evenly spread points in opposite pairs, so that the estimate is the median of its draws.
         points = stats.qmc.Halton(count + 1, seed=own).random(_DRAWS // 2).clip(1e-9, 1 - 1e-9)
         freedom = 1 / (1 / spare + 1 / freedom)
@@ -57,9 +54,8 @@ class Versions(NamedTuple):
         every = sign * np.array([estimate, *others])
         start = np.fmin(sign * origin, every.min(axis=0) - np.ptp(every, axis=0) / 2 - 1e-9)
         logs = np.log(every - start)
-        return np.asarray(
-            estimate + sign * (every[0] - start) * np.expm1(self._moves(logs[1:]).clip(-30, 30))
-        )
+        growth = np.expm1(self._moves(logs[1:]).clip(-30, 30))
+        return np.asarray(estimate + sign * (every[0] - start) * growth)
 
     def rates(self, estimate: float, error: float, others: Array) -> Array:
         """Draws of a rate that has this Monte Carlo error. Any versions are in its own unit."""
