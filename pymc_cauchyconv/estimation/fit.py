@@ -203,11 +203,17 @@ class Fit:
         """Lines on the parameters that are at a limit which is no fault."""
         if not self._unit:
             return []
-        coordinates, point, covariance = self._working(self._unit)
-        errors = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
+        try:
+            with np.errstate(all="ignore"):
+                coordinates, point, covariance = self._working(self._unit)
+                errors = np.sqrt(np.abs(np.nan_to_num(np.diag(covariance))))
+                findings = inspect_point(coordinates, point, errors, errors)
+        except (ValueError, ArithmeticError):
+            # An edited file can hold any numbers, and must still print.
+            return []
         return [
             f"Limit: {found.fact}. That is a valid model, but this standard error means little."
-            for found in inspect_point(coordinates, point, errors, errors)
+            for found in findings
             if found.is_sound
         ]
 
