@@ -28,9 +28,15 @@ from pymc_cauchyconv.results.units.conversion import Units
 EVENTS = {"common": 10, "rare": 0.1}
 # The data sets, and the records from which the truth is counted.
 SIZES = {"rain": (100, 1500), "limit": (50, 800), "low_threshold": (100, 1500)}
-SIZES |= {"temperature": (200, 4000), "maxima": (200, 4000)}
+SIZES |= {
+    "temperature": (200, 4000),
+    "maxima": (200, 4000),
+    "long_low_threshold": (60, 600),
+    "long": (60, 600),
+}
 # These designs have one question each, and no posterior.
-ONLY = {"limit": "joint_exceedance", "low_threshold": "return_levels"}
+ONLY = dict.fromkeys(["low_threshold", "long_low_threshold", "long"], "return_levels")
+ONLY["limit"] = "joint_exceedance"
 _EITHER = ("return_levels rare", "joint_exceedance common")
 # The questions that are put to both climates.
 CHANGES = {

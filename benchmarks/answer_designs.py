@@ -17,6 +17,11 @@ import pymc_cauchyconv as cc
 WARMING = pd.Series(np.linspace(0, 1, 50) ** 1.5, np.arange(1971, 2021))
 
 
+def cycle_of(times):
+    """1 in July, and -1 in January."""
+    return np.cos(2 * np.pi * (times.day_of_year.to_numpy()[:, None] - 200) / 365.25)
+
+
 @dataclass(frozen=True)
 class Design:
     """``at_least`` stations make an event, and a spell is three days' ``over``."""
@@ -84,7 +89,7 @@ class Temperature(Design):
     max_distance = censor = None
     # Normal anomalies are near a Pareto law only far out.
     threshold = 0.98
-    cycle = np.cos(2 * np.pi * (times.day_of_year.to_numpy()[:, None] - 200) / 365.25)
+    cycle = cycle_of(times)
     root = np.linalg.cholesky(np.exp(-spatial.distance.cdist(sites, sites) / 600))
 
     def noise(self, rng):
@@ -117,6 +122,19 @@ class LowThreshold(Temperature):
     threshold = 0.9
 
 
+class LongLowThreshold(LowThreshold):
+    """And over 50 years, in which chance hides less of that threshold's bias."""
+
+    times, years = pd.date_range("1971", "2020-12-31"), 50
+    cycle = cycle_of(times)
+
+
+class Long(LongLowThreshold):
+    """Those years with the high threshold."""
+
+    threshold = Temperature.threshold
+
+
 class Maxima(Design):
     """50 annual maxima at 30 sites, from a Brown-Resnick process, with a GEV shape of 0.1."""
 
@@ -141,4 +159,4 @@ class Maxima(Design):
 
 
 DESIGNS = {"rain": Rain, "limit": Limit, "temperature": Temperature, "maxima": Maxima}
-DESIGNS["low_threshold"] = LowThreshold
+DESIGNS |= {"low_threshold": LowThreshold, "long_low_threshold": LongLowThreshold, "long": Long}

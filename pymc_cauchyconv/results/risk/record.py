@@ -26,7 +26,7 @@ _SHARED_MEMORY = 0.1
 # A season differs if its share of high values is off by this part, and more than noise.
 _SHIFT = 0.25
 # With more values than this in a tail, the error of its form can outweigh that of chance.
-_LONG_TAIL = 500
+_LONG_TAIL = 1000
 
 
 ADVICE = (

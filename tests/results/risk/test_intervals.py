@@ -140,7 +140,7 @@ def test_a_fits_draws_have_its_covariance_at_a_limit_too():
 
 
 def test_a_light_tail_with_a_low_threshold_warns_beyond_the_record():
-    table = normals()
+    table = normals(pd.date_range("1981", "2020-12-31"))
     cc.return_levels(tails(table, shared_shape=True), 2, n=2)
     cc.return_levels(tails(table, shared_shape=True, threshold=0.98), 2000, n=2)
     with pytest.warns(cc.CauchyConvWarning, match="end too soon"):

@@ -178,8 +178,8 @@ def test_gaps_in_the_peak_season_are_named_unless_a_filter_knows_the_season():
     table = degrees(memory=0)
     table.loc[SUMMER & (DAYS.year % 4 > 0), "A"] = np.nan
     with warns("The gaps at 'A' favour a season"):
-        level(tails(table), 1)
-    level(tails(cc.remove_season(data(table))), 1)
+        level(tails(table))
+    level(tails(cc.remove_season(data(table))))
 
 
 def test_the_night_is_not_known_from_the_day():
