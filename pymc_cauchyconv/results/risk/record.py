@@ -138,15 +138,17 @@ def memory_notes(units: Units) -> list[Note]:
 
 def light_tail_notes(units: Units, values: Array, tail: str) -> list[Note]:
     """A sentence if values, by station, lie beyond the record in a tail that may end too soon."""
-    record, sign = units.record, SIGNS[tail]
     size = sum(part.margins._light_tail_size(tail) for part in units.margins._parts)
+    if size <= _LONG_TAIL:
+        return []
+    record, sign = units.record, SIGNS[tail]
     note = Note(
         f"This reaches beyond the record in a light tail, fitted to {size:.0f} values a station. "
         "So low a threshold makes such a tail end too soon, by more than the interval allows for. "
         "Pass a higher threshold to to_uniform, such as 0.98."
     )
     is_beyond = np.mean(sign * values > (sign * record).max().to_numpy()) > 0.5
-    return [note] if is_beyond and size > _LONG_TAIL else []
+    return [note] if is_beyond else []
 
 
 def year_notes(scores: UniformScores, columns: np.ndarray, *, joint: bool) -> list[Note]:

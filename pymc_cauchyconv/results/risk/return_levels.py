@@ -16,7 +16,7 @@ from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.risk.record import light_tail_notes, year_notes
 from pymc_cauchyconv.results.risk.versions import Versions, central, seed_notes
 from pymc_cauchyconv.results.units.conversion import Units
-from pymc_cauchyconv.results.units.days import Period
+from pymc_cauchyconv.results.units.days import Days, Period
 
 # A level that is passed with this chance is where the bulk of the values begins.
 _COMMON = 0.9
@@ -92,12 +92,12 @@ def return_levels(
     versions = Versions.of(count, generator, units.precision)
     days_of = period.days(units, None, np.random.default_rng(generator.integers(2**63)))
 
-    def levels(version: Units) -> Array:
-        return np.where(np.isnan(rows), np.nan, days_of(version).levels(chances, tail))
+    def levels(days: Days) -> Array:
+        return np.where(np.isnan(rows), np.nan, days.levels(chances, tail))
 
-    others = np.array([levels(units.resampled(seed)[0]) for seed in versions.seeds])
-    origins = days_of(units).levels(np.full((1, len(rows)), _COMMON), tail)
-    draws = versions.levels(estimate := levels(units), others, origins, SIGNS[tail])
+    others = np.array([levels(days_of(units.resampled(seed)[0])) for seed in versions.seeds])
+    origins = (fitted := days_of(units)).levels(np.full((1, len(rows)), _COMMON), tail)
+    draws = versions.levels(estimate := levels(fitted), others, origins, SIGNS[tail])
     is_positive = units.positive & (estimate >= 0) & (others >= 0).all(axis=0)
     ends = central(draws := np.maximum(draws, np.where(is_positive, 0.0, -np.inf)), level)
     warn(*units.runaway_notes(ends[1] - ends[0]))

@@ -70,7 +70,7 @@ class Resampler:
 
     def picks(self, rng: np.random.Generator) -> np.ndarray:
         """For each time of the line, a row of the margins; or -1 in a season that they lack."""
-        (sources, _), picks = self._seasons, np.full(len(self.line), -1)
+        sources, picks = self._seasons[0], np.full(len(self.line), -1)
         yearly = self._by_years(rng)
         for season, own, rows in self._parts():
             size, count = self._block_size(len(own)), rows.sum()
