@@ -24,7 +24,7 @@ RESULTS = ("posterior", "fit", "debiased")
 def ablations(estimator, estimate, bias, rng):
     """Normal intervals from the sandwich, with every step and then with one left out."""
     objective, point, sandwich = estimate.objective, estimate.maximum.point, estimate.sandwich
-    rows = objective.likelihood.by_row(objective.table_slopes(point))
+    rows = objective.likelihood.by_row(objective.expansion(point).slopes)
     known = sum_variance(rows, estimator.block_size) + 1e-3 * np.eye(len(point))
     variants = {
         "every step": sandwich.corrected(bias),

@@ -131,6 +131,8 @@ class Family(Component):
     _statistics: ClassVar[tuple[str, ...]]
     # The nodes beyond which a finer table of the pair density takes too long.
     _largest_table: ClassVar[int] = 45_000
+    # The points of the pair density that take as long as setting up a new distance does.
+    _points_per_distance: ClassVar[int] = 0
 
     def _lacks(self, ability: str, advice: str = "") -> ValueError:
         return ValueError(f"{type(self).__name__} has no {ability}{advice or '.'}")
@@ -298,10 +300,6 @@ class Family(Component):
     def _has_closed_density(self) -> bool:
         """Whether the pair density is cheap enough to sum directly in a search."""
         return False
-
-    def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
-        """Which pairs stand for all in a direct sum that may take as long as ``budget`` points."""
-        return np.arange(count)
 
     def _search_role(self, declared: Role) -> Role:
         """How this family searches a parameter, which may be its kernel's or its correlation's."""

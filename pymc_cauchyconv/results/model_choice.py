@@ -15,11 +15,15 @@ from pymc_cauchyconv.data.scores import UniformScores
 from pymc_cauchyconv.estimation.censoring.levels import checked_censoring
 from pymc_cauchyconv.estimation.pairwise.estimator import PairwiseEstimator
 from pymc_cauchyconv.estimation.pairwise.fitting import fit_of
+from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS
 from pymc_cauchyconv.estimation.pairwise.maximise import Objective
 from pymc_cauchyconv.estimation.pairwise.sandwich import sum_variance
 from pymc_cauchyconv.estimation.statistics.pairs import require_process
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
+
+# A difference between models is known better than either's own sum, so it needs a closer check.
+_EXACT_POINTS = 4 * EXACT_POINTS
 
 
 def compare_models(
@@ -72,7 +76,8 @@ def compare_models(
     censoring = checked_censoring(censor, tail)
     light = (require_process(process)._with_free_parameters() for process in named.values())
     estimators = [
-        PairwiseEstimator(p, scores, max_distance, block_size, censoring=censoring) for p in light
+        PairwiseEstimator(p, scores, max_distance, block_size, None, _EXACT_POINTS, censoring)
+        for p in light
     ]
     if 2 * whole_number(folds, "folds", 2) > len(scores._frame):
         raise ValueError(f"folds={folds} is too many for {len(scores._frame)} rows.")

@@ -102,11 +102,14 @@ class CensoredLikelihood(InterpolatedLikelihood):
         rows = kept[np.argsort(depths[kept], kind="stable")[:count]]
         if not len(rows):
             return rows, np.zeros((0, len(tables)))
-        both = self._taking(np.tile(rows, 2))
-        both.logits[j] = np.repeat([side * self.limits.depths[j], np.nan], len(rows))
-        both._hidden[j] = np.repeat([0.0, 1.0], len(rows))
+        near, level = self._taking(rows), side * self.limits.depths[j]
+        near.logits[j], others = level, self.pairs.first + self.pairs.second - j
+        joint, terms = np.split(tables, [self._joint], axis=-1)
+        partners = others, self.shares, near.logits[others], near._hidden[others]
+        jumps = InterpolatedLikelihood.by_row(near, joint)
+        jumps += self._terms.crossing(j, level, *partners, terms)
         crossing = (np.isfinite(depths).sum() + self._hidden[j].sum()) * share * (1 - share)
-        return rows, side * crossing / len(rows) * np.subtract(*np.split(both.by_row(tables), 2))
+        return rows, side * crossing / len(rows) * jumps
 
     @property
     def direct_points(self) -> float:
@@ -123,7 +126,7 @@ class CensoredLikelihood(InterpolatedLikelihood):
     def scored(self, process: Process, rows: np.ndarray) -> Array:
         """Integrals are costly, so a sample corrects the interpolation."""
         part = self._taking(rows)
-        interpolated, errors = part.errors(process, EXACT_POINTS // 2)
+        interpolated, errors = part.errors(process, 2 * EXACT_POINTS)
         errors[np.isnan(errors)] = np.nanmean(errors)
         return interpolated + errors + part.constants()
 

@@ -139,6 +139,28 @@ class CensoredTerms:
                 slopes[j, rows] += np.einsum("ie,iet->it", self._basis(kept, 1), at_nodes)
         return sums
 
+    def crossing(
+        self,
+        j: int,
+        level: float,
+        others: np.ndarray,
+        shares: Array,
+        logits: Array,
+        hidden: Array,
+        tables: Array,
+    ) -> Array:
+        """As (row, table): the terms of a site that is kept at its level, less those if it is not.
+
+        ``shares``, ``logits`` and ``hidden`` have a row for each of its partners.
+        """
+        by_pair = np.tensordot(shares, tables.reshape(len(tables), -1, *self.shape), (1, 1))
+        change = np.append(self._basis(np.array([level]), 0), -self._level_weights[j])
+        sums = hidden.T @ np.einsum("ptm,pm->pt", change @ by_pair, self._level_weights[others])
+        pair, row = np.nonzero(np.isfinite(logits))
+        edges = (by_pair[:, :, : self._edges] @ self._level_weights[j])[pair]
+        np.subtract.at(sums, row, np.einsum("ite,ie->it", edges, self._basis(logits[pair, row], 0)))
+        return np.asarray(sums)
+
     def stars(self, pairs: Array, shares: Array) -> Stars:
         """The pairs, grouped by each of their sites."""
         own, other = np.vstack([pairs, pairs[:, ::-1]]).astype(int).T

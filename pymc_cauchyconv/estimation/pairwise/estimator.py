@@ -14,7 +14,12 @@ from pymc_cauchyconv.estimation.censoring.likelihood import interpolated_likelih
 from pymc_cauchyconv.estimation.pairwise.interpolation import EXACT_POINTS
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
 from pymc_cauchyconv.estimation.pairwise.rank_bias import gradient_bias
-from pymc_cauchyconv.estimation.pairwise.sandwich import GradientBias, Sandwich, sum_variance
+from pymc_cauchyconv.estimation.pairwise.sandwich import (
+    GradientBias,
+    Sandwich,
+    positive_variance,
+    sum_variance,
+)
 from pymc_cauchyconv.estimation.pairwise.search import search, search_mode
 from pymc_cauchyconv.estimation.parameters.coordinates import Bounds, Coordinates
 from pymc_cauchyconv.estimation.parameters.findings import Finding, inspect_point
@@ -26,6 +31,9 @@ from pymc_cauchyconv.numerics.runtime.jit import Array
 _SEARCH_RESOLUTION, _FINER_RESOLUTIONS = 0.55, (1.5, 2.2, 3.3)
 # The standard errors by which a finer table may move the estimate and still be passed over.
 _NEGLIGIBLE_SHIFT = 0.15
+# An ascent ends at this gain in log-likelihood, which is 0.02 standard errors, times the pairs per
+# site, up to so many. Overlapping pairs count their evidence about that often.
+_TOLERANCE, _MOST_OVERLAP = 2e-4, 25
 # The most error that interpolation may add to a row, relative to the rows' own spread.
 _TOLERATED_NOISE = 0.05
 # With fewer blocks, a standard error is itself uncertain by more than a sixth.
@@ -131,12 +139,20 @@ class PairwiseEstimator:
         weight = min(sandwich.inflations.max(), len(self.pairs.first) * self.block_size)
         return lambda points: weight * log_prior(points)
 
-    def _sandwich(self, objective: Objective, maximum: Maximum) -> Sandwich:
-        slopes = objective.table_slopes(maximum.point)
-        information = objective.information(slopes)
-        own, by_logit = objective.likelihood.row_slopes(slopes)
-        variance = sum_variance(own + self.scores.margins._influence(by_logit), self.block_size)
-        hessian, gradient = objective.hessian(maximum.point, information), objective.total(slopes)
+    def _variance(self, objective: Objective, maximum: Maximum) -> Array:
+        """That of the gradient, with the error of the margins."""
+        own, by_logit = objective.likelihood.row_slopes(objective.expansion(maximum.point).slopes)
+        return sum_variance(own + self.scores.margins._influence(by_logit), self.block_size)
+
+    def _sandwich(
+        self, objective: Objective, maximum: Maximum, variance: Array | None = None
+    ) -> Sandwich:
+        variance = self._variance(objective, maximum) if variance is None else variance
+        information = objective.expansion(maximum.point).information
+        hessian, gradient = (
+            objective.hessian(maximum.point, information),
+            objective.gradient(maximum.point),
+        )
         return Sandwich.from_estimates(hessian, information, variance, gradient)
 
     def _refine(
@@ -147,17 +163,22 @@ class PairwiseEstimator:
         log_prior: LogDensity | None,
     ) -> PairwiseEstimate:
         """Climb on ever finer tables until that no longer matters, and check the last."""
+        overlap = np.clip(len(self.pairs.first) / len(self.scores.sites), 1, _MOST_OVERLAP)
+        # A mode is only a place to expand around, so it need not be exact.
+        tolerance = _TOLERANCE * overlap if log_prior is None else 0.1
         for resolution in _FINER_RESOLUTIONS:
-            # A mode is only a place to expand around, so it need not be exact.
-            maximum = objective.ascend(point, 1e-5 if log_prior is None else 0.1, log_prior)
-            sandwich, finer = self._sandwich(objective, maximum), self._objective(resolution)
-            change = finer.gradient(maximum.point) - sandwich.gradient
+            maximum = objective.ascend(point, tolerance, log_prior)
+            variance, finer = self._variance(objective, maximum), self._objective(resolution)
+            there = objective.expansion(maximum.point)
+            change = finer.gradient(maximum.point) - objective.gradient(maximum.point)
             # How many standard errors the finer table would move the estimate.
-            shift = np.sqrt(change @ np.linalg.solve(sandwich.variability, change) / len(change))
+            spread = positive_variance(variance, there.information)
+            shift = np.sqrt(change @ np.linalg.solve(spread, change) / len(change))
             too_large = finer.likelihood.weights.size > self.coordinates.template._largest_table
             if shift < _NEGLIGIBLE_SHIFT or too_large or resolution == _FINER_RESOLUTIONS[-1]:
                 break
             objective, point = finer, maximum.point
+        sandwich = self._sandwich(objective, maximum, variance)
         if log_prior is None and self.coordinates.template._has_closed_density():
             polished = objective.polish(maximum, sandwich.sensitivity)
             if polished is not maximum:

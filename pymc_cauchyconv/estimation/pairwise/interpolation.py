@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -23,10 +24,12 @@ from pymc_cauchyconv.ops.rows import row_sums
 
 # The nodes along and across the diagonal, at a resolution of 1.
 _ALONG_NODES, _ACROSS_NODES = 15, 21
-# The check against the exact sum uses every point up to this many.
-EXACT_POINTS = 1_500_000
-# Beyond that it only estimates a mean error, for which this share of them is plenty.
-_SAMPLED_SHARE = 1 / 3
+# The check against the exact sum is whole if it takes no longer than so many points do.
+EXACT_POINTS = 450_000
+# Beyond that it takes this share of that time, which is plenty to compare with a standard error.
+_SAMPLED_SHARE = 0.1
+# The points of a density in closed form that take as long as any other one.
+_CLOSED_POINTS = 8
 # The (pair, row) points that are handled at a time, by one thread and in the direct sum.
 _CHUNK_POINTS, _DIRECT_POINTS = 200_000, 1_000_000
 # A pair's typical gap, which only spaces the nodes, is taken from about this many rows.
@@ -108,7 +111,11 @@ class InterpolatedLikelihood:
             if not apart.all():
                 distance = joined([distance, np.zeros(1)])
                 shares = library(shares).concatenate([shares, 1.0 * ~apart[:, None]], axis=1)
-        table = self._table_at(process, distance)
+        if process._estimated() or process._has_closed_density():
+            table = self._table_at(process, distance)
+        else:
+            parts = np.array_split(distance, min(thread_count(), len(distance)))
+            table = np.vstack(thread_map(partial(self._table_at, process), parts))
         return table if shares is None else shares @ table
 
     def _table_at(self, process: Process, distance: Value) -> Value:
@@ -172,20 +179,23 @@ class InterpolatedLikelihood:
     def errors(self, process: Process, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
         """Each row's interpolated log-likelihood, and what the exact one adds to it.
 
-        For very large data the second is computed on a sample of rows, and NaN elsewhere. If the
-        family checks only some pairs, their error is scaled up.
+        For large data the second is computed on a sample of rows, and NaN elsewhere. If a new
+        distance is costly, some pairs from each distance stand for all.
         """
-        table = self.table(process)[None]
-        interpolated = self.by_row(table)[:, 0]
-        few = self._keeping(process._pairs_to_check(len(self.shares), most_points))
-        factor, excess = len(self.shares) / len(few.shares), few.direct_points / most_points
-        stride = min(math.ceil(excess / _SAMPLED_SHARE), max(len(interpolated) // 30, 1))
-        rows = slice(None, None, stride if excess > 1 else 1)
-        checked = few.by_row(table)[:, 0] if factor > 1 else interpolated
+        table, count = self.table(process)[None], len(self.shares)
+        interpolated, set_up = self.by_row(table)[:, 0], count * process._points_per_distance
+        most_points *= _CLOSED_POINTS if process._has_closed_density() else 1
+        budget = most_points * (_SAMPLED_SHARE if self.direct_points + set_up > most_points else 1)
+        step = math.ceil(set_up / budget) or 1
+        few = self._keeping(
+            np.argsort(self.pairs.distance, kind="stable")[step // 2 % count :: step]
+        )
+        stride = min(math.ceil(few.direct_points / budget), max(len(interpolated) // 30, 1))
+        checked = few.by_row(table)[:, 0] if step > 1 else interpolated
         errors = np.full(len(interpolated), np.nan)
-        errors[rows] = few.exact(process, rows) - checked[rows]
-        mean = np.nanmean(errors)
-        return interpolated, factor * mean + np.sqrt(factor) * (errors - mean)
+        errors[::stride] = few.exact(process, slice(None, None, stride)) - checked[::stride]
+        mean, growth = np.nanmean(errors), (interpolated.std() or 1) / (checked.std() or 1)
+        return interpolated, count / len(few.shares) * mean + growth * (errors - mean)
 
 
 def _choose_grid(

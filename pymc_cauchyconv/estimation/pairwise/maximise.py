@@ -17,7 +17,7 @@ LogDensity = Callable[[Array], Array]
 
 # The table is continuous to about 1e-12, so a forward difference can be this short.
 _GRADIENT_STEP = 1e-6
-_MAX_ITERATIONS = 150
+_MAX_ITERATIONS, _WIDEST = 150, 1.5
 # An ascent has stalled if it cannot move although its gradient promises this much: the drop of a
 # plain log-likelihood over one standard error.
 _STALLED_GAIN = 0.5
@@ -25,6 +25,12 @@ _STALLED_GAIN = 0.5
 _POLISHED_POINTS = 500_000
 # The Hessian's steps, in unadjusted standard errors and at most in working coordinates.
 _HESSIAN_SPAN, _LONGEST_STEP = 2.0, 0.05
+# On a coarse table, a log density below this counts by its logarithm.
+_STEEP = -20.0
+# Below this log density, a node counts ever less in the information.
+_RARE = -5.0
+# A step is doubled while it gains this share of what the gradient alone foresees.
+_STRAIGHT = 0.65
 # Added to every curvature, so that a parameter without effect stays where it is.
 FLAT_CURVATURE = 1e-3
 
@@ -37,36 +43,59 @@ class Maximum(NamedTuple):
     converged: bool
 
 
+class Expansion(NamedTuple):
+    """A table, its derivatives as (coordinate, lag, node), and the pairs that each node has."""
+
+    point: Array
+    table: Array
+    slopes: Array
+    weights: Array
+
+    @property
+    def information(self) -> Array:
+        """The sum of squared gradients over all pairs, which the Hessian equals under the model."""
+        squares = np.tensordot(self.slopes * self.weights, self.slopes, ((1, 2), (1, 2)))
+        return squares + FLAT_CURVATURE * np.eye(len(self.point))
+
+
 class Objective:
     """An interpolated likelihood as a function of working coordinates."""
 
     def __init__(self, likelihood: InterpolatedLikelihood, coordinates: Coordinates) -> None:
         self.likelihood, self.coordinates = likelihood, coordinates
+        # The sandwich, and the next ascent, begin where the last one ended.
+        self._latest: Expansion | None = None
 
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
         processes = map(self.coordinates.process, points)
-        return np.array(thread_map(self.likelihood.table, processes))
+        tables = np.array(thread_map(self.likelihood.table, processes))
+        if self.likelihood.resolution >= 1:
+            return tables
+        # Few nodes cannot follow a steep fall, and a negative weight would turn it into a peak.
+        return np.maximum(tables, _STEEP) + _STEEP * np.log(np.maximum(tables / _STEEP, 1))
 
     def total(self, tables: Array) -> Array:
         """Weighted sums over the last two axes."""
         return np.einsum("...ln,ln->...", tables, self.likelihood.weights)
 
-    def table_slopes(self, point: Array, table: Array | None = None) -> Array:
-        """Derivatives of the node table, as (coordinate, lag, node); pass the table if known."""
-        table = self.tables(point[None])[0] if table is None else table
-        steps = self.coordinates.steps(point, _GRADIENT_STEP)
-        return (self.tables(point + np.diag(steps)) - table) / steps[:, None, None]
+    def expansion(self, point: Array, table: Array | None = None) -> Expansion:
+        """The node table with its derivatives; pass the table if known."""
+        if (known := self._latest) is None or not np.array_equal(known.point, point):
+            steps = self.coordinates.steps(point, _GRADIENT_STEP)
+            moved = point + np.diag(steps)
+            tables = self.tables(np.vstack([moved, point]) if table is None else moved)
+            table = tables[-1] if table is None else table
+            slopes = (tables[: len(point)] - table) / steps[:, None, None]
+            # Weights that cancel between lags also reach nodes that no pair comes near. The slopes
+            # there can be huge, and their squares would not cancel.
+            weights = np.maximum(self.likelihood.weights, 0) * np.exp(np.minimum(table - _RARE, 0))
+            self._latest = known = Expansion(point.copy(), table, slopes, weights)
+        return known
 
     def gradient(self, point: Array) -> Array:
         """The gradient of the log-likelihood."""
-        return self.total(self.table_slopes(point))
-
-    def information(self, slopes: Array) -> Array:
-        """The sum of squared gradients over all pairs, which the Hessian equals under the model."""
-        flat = slopes.reshape(len(slopes), -1)
-        weighted = flat * np.maximum(self.likelihood.weights, 0).ravel()
-        return weighted @ flat.T + FLAT_CURVATURE * np.eye(len(slopes))
+        return self.total(self.expansion(point).slopes)
 
     def newton_step(self, point: Array, gradient: Array, curvature: Array, radius: float) -> Array:
         """The best step of a quadratic model, inside the bounds and a box of this radius."""
@@ -82,44 +111,53 @@ class Objective:
 
         ``log_prior`` is a function of rows of points that is added to the log-likelihood.
         """
-        lower, upper = self.coordinates.lower, self.coordinates.upper
         added = log_prior or (lambda points: np.zeros(len(points)))
 
-        def derivatives(point: Array, table: Array) -> tuple[Array, Array]:
-            slopes, steps = self.table_slopes(point, table), 1e-5 * np.eye(len(point))
-            added_slope = (added(point + steps) - added(point - steps)) / 2e-5
-            return self.total(slopes) + added_slope, self.information(slopes)
+        def derivatives(here: Expansion) -> tuple[Array, Array]:
+            steps = 1e-5 * np.eye(len(start))
+            added_slope = (added(here.point + steps) - added(here.point - steps)) / 2e-5
+            return self.total(here.slopes) + added_slope, here.information
 
-        point, table = start, self.tables(start[None])[0]
-        gradient, information = derivatives(point, table)
-        curvature, radius, fresh = information, 0.5, True
+        def plan(curvature: Array, radius: float) -> tuple[Array, float]:
+            step = self.newton_step(here.point, gradient, curvature, radius)
+            return step, gradient @ step - step @ curvature @ step / 2
+
+        def attempt(step: Array) -> tuple[float, Array, Array]:
+            point = np.clip(here.point + step, self.coordinates.lower, self.coordinates.upper)
+            table = self.tables(point[None])[0]
+            rise = self.total(table - here.table) + np.diff(added(np.array([here.point, point])))
+            return rise[0], point, table
+
+        gradient, information = derivatives(here := self.expansion(start))
+        curvature, radius, fresh, converged = information, 0.5, True, False
         for _ in range(_MAX_ITERATIONS):
-            step = self.newton_step(point, gradient, curvature, radius)
-            promised = gradient @ step - step @ curvature @ step / 2
+            step, promised = plan(curvature, radius)
+            if promised < tolerance and fresh:
+                # The gain is also small when failed steps have shrunk the region to nothing.
+                curvature = information + _diagonal_curvature(added, here.point)
+                converged = bool(plan(curvature, max(radius, 0.01))[1] < tolerance + _STALLED_GAIN)
+                break
             if promised < tolerance:
-                if fresh:
-                    # The gain is also small when failed steps have shrunk the region to nothing.
-                    curvature = information + _diagonal_curvature(added, point)
-                    step = self.newton_step(point, gradient, curvature, max(radius, 0.01))
-                    left = gradient @ step - step @ curvature @ step / 2
-                    converged = bool(left < tolerance + _STALLED_GAIN)
-                    return Maximum(point, float(self.total(table)), converged)
                 # An update can leave the curvature too large, so confirm with a fresh one.
                 curvature, radius, fresh = information, max(radius, 0.01), True
                 continue
-            trial = np.clip(point + step, lower, upper)
-            trial_table = self.tables(trial[None])[0]
-            gained = self.total(trial_table - table) + np.diff(added(np.array([point, trial])))[0]
+            gained, point, table = attempt(step)
             if not gained > 0.05 * promised:
                 radius = np.abs(step).max() / 3
                 continue
-            radius = min(max(radius, 2 * np.abs(step).max()), 1.5)
-            point, table, previous = trial, trial_table, gradient
-            gradient, information = derivatives(point, table)
-            # Far from the maximum the information changes faster than updates can follow.
-            fresh = gained > 30
+            # A longer step costs one table, and a new gradient one for each coordinate.
+            while gained > _STRAIGHT * gradient @ step and 2 * np.abs(step).max() <= _WIDEST:
+                if not (longer := attempt(2 * step))[0] > gained:
+                    break
+                step, (gained, point, table) = 2 * step, longer
+            radius = min(max(radius, 2 * np.abs(step).max()), _WIDEST)
+            step, previous = point - here.point, gradient
+            gradient, information = derivatives(here := self.expansion(point, table))
+            # Far from the maximum the information changes faster than updates can follow. It is
+            # passed over where it is far too large, since the steps would then crawl.
+            fresh = gained > 30 and step @ information @ step < 4 * step @ (previous - gradient)
             curvature = information if fresh else _bfgs(curvature, step, previous - gradient)
-        return Maximum(point, float(self.total(table)), False)
+        return Maximum(here.point, float(self.total(here.table)), converged)
 
     def polish(self, maximum: Maximum, curvature: Array) -> Maximum:
         """Newton steps on the direct sum, which remove the last of the interpolation error."""

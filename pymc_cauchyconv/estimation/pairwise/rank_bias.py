@@ -61,9 +61,8 @@ def gradient_bias(
 
         weights = np.array(thread_map(weigh, seeds[:number]))
         pooled = Objective(nodes.reweighted(weights.mean(axis=0)), coordinates)
-        slopes = pooled.table_slopes(truth)
-        each = np.tensordot(weights[:, :, pooled.likelihood.used], slopes, ((1, 2), (1, 2)))
-        return each, pooled.information(slopes)
+        there, used = pooled.expansion(truth), pooled.likelihood.used
+        return np.tensordot(weights[:, :, used], there.slopes, ((1, 2), (1, 2))), there.information
 
     here, information = gradients(point, count)
     longest = _LONGEST_STEP * np.minimum(coordinates.upper - coordinates.lower, 2)

@@ -75,6 +75,12 @@ def _block_variance(contributions: Array, block_size: int) -> Array:
     return blocks.T @ blocks / block_size * n / (n - block_size)
 
 
+def positive_variance(variance: Array, information: Array) -> Array:
+    """A parameter without effect gets the typical inflation, so that it distorts nothing."""
+    inflation = max(np.trace(variance) / np.trace(information), 1.0)
+    return np.asarray(variance + inflation * FLAT_CURVATURE * np.eye(len(variance)))
+
+
 @dataclass(frozen=True)
 class Sandwich:
     """H, J and the gradient at the maximum, in working coordinates.
@@ -95,9 +101,7 @@ class Sandwich:
         ratios, directions = eigh(hessian + flat, information)
         back = information @ directions
         sensitivity = back * np.maximum(np.abs(ratios), _CURVATURE_FLOOR) @ back.T
-        # A parameter without effect gets the typical inflation, so that it distorts nothing.
-        inflation = max(np.trace(variance) / np.trace(information), 1.0)
-        return cls(sensitivity, variance + inflation * flat, gradient)
+        return cls(sensitivity, positive_variance(variance, information), gradient)
 
     @property
     def covariance(self) -> Array:

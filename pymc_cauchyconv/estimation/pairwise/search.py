@@ -1,7 +1,9 @@
 """The choice among the local maxima that several starts lead to."""
 
+from functools import partial
+
 import numpy as np
-from scipy import stats
+from scipy.special import chdtri
 
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity, Maximum, Objective
@@ -18,6 +20,8 @@ _DECISIVE = 0.05
 _NO_EFFECT = 10.0
 # A gain over independence counts if it has less than this chance.
 _CHANCE = 0.01
+# A coarse table errs by far more than this share of the log-likelihood.
+_COARSE_PRECISION = 5e-6
 
 
 def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Finding]]:
@@ -27,7 +31,9 @@ def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Find
     to nothing turns the Cauchy part into a nugget, which real data reward; but that point says
     nothing about the kernel, and no standard error holds there.
     """
-    maxima = _distinct(thread_map(lambda start: coarse.ascend(start, 0.02), _starts(coarse)))
+    starts, height = _starts(coarse)
+    climb = partial(coarse.ascend, tolerance=max(0.02, _COARSE_PRECISION * height))
+    maxima = _distinct(thread_map(climb, starts))
     if len(maxima) > 1:
         maxima = _distinct(thread_map(lambda maximum: fine.ascend(maximum.point, 0.05), maxima))
     coordinates, points = fine.coordinates, np.array([maximum.point for maximum in maxima])
@@ -59,7 +65,7 @@ def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Find
         fact = "the likelihood is highest where the kernel is too small to link the sites"
         found.append(Finding(fact, advice=advice or "GaussianCopula is the simpler model."))
     # Independent sites have a log-likelihood of 0, and no curvature at the maximum shows that.
-    if 2 * abs(maxima[chosen].value) < stats.chi2.isf(_CHANCE, len(coordinates)):
+    if 2 * abs(maxima[chosen].value) < chdtri(len(coordinates), _CHANCE):
         fact = "the data cannot tell it from independent sites"
         found.append(Finding(fact, advice="Read the range as an upper limit, or add closer sites."))
     return [maxima.pop(chosen), *maxima], found
@@ -67,13 +73,16 @@ def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Find
 
 def search_mode(coarse: Objective, maxima: list[Maximum], log_prior: LogDensity) -> Maximum:
     """The best point of the log-likelihood plus a log prior, given the likelihood's own maxima."""
-    starts = _starts(coarse)[0], *(maximum.point for maximum in maxima)
+    starts = _starts(coarse)[0][0], *(maximum.point for maximum in maxima)
     ends = thread_map(lambda start: coarse.ascend(start, 0.1, log_prior), starts)
     return max(ends, key=lambda end: end.value + log_prior(end.point[None])[0])
 
 
-def _starts(objective: Objective) -> list[Array]:
-    """The best candidate, the best one unlike it, the user's, and one with a tiny kernel."""
+def _starts(objective: Objective) -> tuple[list[Array], float]:
+    """The best candidate, the best one unlike it, the user's, and one with a tiny kernel.
+
+    The best one's log-likelihood comes with them.
+    """
     likelihood, coordinates = objective.likelihood, objective.coordinates
     reach = dependence_range(likelihood.scores.T, likelihood.pairs)
     candidates = coordinates.candidate_starts(reach)
@@ -91,7 +100,7 @@ def _starts(objective: Objective) -> list[Array]:
     starts = [ranked[0], *unlike[:1], coordinates.requested_start(ranked[0])]
     if (rival := coordinates.template._rival_start(coordinates.parameters, ranked[0])) is not None:
         starts.append(np.clip(rival, coordinates.lower, coordinates.upper))
-    return [start for start in starts if start is not None]
+    return [start for start in starts if start is not None], float(np.nanmax(values))
 
 
 def _distinct(maxima: list[Maximum]) -> list[Maximum]:
@@ -116,5 +125,5 @@ def _is_collapsed(objective: Objective, point: Array) -> bool:
 
 def _is_degenerate(objective: Objective, point: Array) -> bool:
     """Whether some parameter has next to no effect at a point."""
-    least = float(np.diag(objective.information(objective.table_slopes(point))).min())
+    least = float(np.diag(objective.expansion(point).information).min())
     return least < _NO_EFFECT or _is_collapsed(objective, point)

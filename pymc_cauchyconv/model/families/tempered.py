@@ -70,8 +70,6 @@ _SEARCHED = {
     RATE: _levelled(RATE, 1.0, 1.0, "lower"),
     NUGGET: replace(NUGGET, sound=("lower",)),
 }
-# The points of the pair density that take as long as setting up a new distance does.
-_POINTS_PER_DISTANCE = 800
 # The Cauchy process and the Gaussian copula are the two ends of a finite range.
 _TEMPERING = Role(
     1e-3,
@@ -118,7 +116,7 @@ class TemperedProcess(SmoothedNoise):
     _numerics = tempered
     _least_squares = LeastSquares((FINITE_LEVEL,))
     _statistics = ("spearman", "tail_weighted_8", "lower_tail_weighted_8")
-    _largest_table = 25_000
+    _largest_table, _points_per_distance = 25_000, 1200
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -151,9 +149,6 @@ class TemperedProcess(SmoothedNoise):
         roles = {each.declaration.role for each in free}
         is_flexible = roles >= {KERNEL_LENGTH, _TEMPERING} and roles & {RANGE, RATE}
         return role if is_flexible else replace(role, sound=())
-
-    def _pairs_to_check(self, count: int, budget: int) -> np.ndarray:
-        return np.arange(0, count, -(-count * _POINTS_PER_DISTANCE // budget))
 
     def _rough_logpdf(self) -> object:
         return tempered.rough_pair_logpdf

@@ -21,8 +21,8 @@ from pymc_cauchyconv.numerics.runtime.vectors import add_scaled, insert_sorted, 
 _MIRRORED = STENCIL // 2 - 1
 # Points are located in batches that fit in the fastest cache.
 _BATCH = 256
-# Rows of a batch: the two logits, whether both are there, and what `_locate` finds.
-_FIRST, _SECOND, _SEEN, _CORNER, _ALONG, _ACROSS, _ALONG_RATE, _ACROSS_RATE = range(8)
+# Rows of a batch: the two logits, their row, and what `_locate` finds.
+_FIRST, _SECOND, _ROW, _CORNER, _ALONG, _ACROSS, _ALONG_RATE, _ACROSS_RATE = range(8)
 Six = tuple[float, float, float, float, float, float]
 
 
@@ -119,13 +119,12 @@ def _mirror(grid: Array) -> IntArray:
 
 @jit
 def _load(first: Array, second: Array, start: int, batch: Array) -> int:
-    """Copy a batch of two sites' logits, with zeros where either is missing."""
-    count = min(_BATCH, len(first) - start)
-    for i in range(count):
-        l1, l2 = first[start + i], second[start + i]
-        seen = not math.isnan(l1 + l2)
-        batch[_FIRST, i], batch[_SECOND, i] = l1 if seen else 0.0, l2 if seen else 0.0
-        batch[_SEEN, i] = 1.0 if seen else 0.0
+    """Copy a batch of two sites' logits, from the rows that have both."""
+    count = 0
+    for i in range(start, min(start + _BATCH, len(first))):
+        at = np.uint64(count)
+        batch[_FIRST, at], batch[_SECOND, at], batch[_ROW, at] = first[i], second[i], i
+        count += not math.isnan(first[i] + second[i])
     return count
 
 
@@ -163,9 +162,9 @@ def _fill_rates(grid: Array, count: int, batch: Array) -> None:
 
 
 @jit_fast
-def _scatter(batch: Array, count: int, columns: int, target: Array) -> None:
+def _scatter(batch: Array, count: int, columns: int, counts: Array, target: Array) -> None:
     for i in range(count):
-        (a, b, c, d, e, f), w = _lagrange(batch[_ALONG, i]), batch[_SEEN, i]
+        (a, b, c, d, e, f), w = _lagrange(batch[_ALONG, i]), counts[int(batch[_ROW, i])]
         along, across = (w * a, w * b, w * c, w * d, w * e, w * f), _lagrange(batch[_ACROSS, i])
         add_outer(target, int(batch[_CORNER, i]), columns, along, across)
 
@@ -184,9 +183,7 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array, counts
         for start in range(0, logits.shape[1], _BATCH):
             count = _load(logits[int(pairs[p, 0])], logits[int(pairs[p, 1])], start, batch)
             _locate(grid, count, batch)
-            for i in range(count):
-                batch[_SEEN, i] *= counts[start + i]
-            _scatter(batch, count, int(grid[5]) + _MIRRORED, own)
+            _scatter(batch, count, int(grid[5]) + _MIRRORED, counts, own)
         for lag in range(len(padded)):
             add_scaled(padded[lag], shares[p, lag], own)
     result = np.zeros((len(padded), int(grid[4] * grid[5])))
@@ -200,7 +197,7 @@ def node_weights(logits: Array, pairs: Array, shares: Array, grid: Array, counts
 def _gather(batch: Array, count: int, columns: int, table: Array, sums: Array) -> None:
     for i in range(count):
         row = combine_rows(table, int(batch[_CORNER, i]), columns, _lagrange(batch[_ALONG, i]))
-        sums[i] += batch[_SEEN, i] * _inner(_lagrange(batch[_ACROSS, i]), row)
+        sums[int(batch[_ROW, i])] += _inner(_lagrange(batch[_ACROSS, i]), row)
 
 
 @jit_fast
@@ -209,14 +206,12 @@ def _gather_with_slopes(
     count: int,
     columns: int,
     tables: Array,
-    start: int,
     out: tuple[Array, Array, Array],
 ) -> None:
     sums, first, second = out
     size = len(tables) // sums.shape[1]
     for i in range(count):
-        if batch[_SEEN, i] == 0:
-            continue
+        at = int(batch[_ROW, i])
         along, along_slopes = _lagrange(batch[_ALONG, i]), _lagrange_slopes(batch[_ALONG, i])
         across, across_slopes = _lagrange(batch[_ACROSS, i]), _lagrange_slopes(batch[_ACROSS, i])
         for c in range(sums.shape[1]):
@@ -224,9 +219,9 @@ def _gather_with_slopes(
             row = combine_rows(tables, corner, columns, along)
             common = _inner(across, combine_rows(tables, corner, columns, along_slopes))
             common, opposite = common * batch[_ALONG_RATE, i], _inner(across_slopes, row)
-            sums[start + i, c] += _inner(across, row)
-            first[start + i, c] += common + opposite * batch[_ACROSS_RATE, i]
-            second[start + i, c] += common - opposite * batch[_ACROSS_RATE, i]
+            sums[at, c] += _inner(across, row)
+            first[at, c] += common + opposite * batch[_ACROSS_RATE, i]
+            second[at, c] += common - opposite * batch[_ACROSS_RATE, i]
 
 
 @jit
@@ -258,7 +253,7 @@ def row_sums(logits: Array, pairs: Array, shares: Array, grid: Array, tables: Ar
             count = _load(logits[int(pairs[p, 0])], logits[int(pairs[p, 1])], start, batch)
             _locate(grid, count, batch)
             for c in range(len(sums)):
-                _gather(batch, count, int(grid[5]) + _MIRRORED, own[c * size :], sums[c, start:])
+                _gather(batch, count, int(grid[5]) + _MIRRORED, own[c * size :], sums[c])
     return sums
 
 
@@ -278,7 +273,7 @@ def row_slopes(
             _locate(grid, count, batch)
             _fill_rates(grid, count, batch)
             out = sums, slopes[j], slopes[k]
-            _gather_with_slopes(batch, count, int(grid[5]) + _MIRRORED, own, start, out)
+            _gather_with_slopes(batch, count, int(grid[5]) + _MIRRORED, own, out)
     return sums, slopes
 
 
