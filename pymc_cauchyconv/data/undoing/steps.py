@@ -263,18 +263,19 @@ class Autoregression(Step):
 
     def fitted(self, values: Array, times: Array, names: pd.Index) -> Self:
         (rows, exists), found = self._earlier(times), np.empty((1 + self.order, len(names)))
-        for j, name in enumerate(names):
-            past = np.where(exists, values[rows, j], np.nan)
-            if self.order and np.isnan(values[:, j] + past.sum(axis=1)).all():
+        columns = np.array(values.T, order="C")
+        for j, (name, column) in enumerate(zip(names, columns, strict=True)):
+            table = np.vstack(
+                [np.ones(len(column)), np.where(exists, column[rows], np.nan).T, column]
+            )
+            if not (is_whole := np.isfinite(table.sum(axis=0))).any() and self.order:
                 raise ValueError(
                     f"Station {listing([name])} is never observed on {self.order + 1} time steps "
                     "in a row, so it has no autoregression. Remove it with data.drop([...]), or "
                     "leave the series unfiltered: the estimators allow for autocorrelation."
                 )
-            design = np.column_stack([np.ones(len(values)), past])
-            is_whole = np.isfinite(values[:, j] + past.sum(axis=1))
-            usable = _usable(is_whole, design.shape[1], name, "order")
-            found[:, j] = np.linalg.lstsq(design[usable], values[usable, j], rcond=None)[0]
+            table = table.compress(_usable(is_whole, 1 + self.order, name, "order"), 1)
+            found[:, j] = np.linalg.lstsq(table[:-1].T, table[-1], rcond=None)[0]
         return replace(self, coefficients=found)
 
     def subset(self, columns: np.ndarray) -> Self:
@@ -299,7 +300,9 @@ class Autoregression(Step):
         if not self.order:
             return 0
         slopes = np.asarray(self.coefficients)[1:].T
-        rate = max(np.abs(np.roots(np.append(1.0, -own))).max(initial=1e-9) for own in slopes)
+        companions = np.tile(np.eye(self.order, k=-1), (len(slopes), 1, 1))
+        companions[:, 0] = slopes
+        rate = np.abs(np.linalg.eigvals(companions)).max(initial=1e-9)
         if rate**_LONGEST_MEMORY > _FORGOTTEN or rate >= 1:
             raise ValueError(
                 "Some station's autoregression never forgets its past, so it cannot be undone. "

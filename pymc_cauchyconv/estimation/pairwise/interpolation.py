@@ -29,7 +29,7 @@ EXACT_POINTS = 450_000
 # Beyond that it takes this share of that time, which is plenty to compare with a standard error.
 _SAMPLED_SHARE = 0.1
 # The points of a density in closed form that take as long as any other one.
-_CLOSED_POINTS = 8
+_CLOSED_POINTS = 4
 # The (pair, row) points that are handled at a time, by one thread and in the direct sum.
 _CHUNK_POINTS, _DIRECT_POINTS = 200_000, 1_000_000
 # A pair's typical gap, which only spaces the nodes, is taken from about this many rows.

@@ -19,7 +19,15 @@ from pymc_cauchyconv.numerics.sampling.cells import lay_cells
 from pymc_cauchyconv.numerics.space.anisotropy import COORDS, site_metrics, squared_offset
 from pymc_cauchyconv.numerics.tempered.atoms import FIRST, MASS
 from pymc_cauchyconv.numerics.tempered.cumulants import Law
-from pymc_cauchyconv.numerics.tempered.margin import Margin, quantile, read, tabulate
+from pymc_cauchyconv.numerics.tempered.margin import (
+    Margin,
+    position_of,
+    quantile,
+    quintic,
+    read,
+    tabulate,
+    value_at,
+)
 
 # The kernel fades to zero between these heights.
 FAINTEST, _FAINT = 1e-3, 3e-3
@@ -102,5 +110,22 @@ def site_margins(cells: Cells, d: int, tempering: float, skew: float, depth: flo
 @jit
 def carry(source: Margin, target: Margin, values: Array, j: int) -> None:
     """Move a column from one margin to the same quantiles of another."""
+    size, places = len(source.logits), np.empty(len(values))
+    # For many values, only the table's own rows are looked up, and the rest is interpolated.
+    links = np.empty(size if len(values) > size else 0)
+    for k in range(len(links)):
+        links[k] = position_of(target, quantile(target, source.logits[k]))
     for i in range(len(values)):
-        values[i, j] = quantile(target, read(source, source.logits, values[i, j]))
+        places[i] = values[i, j]
+    for i in range(len(values)):
+        places[i] = position_of(source, places[i])
+    for i in range(len(values)):
+        if 0 <= places[i] <= len(links) - 1:
+            places[i] = quintic(links, places[i])[0]
+        else:
+            moved = quantile(target, read(source, source.logits, values[i, j]))
+            places[i] = position_of(target, moved)
+    for i in range(len(values)):
+        places[i] = value_at(target, places[i])
+    for i in range(len(values)):
+        values[i, j] = places[i]

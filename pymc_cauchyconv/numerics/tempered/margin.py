@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_cauchyconv.numerics.runtime import vector_math
 from pymc_cauchyconv.numerics.runtime.jit import Array, jit, jit_inline_exact
 from pymc_cauchyconv.numerics.tempered import half_line
 from pymc_cauchyconv.numerics.tempered.cumulants import (
@@ -139,13 +140,16 @@ def position_of(margin: Margin, z: float) -> float:
     """Where a value lies in the table."""
     x = (z - margin.centre) / margin.scale
     size = min(abs(x), 1e150)
-    return math.copysign(math.log(size + math.sqrt(1 + size * size)), x) / _SPACING + margin.origin
+    return (
+        math.copysign(vector_math.log(size + math.sqrt(1 + size * size)), x) / _SPACING
+        + margin.origin
+    )
 
 
 @jit_inline_exact
 def value_at(margin: Margin, position: float) -> float:
     """The inverse of `position_of`."""
-    growth = math.exp((position - margin.origin) * _SPACING)
+    growth = vector_math.exp((position - margin.origin) * _SPACING)
     return margin.centre + margin.scale * (growth - 1 / growth) / 2
 
 
