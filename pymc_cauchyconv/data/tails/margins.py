@@ -230,9 +230,10 @@ class TailMargins(Margins):
 
 def _with_tails(scores: Array, pieces: list[_Piece], values: Array) -> Array:
     """The scores, with those of the values in a tail replaced."""
+    scores = np.asarray(scores)
     for piece in pieces:
-        inside = piece.sign * values >= piece.first
-        scores = np.where(inside, (piece.sign > 0) - piece.sign * piece.depth(values), scores)
+        if (inside := piece.sign * values >= piece.first).any():
+            scores[inside] = (piece.sign > 0) - piece.sign * piece.depth(np.asarray(values)[inside])
     return scores
 
 
@@ -241,9 +242,10 @@ def _chance(body: Any, pieces: list[_Piece], values: Array) -> Array:
 
 
 def _quantile(body: Any, pieces: list[_Piece], scores: Array) -> Array:
-    values = body(scores)
+    values = np.asarray(body(scores))
     for piece in pieces:
-        survival = np.minimum(((piece.sign > 0) - piece.sign * scores) / piece.share, 1.0)
-        beyond = np.maximum(piece.threshold + piece.law.excess(survival), piece.first)
-        values = np.where(survival < 1, piece.sign * beyond, values)
-    return np.asarray(values)
+        survival = np.asarray(((piece.sign > 0) - piece.sign * scores) / piece.share)
+        if (inside := survival < 1).any():
+            beyond = piece.threshold + piece.law.excess(survival[inside])
+            values[inside] = piece.sign * np.maximum(beyond, piece.first)
+    return values

@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from pymc_cauchyconv._checks import listing
+from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv.data.time.covariate import Covariate
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics.windows import autoregress
 
 # The fit of a scale takes at least so many rounds, and ends when one moves its log by so little.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 200, 0.02
@@ -19,6 +20,7 @@ _FEWEST_ROUNDS, _MOST_ROUNDS, _SETTLED = 5, 200, 0.02
 _REACH = 3.0
 # An autoregression has forgotten its start when that has shrunk to this share, and must in time.
 _FORGOTTEN, _LONGEST_MEMORY = 1e-3, 5000
+_GROUP_VALUES = 50_000
 
 
 class Step(ABC):
@@ -44,7 +46,10 @@ class Step(ABC):
     def undo(
         self, residuals: Array, times: Array, state: Array | None
     ) -> tuple[Array, Array | None]:
-        """The values for consecutive steps, and the state with which later ones go on."""
+        """The values for consecutive steps, and the state with which later ones go on.
+
+        An axis before the rows holds runs through the same times, one after the other.
+        """
 
     def gain(self, times: Array) -> Array | float:
         """What a unit of residual adds to the value at the same time."""
@@ -150,17 +155,19 @@ class Curve(Step):
         # The rows that all stations have are factorised once.
         is_common = np.isfinite(telling).all(axis=1)
         common, regressors = np.linalg.qr(design[is_common], "r"), design.T.copy()
-        for j, column in enumerate(telling.T.copy()):
-            usable = _usable(np.isfinite(column), len(regressors), names[j], self.basis.option)
+        for own in _alike(seen := np.isfinite(telling)):
+            usable = _usable(seen[:, own[0]], len(regressors), names[own[0]], self.basis.option)
             rows = np.vstack([common, design[usable & ~is_common]])
-            own, (_, sizes, axes) = regressors.compress(usable, 1), np.linalg.svd(rows, False)
+            used, (_, sizes, axes) = regressors.compress(usable, 1), np.linalg.svd(rows, False)
             root = axes.T / np.maximum(sizes, 1e-13 * sizes[0])
-            left = root.T @ own
-            roots[j] = root / np.sqrt(_REACH * np.einsum("ij,ij->j", left, left).max())
+            left = root.T @ used
+            roots[own] = root / np.sqrt(_REACH * np.einsum("ij,ij->j", left, left).max())
             solve = root * (sizes > 1e-13 * sizes[0]) @ left
-            found[:, :, j] = self._fit(own.T, solve, column[usable], names[j])
-            means[:, j] = own.mean(axis=1)
-            scatters[j] = rows.T @ rows - usable.sum() * np.outer(means[:, j], means[:, j])
+            found[:, :, own] = self._fit(
+                used, solve, telling.T[own].compress(usable, 1), names[own]
+            )
+            means[:, own] = (mean := used.mean(axis=1))[:, None]
+            scatters[own] = rows.T @ rows - usable.sum() * np.outer(mean, mean)
         if self.shared:
             return replace(self, coefficients=_one_slope(found, means, scatters))
         curve = replace(self, coefficients=found, roots=roots)
@@ -177,35 +184,34 @@ class Curve(Step):
         borrowed[:, 0] += ((found - borrowed) * means).sum(axis=1)
         return replace(curve, borrowed=borrowed)
 
-    def _fit(self, design: Array, solve: Array, values: Array, name: object) -> Array:
-        """One station's mean and log scale. ``solve`` is the design's pseudo-inverse."""
-        found = np.zeros((2, design.shape[1]))
-        if self.multiplicative:
-            found[1] = solve @ np.log(values)
-        else:
-            found[0] = solve @ values
+    def _fit(self, regressors: Array, solve: Array, values: Array, names: pd.Index) -> Array:
+        """The means and log scales of (station, row) values. ``solve`` is the pseudo-inverse."""
+        found = np.zeros((2, len(values), len(regressors)))
+        found[int(self.multiplicative)] = (
+            np.log(values) if self.multiplicative else values
+        ) @ solve.T
         if not self.scaled:
-            return found
-        anomalies, logs = np.abs(values - design @ found[0]), design @ found[1]
+            return found.swapaxes(1, 2)
+        left = np.abs(values - found[0] @ regressors) / np.exp(found[1] @ regressors)
+        moving = np.arange(len(values))
         for rounds in range(1, _MOST_ROUNDS):
-            left = anomalies / np.exp(logs)
             if self.multiplicative:
                 # Newton's step for the gamma likelihood, whose maximum is the curve of the mean.
-                root = np.sqrt(left)
-                move = np.linalg.lstsq(root[:, None] * design, root - 1 / root, 1e-13)[0]
-                change = design @ move
+                systems = ((root * regressors, root - 1 / root) for root in np.sqrt(left))
+                moves = np.array([np.linalg.lstsq(a.T, b, 1e-13)[0] for a, b in systems])
             else:
                 # A floor keeps an anomaly near zero from dominating the fit of the logarithm.
                 # It also damps the fitted cycle, hence the repetition.
-                move = solve @ np.log(left + 0.3 * left.mean())
-                move[0] -= (mean := (change := design @ move).mean())
-                change -= mean
-            found[1] += move / max(size := np.abs(change).max(), 1)
-            logs += change / max(size, 1)
-            if rounds >= _FEWEST_ROUNDS and size < _SETTLED:
-                return found
+                moves = np.log(left + 0.3 * left.mean(axis=1, keepdims=True)) @ solve.T
+                moves[:, 0] -= moves @ regressors.mean(axis=1)
+            sizes = np.abs(changes := moves @ regressors).max(axis=1)
+            found[1, moving] += moves / (damping := np.maximum(sizes, 1)[:, None])
+            goes_on = ~(sizes < _SETTLED) | (rounds < _FEWEST_ROUNDS)
+            if not goes_on.any():
+                return found.swapaxes(1, 2)
+            left, moving = (left / np.exp(changes / damping))[goes_on], moving[goes_on]
         raise ValueError(
-            f"The scale of station {listing([name])} does not settle on a curve. Lower "
+            f"The scale of station {listing(names[moving[:1]])} does not settle on a curve. Lower "
             f"{self.basis.option}, or remove it with data.drop([...])."
         )
 
@@ -289,11 +295,14 @@ class Autoregression(Step):
         return np.asarray(residuals)
 
     def undo(self, residuals: Array, times: Array, state: Array | None) -> tuple[Array, Array]:
-        table, values = np.asarray(self.coefficients), np.array(residuals.T, order="C")
-        state = np.zeros((len(values), self.order)) if state is None else state
-        for j, slopes in enumerate(table[1:].T if self.order else []):
-            values[j], state[j] = lfilter([1.0], np.append(1.0, -slopes), values[j], zi=state[j])
-        return values.T + table[0] / (1 - table[1:].sum(axis=0)), state
+        table, d = np.array(self.coefficients, order="C"), residuals.shape[-1]
+        values = np.empty((self.order + residuals.size // d, d))
+        values[: self.order] = 0.0 if state is None else state
+        (own := values[self.order :].reshape(residuals.shape))[:] = residuals
+        autoregress(table[1:], values)
+        return own + table[0] / (1 - table[1:].sum(axis=0)), values[
+            len(values) - self.order :
+        ].copy()
 
     @property
     def memory(self) -> int:
@@ -321,6 +330,13 @@ class Autoregression(Step):
             rows.append(before[rows[-1]])
         table = np.transpose(rows)[:, 1:]
         return table, table >= 0
+
+
+def _alike(seen: np.ndarray) -> list[np.ndarray]:
+    """Groups of stations that have the same rows, small enough for the processor's cache."""
+    kinds = pd.factorize(pd.Series([bits.tobytes() for bits in np.packbits(seen.T, axis=1)]))[0]
+    groups = (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1))
+    return [own[run] for own in groups for run in slices(len(own), _GROUP_VALUES // len(seen))]
 
 
 def _one_slope(found: Array, means: Array, scatters: Array) -> Array:

@@ -33,6 +33,16 @@ def count_passing(excesses: Array, days: int, each: bool) -> IntArray:
     return counts
 
 
+@jit
+def autoregress(slopes: Array, values: Array) -> None:
+    """Add to each row the slopes, as (lag, column), times the rows before. The first only start."""
+    for t in range(len(slopes), len(values)):
+        for lag in range(len(slopes)):
+            now, before, own = values[t], values[t - 1 - lag], slopes[lag]
+            for j in range(len(now)):
+                now[j] += own[j] * before[j]
+
+
 @jit_fast
 def read_tables(
     tables: Array, kinds: IntArray, offsets: Array, gains: Array, rows: IntArray, places: Array

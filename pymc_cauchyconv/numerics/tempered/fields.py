@@ -44,7 +44,7 @@ def lower_root(matrix: Array) -> Array:
 
 @jit_fast
 def covariance_given(law: GridLaw, variances: Array) -> Array:
-    """The field's covariance. Cells that many sites see go through one matrix product."""
+    """The field's covariance, in the lower triangle. Cells that many sites see go through one matrix product."""
     d, cells, starts = len(law.correlation), law.cells, law.cells.starts
     dense, count = np.zeros((count_wide(cells, d), d)), 0
     for c in range(len(variances)):
@@ -57,10 +57,10 @@ def covariance_given(law: GridLaw, variances: Array) -> Array:
     for c in range(len(variances)):
         for k in range(starts[c], starts[c] if is_wide(cells, c, d) else starts[c + 1]):
             row, scaled = cells.sites[k], variances[c] * cells.heights[k]
-            for other in range(starts[c], starts[c + 1]):
-                covariance[row, cells.sites[other]] += scaled * cells.heights[other]
+            for other in range(starts[c], k + 1):
+                covariance[row, np.uint64(cells.sites[other])] += scaled * cells.heights[other]
     for j in range(d):
-        for k in range(d):
+        for k in range(j + 1):
             covariance[j, k] *= law.correlation[j, k]
     return covariance
 
@@ -166,10 +166,10 @@ def draw_fields(law: GridLaw, seed: float, out: Array) -> None:
 def draw_given(law: GridLaw, variances: Array, tilts: Array, fields: Array) -> None:
     """Turn white noise, as (row, repeat, site), into fields with each row's variances and tilt."""
     for i in range(len(variances)):
-        covariance = covariance_given(law, variances[i])
-        mean = covariance @ tilts[i]
+        root = lower_root(covariance_given(law, variances[i]))
+        mean = root @ (tilts[i] @ root)
         add_means(law.cells, variances[i], law.drift, mean)
-        rough = fields[i] @ lower_root(covariance).T
+        rough = fields[i] @ root.T
         for repeat in range(len(rough)):
             for j in range(len(mean)):
                 fields[i, repeat, j] = mean[j] + rough[repeat, j]

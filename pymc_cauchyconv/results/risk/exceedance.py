@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 from typing import Any, cast
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pymc_cauchyconv import _checks
 from pymc_cauchyconv._checks import RandomState, listing, one_of, whole_number
-from pymc_cauchyconv._jobs import run_seeded
+from pymc_cauchyconv._jobs import or_threads, run_seeded
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.labels import per_station
 from pymc_cauchyconv.data.margins import SIGNS
@@ -176,7 +177,8 @@ def joint_exceedance(
     n = whole_number((usual if len(draws) > 1 else _DRAWS) if n is None else n, "n", 100)
     jobs = [Job(draw, seeds[j :: len(draws)]) for j, draw in enumerate(draws)]
     job = partial(event.estimates, counts, n)
-    results = run_seeded(job, jobs, generator, executor, progressbar, "Exceedance")
+    with or_threads(executor) if len(jobs) > 1 else nullcontext(executor) as pool:
+        results = run_seeded(job, jobs, generator, pool, progressbar, "Exceedance")
     warn(*models.level_notes([x.usual for each in results for x in each], tail))
     by_count = ([x.sample for x in same] for same in zip(*results, strict=True))
     pooled = (_pooled(samples, versions) for samples in by_count)

@@ -16,7 +16,7 @@ Event = Callable[[Array], np.ndarray]
 # The fields that share one draw of the many small jumps.
 _REPEATS = 10
 # The size of the pilot run, which only has to find the ways to the event.
-_PILOT_SHARE, _LEAST_PILOT = 0.25, 2000
+_PILOT_SHARE, _LEAST_PILOT = 0.25, 500
 # Spread evenly over the groups whatever the pilot says, in case it missed a way to the event.
 _DEFENSIVE = 0.2
 # The shares have settled well before this.

@@ -6,12 +6,13 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from pymc_cauchyconv.data.margins import SMALLEST_SCORE
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics.exceedances import interpolated, weigh_passing
 from pymc_cauchyconv.results.models import Year
 from pymc_cauchyconv.results.risk.importance import Sample, sample_event, sample_seasons
 from pymc_cauchyconv.results.units.conversion import Units
@@ -97,9 +98,10 @@ class JointEvent:
 
             def holds(fields: Array) -> Array:
                 picks, weights = days.pick(fields, _DAYS_PER_FIELD)
-                turned = (-fields if below else fields)[:, None]
-                passed = ((turned > (x[picks] if len(x) > 1 else x)).sum(axis=2) for x in tables)
-                return np.column_stack([((count >= k) * weights).sum(axis=1) for count in passed])
+                turned = np.array(-fields if below else fields, order="C")
+                return np.column_stack(
+                    [weigh_passing(turned, x, picks, weights, k) for x in tables]
+                )
 
             proposal = process._proposal(self.sites, levels, k, below)
             found = sample_event(proposal, holds, size, rng, keep=False)
@@ -119,8 +121,15 @@ class JointEvent:
             inside = np.where(chances > 0, np.minimum(chances, 1 - 1e-15), SMALLEST_SCORE)
             levels, _, below = process._tail_levels(inside, self.tail)
         else:
-            logits = logit(np.clip(chances, SMALLEST_SCORE, 1 - SMALLEST_SCORE))
-            nodes = np.linspace(logits.min(), logits.max(), _TABLE)
+            inside = np.clip(chances, SMALLEST_SCORE, 1 - SMALLEST_SCORE)
+            logits = np.log(inside / (1 - inside))
+            nodes, step = np.linspace(logits.min(), logits.max() + 1e-9, _TABLE, retstep=True)
             known, _, below = process._tail_levels(expit(nodes), self.tail)
-            levels = np.sinh(np.interp(logits, nodes, np.arcsinh(known)))
-        return np.where(chances > 0, -levels if below else levels, np.inf)
+            places, table = (
+                (logits - nodes[0]).reshape(-1, 1) / step,
+                np.arcsinh(known)[None, :, None],
+            )
+            levels = np.sinh(interpolated(table, np.zeros(len(places), int), places)).reshape(
+                chances.shape
+            )
+        return np.ascontiguousarray(np.where(chances > 0, -levels if below else levels, np.inf))

@@ -131,6 +131,8 @@ class Units:
 
         def chance(maps: StationMaps, x: Array) -> Array:
             inside = 1 - maps.at_most(x) if is_upper else maps.below(x)
+            if np.isinf(maps.least) and np.isinf(maps.most):
+                return inside
             return np.where(x > maps.most, not is_upper, np.where(x < maps.least, is_upper, inside))
 
         return self._mapped(chance, residuals, months)
@@ -143,8 +145,10 @@ class Units:
         result = np.empty(table.shape)
         for kind in (present := np.unique(groups)):
             rows = ... if len(present) == 1 else np.broadcast_to(groups == kind, shape)
-            columns = zip(self._maps[kind], np.moveaxis(table[rows], -1, 0), strict=True)
-            result[rows] = np.stack([function(maps, x) for maps, x in columns], axis=-1)
+            columns = np.array(np.moveaxis(table[rows], -1, 0), float, order="C")
+            for j, maps in enumerate(self._maps[kind]):
+                columns[j] = function(maps, columns[j])
+            result[rows] = np.moveaxis(columns, 0, -1)
         return result
 
     @cached_property

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from pymc_cauchyconv.data.margins import SIGNS
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.statistics.exceedances import interpolated
 from pymc_cauchyconv.results.models import Models
 from pymc_cauchyconv.results.units.conversion import Units
 
@@ -23,6 +23,8 @@ _DAYS, _MOST_ROWS = 6000, 60_000
 _POOL = 1500
 # A day is picked in proportion to this power of a rough chance of the event, or else evenly.
 _POWER, _EVEN = 0.8, 0.05
+# The nodes of a table of chances, and the chance that counts as none there.
+_NODES, _NEVER = 600, 1e-100
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 # In order of how extreme they are, days fall into classes that begin at these ranks.
 _CLASSES = np.unique(np.geomspace(1, 1e8, 800).astype(int)) - 1
@@ -78,7 +80,9 @@ class Period:
             return partial(Days, self.merged(units) if units.history.is_steady else self, None, 0)
         fields = rng.random((4 * _POOL, 1)) if draw is None else draw(_POOL)
         # One draw in each equal slice removes most of a small pool's noise.
-        pool = (stats.rankdata(fields, "ordinal", axis=0) - rng.random(fields.shape)) / len(fields)
+        pool = np.empty(fields.T.shape)
+        np.put_along_axis(pool, np.argsort(fields.T.copy()), np.arange(1.0, len(fields) + 1), 1)
+        pool = (pool.T - rng.random(fields.shape)) / len(fields)
         return partial(Days, self, pool, int(rng.integers(2**63)))
 
 
@@ -95,22 +99,27 @@ class Days:
             self._sweeps = max(min(-(-_DAYS // len(times)), _MOST_ROWS // len(line)), 2)
             rng, count = np.random.default_rng(seed), self._sweeps * len(line)
             months, kinds = np.unique(units.alike(units.calendar.months(line)), return_inverse=True)
-            drawn = np.tile(kinds, self._sweeps), rng.permutation(np.arange(count) % len(pool))
-            residuals = units.residuals(pool, months[:, None])[drawn]
-            kept = (np.arange(self._sweeps)[:, None] * len(line) + where).ravel()
-            self.gains = np.tile(self.gains, (self._sweeps, 1))
-            self.offsets = (
-                history.undo(residuals, np.tile(line, self._sweeps))[kept]
-                - self.gains * residuals[kept]
-            )
+            drawn = rng.permutation(np.arange(count) % len(pool)).reshape(self._sweeps, -1)
+            residuals = units.residuals(pool, months[:, None])[kinds, drawn]
+            offsets = history.undo(residuals, line)[:, where] - self.gains * residuals[:, where]
+            self.offsets, self.gains = np.vstack(offsets), np.tile(self.gains, (self._sweeps, 1))
         self.months, self.share = np.tile(period.months, self._sweeps), period.share
         weights = np.tile(period.weights, (self._sweeps, 1))
         self.weights = weights / weights.sum(axis=0)
         self._shares, self.relative_error = self.weights[:, 0], 0.0
+        self._order = np.arange(len(weights))
 
     def chances(self, thresholds: Array, tail: str) -> Array:
         """Each site's chance of passing its threshold, on each day."""
-        return self.units.chances((thresholds - self.offsets) / self.gains, tail, self.months)
+        residuals = (thresholds - self.offsets) / self.gains
+        months, kinds = np.unique(self.units.alike(self.months), return_inverse=True)
+        if self._sweeps == 1 or len(residuals) < 4 * _NODES * len(months):
+            return self.units.chances(residuals, tail, self.months)
+        # Random pasts blur the margins' detail, so a table of each serves.
+        low, step = residuals.min(axis=0), np.ptp(residuals, axis=0) / (_NODES - 1) + 1e-300
+        known = self.units.chances(low + np.arange(_NODES)[:, None] * step, tail, months[:, None])
+        logs = interpolated(np.log(np.maximum(known, _NEVER**2)), kinds, (residuals - low) / step)
+        return np.where((chances := np.exp(logs)) > _NEVER, chances, 0.0)
 
     def levels(self, chances: Array, tail: str) -> Array:
         """The values that have these chances on a random day, both as (level, site)."""
@@ -153,23 +162,25 @@ class Days:
         weights, rough = self.weights[:, 0], np.maximum(rough, 1e-30)
         liked = weights * rough**_POWER
         self._shares = (1 - _EVEN) * liked / liked.sum() + _EVEN * weights
+        # In this order, a field's evenly spaced picks meet easy days and hard ones alike.
+        self._order = np.argsort(rough, kind="stable")
         if self._sweeps > 1:
             sweeps = (weights * rough).reshape(self._sweeps, -1).sum(axis=1)
-            self.relative_error = float(stats.sem(sweeps) / sweeps.mean())
+            self.relative_error = float(sweeps.std(ddof=1) / sweeps.mean() / len(sweeps) ** 0.5)
         # Days on which a site is all but sure, one way or the other, must not sway its average.
         low = np.where(chances.any(axis=0), np.minimum(chances.max(axis=0), 1e-10), 1e-10)
         logs = np.log(np.clip(chances, low, np.clip(chances.min(axis=0), 0.4, 0.999)))
-        return np.asarray(np.exp(np.average(logs, axis=0, weights=weights * rough)))
+        return np.asarray(np.exp(weights * rough @ logs / (weights @ rough)))
 
     def pick(self, fields: Array, count: int) -> tuple[np.ndarray, Array]:
         """For each field, up to so many days and their weights, which sum to 1 on average.
 
         A field's own last digits are its random number, so it meets the same days every time.
         """
-        count, running = min(count, len(self._shares)), np.cumsum(self._shares)
+        count, running = min(count, len(self._shares)), np.cumsum(self._shares[self._order])
         digits = fields[:, 0].astype(np.float32).view(np.uint32).astype(np.uint64) * _GOLDEN
         positions = (digits[:, None] / 2.0**64 + np.arange(count)) / count
-        days = np.searchsorted(running, np.maximum(positions * running[-1], 1e-300))
+        days = self._order[np.searchsorted(running, np.maximum(positions * running[-1], 1e-300))]
         return days, self.weights[days, 0] / (count * self._shares[days])
 
     def values(self, scores: Array, days: np.ndarray) -> Array:
