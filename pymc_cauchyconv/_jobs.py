@@ -91,9 +91,9 @@ def run_jobs(
     return [results[position] for position in range(len(items))]
 
 
-def or_threads(executor: Executor | None) -> AbstractContextManager[Executor | None]:
+def or_threads(executor: Executor | None, jobs: int = 2) -> AbstractContextManager[Executor | None]:
     """The user's executor, or else threads, for jobs that spend their time in compiled code."""
-    if executor is None and thread_count() > 1:
+    if executor is None and min(thread_count(), jobs) > 1:
         return ThreadPoolExecutor(thread_count())
     return nullcontext(executor)
 

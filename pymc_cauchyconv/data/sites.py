@@ -1,6 +1,7 @@
 """Site coordinates. Longitude and latitude are dealt with here and nowhere else."""
 
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,8 @@ from pymc_cauchyconv.numerics.runtime.vectors import pack
 EARTH_RADIUS_KM = 6371.0088
 # At this width the map that simulation uses distorts the edge by about 2%.
 _WIDEST_KM = 5000
-_LARGEST_KEPT = 500_000
 # The memory that two sites take, as a lag in a table of all, and as a pair in a fit.
-_BYTES_PER_LAG, _BYTES_PER_PAIR = 64.0, 500.0
+_BYTES_PER_LAG, _BYTES_PER_PAIR = 32.0, 500.0
 # And that of a grid's point, before anything is drawn there.
 _BYTES_PER_POINT = 400.0
 FEWER_SITES = (
@@ -206,7 +206,7 @@ class Sites:
         -------
         ndarray, shape (d, d)
         """
-        index, size = np.arange(len(self)), _BYTES_PER_LAG / 2 * len(self) ** 2
+        index, size = np.arange(len(self)), _BYTES_PER_LAG * len(self) ** 2
         require_memory(size, f"The table of distances of {len(self)} sites", "Use fewer sites.")
         return self._distance(index[:, None], index)
 
@@ -320,19 +320,18 @@ class Sites:
         return pairs[close, 0], pairs[close, 1]
 
     def _packed(self, with_lags: bool) -> Array:
-        """The geometry as simulation reads it. A small one is kept, for repeated draws."""
-        kept = vars(self).setdefault("_geometries", {})
-        if with_lags in kept:
-            return np.asarray(kept[with_lags])
+        """The geometry as simulation reads it, if there is room for any table of all lags."""
+        if with_lags:
+            what = f"The correlation matrix of {len(self)} sites"
+            require_memory(_BYTES_PER_LAG * len(self) ** 2, what, FEWER_SITES)
+        return self._layout
+
+    @cached_property
+    def _layout(self) -> Array:
         coords, local_maps = self._flat_map()
-        index = np.arange(len(self) if with_lags else 0)
-        what = f"The correlation matrix of {len(self)} sites"
-        require_memory(_BYTES_PER_LAG * len(index) ** 2, what, FEWER_SITES)
-        lags = self._distance(index[:, None], index), self._direction(index[:, None], index)
-        packed = pack(coords, local_maps.reshape(-1, 9), *lags)
-        if packed.size < _LARGEST_KEPT:
-            kept[with_lags] = packed
-        return packed
+        given = np.pad(self._coords, ((0, 0), (0, 1)))
+        radius = EARTH_RADIUS_KM * self._lonlat
+        return pack(coords, local_maps.reshape(-1, 9), self._cartesian(), given, radius)
 
     def _flat_map(self) -> tuple[Array, Array]:
         """Centred map coordinates, padded to three, and each site's 3 x 3 map to true offsets.

@@ -36,8 +36,6 @@ TAILS = ("upper", "lower", "both")
 FAMILIES: dict[str, type["Family"]] = {}
 # An argument with its kind, as `pointwise` takes it.
 Point = tuple[Value, str]
-# The chains of a conditional simulation, and the draws of each.
-Shape = tuple[int, int]
 _Class = TypeVar("_Class", bound=type["Family"])
 
 
@@ -96,9 +94,14 @@ class Conditioner(Protocol):
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None: ...
 
     def draw(
-        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
+        self, z: Array, ranges: Array, shared: Array, warm_up: int, rng: np.random.Generator
     ) -> Array:
-        """Draws as (chain, draw, new site). A z whose two ``ranges`` differ is only a start."""
+        """Draws as (kind, chain, draw, new site). A z whose two ``ranges`` differ is a start.
+
+        The first kind are fields. Each further one is right at each site alone: one standard normal
+        value of ``shared``, which is (kind, chain, draw), stands for every site's own noise. So
+        their quantiles vary smoothly from site to site.
+        """
 
     def notes(self, draws: Array) -> list[Note]:
         """Reasons to doubt them."""

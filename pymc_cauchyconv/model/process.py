@@ -139,7 +139,7 @@ class Process(Family):
         conditioning = Conditioning(self, sites, ~np.isnan(scores), sites._alike(new_sites))
         draws, notes = conditioning.draw(scores, n, chains, warm_up, np.random.default_rng(rng))
         warn(*notes)
-        return draws
+        return draws[0]
 
     def tail_dependence(self, distance: Value) -> Value:
         """The limiting chance that one site is extreme, given that the other is.

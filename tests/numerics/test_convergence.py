@@ -54,5 +54,7 @@ def test_kriging_from_censored_values_says_when_its_chains_are_stuck(theta, stuc
     process = cc.GaussianCopula(cc.correlations.PoweredExponential(theta))
     conditioner = EllipticalConditioner(process._parts(), cc.Sites(np.arange(6.0)), 5)
     ranges = np.array([[-np.inf] * 5, [0.5] * 5])
-    draws = conditioner.draw(np.zeros(5), ranges, (4, 50), 40, np.random.default_rng(0))
+    draws = conditioner.draw(
+        np.zeros(5), ranges, np.zeros((0, 4, 50)), 40, np.random.default_rng(0)
+    )[0]
     assert bool(conditioner.notes(draws)) == stuck

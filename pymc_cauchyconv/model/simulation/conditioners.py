@@ -10,7 +10,6 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices, thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.family import Shape
 from pymc_cauchyconv.model.simulation.matrices import correlation_root, noise_matrix
 from pymc_cauchyconv.numerics.families.convolution import BETA
 from pymc_cauchyconv.numerics.families.elliptical import DEGREES
@@ -32,6 +31,12 @@ _SWEEPS = 30
 _DISAGREEMENT = 1.1
 
 
+def _own_noise(root: Array, shared: Array, rng: np.random.Generator) -> Array:
+    """A Gaussian field, and then its sites' values if each had the ``shared`` noise."""
+    field = rng.standard_normal((1, *shared.shape[1:], len(root))) @ root.T
+    return np.concatenate([field, shared[..., None] * np.linalg.norm(root, axis=1)])
+
+
 class EllipticalConditioner:
     """Kriging. The first ``d`` sites are the observed ones."""
 
@@ -45,10 +50,10 @@ class EllipticalConditioner:
         return disagreement_notes(draws) if self._ran_chains else []
 
     def draw(
-        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
+        self, z: Array, ranges: Array, shared: Array, warm_up: int, rng: np.random.Generator
     ) -> Array:
-        """Draws as (chain, draw, new site), exact and independent unless z is censored."""
-        root, d, nu = self._root, self._d, self._nu
+        """See `Conditioner`. The draws are exact and independent unless z is censored."""
+        root, d, nu, shape = self._root, self._d, self._nu, shared.shape[1:]
         if (ranges[0] < ranges[1]).any():
             precision = np.array(linalg.cho_solve((root[:d, :d], True), np.eye(d)), order="C")
             start, z, schedule = z, np.empty((*shape, d)), (warm_up * _SWEEPS, _SWEEPS)
@@ -57,7 +62,7 @@ class EllipticalConditioner:
             self._ran_chains = True
         white = linalg.solve_triangular(root[:d, :d], z.reshape(-1, d).T, lower=True)
         white = white.T.reshape(z.shape)
-        noise = rng.standard_normal((*shape, len(root) - d)) @ root[d:, d:].T
+        noise = _own_noise(root[d:, d:], shared, rng)
         if nu < np.inf:
             squares = (white**2).sum(axis=-1, keepdims=True)
             noise *= np.sqrt((nu + squares) / rng.chisquare(nu + d, (*shape, 1)))
@@ -95,21 +100,25 @@ class JumpConditioner:
             self._covariance += self._root[:, :d] @ self._root[:d, :d].T
 
     def draw(
-        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
+        self, z: Array, ranges: Array, shared: Array, warm_up: int, rng: np.random.Generator
     ) -> Array:
-        """Draws as (chain, draw, new site)."""
+        """See `Conditioner`."""
         d, base = self._d, self._covariance[: self._d]
         base = (base + base.T) / 2 + 1e-10 * np.diag(np.diag(base))
         kernel, nugget = self._parts.kernel, self._parts.own[NUGGET]
         setup = Setup(kernel, radial_envelope(kernel), nugget, self._observed, base, self._rate)
 
         def chain(generator: np.random.Generator) -> Array:
-            free = self._free_draws(shape[1], generator)
+            free = self._free_draws(shared.shape[2], generator)
             weights, schedule = free[:, :d].copy(), (warm_up, _SPACING)
             jumps = run_chain(setup, self._new, z.copy(), ranges, schedule, weights, generator)
             return jumps + free[:, d:] + weights @ self._covariance[d:].T
 
-        return np.array(thread_map(chain, rng.spawn(shape[0])))
+        draws, count = np.array(thread_map(chain, rng.spawn(shared.shape[1]))), len(self._new[0])
+        own = rng.standard_cauchy((1 + len(shared), *draws.shape))
+        own[1:] = own[1:, ..., :1]
+        draws = draws + own * self._kernel[-count:, d:].diagonal()
+        return draws if self._root is None else draws + _own_noise(self._root[d:, d:], shared, rng)
 
     def notes(self, draws: Array) -> list[Note]:
         """A sentence if the chains disagree."""
@@ -129,14 +138,16 @@ class JumpConditioner:
         return ndtr(-np.minimum(cut, 30.0))
 
     def _free_draws(self, n: int, rng: np.random.Generator) -> Array:
-        count, size = self._kernel.shape
-        draws = np.zeros((n, size))
-        for run in slices(n, _BATCH_VALUES // count):
-            shape = count, run.stop - run.start
-            divisor = ndtri((1 - rng.random(shape)) * self._kept_shares[:, None] * (1 - 1e-15))
-            draws[run] = (self._kernel.T @ (rng.standard_normal(shape) / divisor)).T
+        """Without the noise that new sites have to themselves."""
+        d, size = self._d, self._kernel.shape[1]
+        kernel, draws = self._kernel[: d - size], np.zeros((n, size))
+        shares = self._kept_shares[: d - size, None]
+        for run in slices(n, _BATCH_VALUES // len(shares)):
+            shape = len(shares), run.stop - run.start
+            divisor = ndtri((1 - rng.random(shape)) * shares * (1 - 1e-15))
+            draws[run] = (kernel.T @ (rng.standard_normal(shape) / divisor)).T
         if self._root is not None:
-            draws += rng.standard_normal((n, size)) @ self._root.T
+            draws += rng.standard_normal((n, d)) @ self._root[:, :d].T
         return draws
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from pymc_cauchyconv._checks import listing, whole_number
 from pymc_cauchyconv._warnings import Note
@@ -74,21 +75,27 @@ class Conditioning:
         warm_up: int,
         rng: np.random.Generator,
         ranges: Array | None = None,
+        repeats: int = 0,
     ) -> tuple[Array, list[Note]]:
-        """(n, m) scores, with the chains taking turns, and reasons to doubt them.
+        """Scores as (1 + repeats, n, site), with chains taking turns, and reasons to doubt them.
 
+        The first n are fields. The repeats are for each site's quantiles: see `Conditioner`.
         ``ranges`` holds the least and the greatest score that each site can have.
         """
         chains, warm_up = whole_number(chains, "chains", 1), whole_number(warm_up, "warm_up", 1)
         process, u = self._process, u[self._seen]
         notes: list[Note] = []
-        scores = np.empty((n, self._count))
-        scores[:, ~self._drawn] = u[self._source[~self._drawn]]
+        scores = np.empty((1 + repeats, n, self._count))
+        scores[..., ~self._drawn] = u[self._source[~self._drawn]]
         if not self._drawn.any():
             return scores, notes
+        strata = (rng.permutation(repeats * n) + rng.random(repeats * n)).reshape(-1, n) / (
+            repeats * n
+        )
         if self._conditioner is None:
             free = process._draw(process._pack(), self._sites, n, draw_seed(rng), USUAL_GRID)
-            return process._margin_cdf(free).reshape(n, -1), notes
+            scores[0], scores[1:] = process._margin_cdf(free).reshape(n, -1), strata[..., None]
+            return scores, notes
         tail = self._conditioner.smallest_tail
         if (np.minimum(u, 1 - u) < tail).any():
             notes.append(
@@ -98,10 +105,11 @@ class Conditioning:
         z, *limits = process._margin_quantile(
             np.clip([ends.mean(axis=0), *ends], max(tail, 1e-300), min(1 - tail, 1 - 2**-53))
         )
-        shape = chains, max(-(-n // chains), _FEWEST_DRAWS)
+        shared = np.zeros((repeats, length := max(-(-n // chains), _FEWEST_DRAWS), chains))
+        shared.reshape(repeats, length * chains)[:, :n] = ndtri(strata)
         bounds = np.where(ends == 0, -np.inf, np.where(ends == 1, np.inf, limits))
-        draws = self._conditioner.draw(z, bounds, shape, warm_up, rng)
-        notes += self._conditioner.notes(draws)
-        kept = draws.swapaxes(0, 1).reshape(-1, draws.shape[-1])[:n]
-        scores[:, self._drawn] = np.clip(process._margin_cdf(kept), 1e-300, 1 - 2**-53)
+        draws = self._conditioner.draw(z, bounds, shared.swapaxes(1, 2), warm_up, rng)
+        notes += self._conditioner.notes(draws[0])
+        kept = draws.swapaxes(1, 2).reshape(1 + repeats, length * chains, -1)[:, :n]
+        scores[..., self._drawn] = np.clip(process._margin_cdf(kept), 1e-300, 1 - 2**-53)
         return scores, notes

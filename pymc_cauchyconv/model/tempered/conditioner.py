@@ -7,14 +7,15 @@ from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
-from pymc_cauchyconv.model.family import Shape
 from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
 from pymc_cauchyconv.model.simulation.matrices import sparse_rows
-from pymc_cauchyconv.model.tempered.grid import Grid, as_cells
+from pymc_cauchyconv.model.tempered.grid import Grid
+from pymc_cauchyconv.model.tempered.patches import neighbourhoods, station_blocks
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
 from pymc_cauchyconv.numerics.tempered import chain
-from pymc_cauchyconv.numerics.tempered.fields import add_means, lower_root
+from pymc_cauchyconv.numerics.tempered.fields import lower_root
+from pymc_cauchyconv.numerics.tempered.given import krige
 from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 
 # The Gaussian fields that the draws of a day share: at least so many for each draw, and at most.
@@ -33,52 +34,64 @@ class VarianceConditioner:
     smallest_tail = 1e-12
 
     def __init__(self, parts: Parts, sites: Sites, d: int) -> None:
-        require_memory(200.0 * d * d, f"Conditioning on {d} sites", "Keep the nearest ones.")
-        self._grid, self._d = Grid(parts, sites), d
-        heights, correlation = self._grid.heights[:, :d], self._grid.correlation
-        self._seen = np.diff(heights.indptr) > 0
-        seen = as_cells(heights[self._seen], self._grid.cells.masses[self._seen])
-        self._law = self._grid.law._replace(cells=seen, correlation=correlation[:d, :d].copy())
+        what = f"Conditioning {len(sites) - d} sites on {d}"
+        require_memory(
+            32.0 * len(sites) ** 2, what, "Use fewer at a time, or the nearest stations."
+        )
+        self._grid, self._d, points = Grid(parts, sites), d, sites._cartesian()
+        grid, heights = self._grid, self._grid.heights[:, :d]
+        self._seen = np.flatnonzero(np.diff(heights.indptr))
+        blocks = station_blocks(grid, points[:d], self._seen)
+        self._model = chain.Model(blocks, grid.cells.masses[self._seen], grid.tempering)
         self._partners = _partners(heights[self._seen])
-        self._across = correlation[:, :d].copy()
-        self._root = lower_root(correlation)
+        self._neighbourhoods = list(neighbourhoods(points[:d], points[d:]))
+        self._root = lower_root(grid.correlation)
 
     def draw(
-        self, z: Array, ranges: Array, shape: Shape, warm_up: int, rng: np.random.Generator
+        self, z: Array, ranges: Array, shared: Array, warm_up: int, rng: np.random.Generator
     ) -> Array:
-        """Draws as (chain, draw, new site)."""
-        grid, count = self._grid, len(self._seen)
-        size = min(max(count, _FIELDS_PER_DRAW * shape[0] * shape[1]), _LARGEST_POOL)
+        """See `Conditioner`."""
+        grid, count, (chains, n) = self._grid, len(self._grid.cells.masses), shared.shape[1:]
+        size = min(max(count, _FIELDS_PER_DRAW * chains * n), _LARGEST_POOL)
         pool, z = rng.standard_normal((size, len(self._root))) @ self._root.T, grid.from_true(z)
         ranges = np.array([grid.from_true(ends) for ends in ranges])
 
-        def run(generator: np.random.Generator) -> Array:
-            rows = shape[1], count
-            variances = draw_variances(grid.cells.masses, grid.tempering, rows, generator)
-            followed = np.array(variances[:, self._seen], order="C")
-            values = np.tile(z, (shape[1], 1))
-            chain.run_chain(self._law, values, ranges, self._partners, warm_up, followed, generator)
-            variances[:, self._seen] = followed
-            draws = zip(variances, values, strict=True)
-            return np.array([self._field(pool, generator, *row) for row in draws])
+        def run(generator: np.random.Generator) -> tuple[Array, ...]:
+            variances = draw_variances(grid.cells.masses, grid.tempering, (n, count), generator)
+            followed, values = np.array(variances[:, self._seen], order="C"), np.tile(z, (n, 1))
+            chain.run_chain(
+                self._model, values, ranges, self._partners, warm_up, followed, generator
+            )
+            variances[:, self._seen], free = followed, np.zeros((n, len(self._root)))
+            for own, field in zip(variances, free, strict=True):
+                deviations = np.sqrt(own) * (2.0 * generator.integers(2, size=count) - 1)
+                picks = np.resize(generator.permutation(size), count)
+                chain.add_rough_jumps(grid.cells, deviations, pool, picks, field)
+            return variances, values, free
 
-        draws = np.concatenate(thread_map(run, rng.spawn(shape[0])))
-        return grid.to_true(draws).reshape(*shape, -1)
+        states = map(np.vstack, zip(*thread_map(run, rng.spawn(chains)), strict=True))
+        draws, means, deviations = self._kriged(*states).reshape(3, chains, n, -1)
+        fields = np.concatenate([draws[None], means + deviations * shared[..., None]])
+        return grid.to_true(fields.reshape(-1, fields.shape[-1])).reshape(fields.shape)
 
     def notes(self, draws: Array) -> list[Note]:
         """A sentence if the chains disagree."""
         return disagreement_notes(draws)
 
-    def _field(self, pool: Array, rng: np.random.Generator, variances: Array, z: Array) -> Array:
-        """A free draw, corrected by kriging."""
-        cells, field = self._grid.cells, np.zeros(pool.shape[1])
-        deviations = np.sqrt(variances) * (2.0 * rng.integers(2, size=len(variances)) - 1)
-        picks = np.resize(rng.permutation(len(pool)), len(variances))
-        add_means(cells, variances, self._grid.drift, field)
-        chain.add_rough_jumps(cells, deviations, pool, picks, field)
-        precision = chain.precision_given(self._law, variances[self._seen])[0]
-        chain.add_kriging(cells, variances, self._across, precision @ (z - field[: self._d]), field)
-        return field[self._d :]
+    def _kriged(self, variances: Array, z: Array, free: Array) -> Array:
+        """What `krige` gives, blended over the neighbourhoods."""
+
+        def part(stations: np.ndarray, new: np.ndarray, weights: Array) -> Array:
+            sites = np.append(stations, self._d + new)
+            patch, cells = self._grid.patch(sites, len(stations))
+            own = variances.take(cells, 1), z.take(stations, 1), free.take(sites, 1)
+            return weights * krige(patch, self._grid.drift, *own)
+
+        total = np.zeros((3, len(z), free.shape[1] - self._d))
+        parts = thread_map(part, *zip(*self._neighbourhoods, strict=True))
+        for (_, new, _), found in zip(self._neighbourhoods, parts, strict=True):
+            total[..., new] += found
+        return total
 
 
 def _partners(heights: sparse.csr_array) -> chain.Partners:

@@ -23,7 +23,7 @@ from pymc_cauchyconv.numerics.sampling.cells import finest_side
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.numerics.tempered import cells
 from pymc_cauchyconv.numerics.tempered.cells import Cells
-from pymc_cauchyconv.numerics.tempered.fields import GridLaw
+from pymc_cauchyconv.numerics.tempered.given import Patch
 from pymc_cauchyconv.numerics.tempered.margin import DEEPEST
 from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 from pymc_cauchyconv.numerics.tempered.windows import add_windows
@@ -40,12 +40,6 @@ def require_cell_room(parts: Parts, d: int, coarseness: float = 1.0) -> None:
     require_kernel_room(parts, d, coarseness * cells.usual_volume(parts.kernel))
 
 
-def as_cells(matrix: sparse.csr_array, masses: Array) -> Cells:
-    """Cells from heights as (cell, site)."""
-    matrix.sort_indices()
-    return Cells(*sparse_rows(matrix), masses)
-
-
 class Grid:
     """The cells that some site sees, made finer until there are about ``wanted`` of them."""
 
@@ -57,21 +51,27 @@ class Grid:
             laid = cells.lay(parts, parts, geometry, max(count / wanted, _FINEST))
         used, shape = np.diff(laid.starts) > 0, (len(laid.masses), len(sites))
         self.heights = sparse.csr_array((laid.heights, laid.sites, laid.starts), shape)[used]
-        self.cells = as_cells(self.heights, laid.masses[used])
+        self.heights.sort_indices()
+        self.cells = Cells(*sparse_rows(self.heights), laid.masses[used])
         self.correlation = correlation_matrix(parts, geometry)
         self.tempering, self.skew = working_tempering(parts), parts.own[SKEW]
         self.drift = self.skew * self.tempering
-        self.law = GridLaw(self.cells, self.correlation, self.tempering, self.drift)
+        self._by_site = self.heights.tocsc()
         self._true = true_margin(parts)
         self._margins = cells.site_margins(
             self.cells, len(sites), self.tempering, self.skew, DEEPEST
         )
 
-    def dense_heights(self) -> Array:
-        """The heights as (cell, site)."""
-        count, d = self.heights.shape
-        require_memory(32.0 * count * d, f"The kernel's {count:,} cells at {d} sites", FEWER_SITES)
-        return np.asarray(self.heights.toarray())
+    def patch(self, sites: np.ndarray, given: int) -> tuple[Patch, np.ndarray]:
+        """That of some sites, of which so many are given, and the cells that they see."""
+        own, d = self._by_site[:, sites], len(sites)
+        seen, places = np.unique(own.indices, return_inverse=True)
+        what = f"The kernel's {len(seen):,} cells at {d} sites"
+        require_memory(32.0 * len(seen) * d, what, FEWER_SITES)
+        heights = np.zeros((len(seen), d))
+        heights[places, np.repeat(np.arange(d), np.diff(own.indptr))] = own.data
+        correlation = self.correlation[np.ix_(sites[:given], sites)]
+        return Patch(heights, own.indptr.astype(np.int64), places, correlation), seen
 
     def from_true(self, z: Array) -> Array:
         """Values of the first sites, moved from the true margin to their own."""

@@ -14,7 +14,7 @@ from pymc_cauchyconv.model.rare_events.gaussian_tilts import neighbourhoods
 from pymc_cauchyconv.model.tempered.grid import Grid
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
-from pymc_cauchyconv.numerics.tempered.fields import draw_given
+from pymc_cauchyconv.numerics.tempered.given import draw_given
 from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 
 # The cells that few sites get, and the most sites whose fields each have variances of their own.
@@ -34,7 +34,8 @@ class TiltedJumps:
     def __init__(self, parts: Parts, sites: Sites, levels: Array, k: int, below: bool) -> None:
         wanted = _WANTED_CELLS * _FEW_SITES // max(len(sites), _FEW_SITES)
         self._grid = grid = Grid(parts, sites, wanted)
-        self._heights = grid.dense_heights()
+        self._patch = grid.patch(np.arange(len(sites)), len(sites))[0]
+        self._heights = self._patch.heights
         self._masses = grid.cells.masses
         self._sign = -1 if below else 1
         self.width = 10 * max(self._heights.shape)
@@ -68,7 +69,7 @@ class TiltedJumps:
             at = rows[kept], (chances < rng.random((len(chances), 1))).sum(axis=1)
             np.add.at(variances, at, rng.chisquare(degrees, len(chances)) / temperings[at] ** 2)
         fields = rng.standard_normal((len(laws), repeats, d))
-        draw_given(grid.law, variances, self._tilts[laws] * tilted, fields)
+        draw_given(self._patch, grid.drift, variances, self._tilts[laws] * tilted, fields)
         logs = np.log((variances @ self._weights.T) ** 2 / self._mean_squares)
         weighting = logs @ (self._owners[:, None] == np.arange(len(self._tilts)))
         ratios = fields @ self._tilts.T + (weighting - self._cumulants)[:, None]

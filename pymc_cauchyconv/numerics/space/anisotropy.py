@@ -10,8 +10,8 @@ from pymc_cauchyconv.numerics.runtime.vectors import unpack
 # The slots of an anisotropy's vector.
 RATIO, ANGLE = range(2)
 ISOTROPY = np.array([1.0, 0.0])
-# The matrices of a packed geometry. The last two are empty unless the family needs them.
-COORDS, LOCAL_MAPS, DISTANCES, DIRECTIONS = numbered(4)
+# The matrices of a packed geometry. The last is the Earth's radius, or 0 in flat space.
+COORDS, LOCAL_MAPS, CARTESIAN, GIVEN, RADIUS = numbered(5)
 
 
 @jit
@@ -39,12 +39,24 @@ def stretches(anisotropy: Array, direction: Array, out: Array) -> None:
 
 @jit
 def isotropic_distances(anisotropy: Array, geometry: Array) -> Array:
-    """The distance that the process sees between every two sites."""
-    distances, directions = unpack(geometry, DISTANCES).copy(), unpack(geometry, DIRECTIONS)
-    for j in range(len(distances)):
+    """The distance that the process sees between every two sites. It agrees with `Sites`."""
+    points, given = unpack(geometry, CARTESIAN), unpack(geometry, GIVEN)
+    distances, radius = np.zeros((len(points), len(points))), unpack(geometry, RADIUS)[0, 0]
+    for j in range(len(points)):
         for k in range(j):
-            distances[j, k] *= _stretch(anisotropy, directions[j, k])
-            distances[k, j] = distances[j, k]
+            square = 0.0
+            for axis in range(points.shape[1]):
+                square += (points[j, axis] - points[k, axis]) ** 2
+            distance = math.sqrt(square)
+            if radius:
+                distance = 2 * radius * math.asin(min(distance / (2 * radius), 1.0))
+            if anisotropy[RATIO] != 1:
+                east, north = given[k, 0] - given[j, 0], given[k, 1] - given[j, 1]
+                if radius:
+                    latitude = math.radians(given[j, 1] + given[k, 1]) / 2
+                    east = ((east + 180) % 360 - 180) * math.cos(latitude)
+                distance *= _stretch(anisotropy, math.atan2(north, east))
+            distances[j, k] = distances[k, j] = distance
     return distances
 
 

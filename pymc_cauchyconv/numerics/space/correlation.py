@@ -28,7 +28,9 @@ def pair_correlation(correlation: Array, distance: float) -> float:
     """Correlation of two distinct sites, so 1 - tau at a distance of zero."""
     kind, scale, shape = correlation[KIND], correlation[SCALE], correlation[SHAPE]
     if kind == POWERED_EXPONENTIAL:
-        return (1 - correlation[TAU]) * math.exp(-scale * distance**shape)
+        return (1 - correlation[TAU]) * math.exp(
+            -scale * (distance if shape == 1 else distance**shape)
+        )
     if kind == MATERN:
         return (1 - correlation[TAU]) * _matern(distance / scale, shape)
     raise ValueError("Unknown kind of correlation: add it to pair_correlation.")

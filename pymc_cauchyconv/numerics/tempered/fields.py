@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
+from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
 from pymc_cauchyconv.numerics.sampling.noise import (
     FIRST_FREE_STREAM,
     GAUSSIAN_STREAM,
@@ -13,6 +13,7 @@ from pymc_cauchyconv.numerics.sampling.noise import (
     stream_key,
 )
 from pymc_cauchyconv.numerics.tempered.cells import Cells
+from pymc_cauchyconv.numerics.tempered.given import Patch, draw_given
 from pymc_cauchyconv.numerics.tempered.variances import at_score, quantile_table
 
 # The rows that are drawn at a time.
@@ -42,52 +43,6 @@ def lower_root(matrix: Array) -> Array:
     return np.full(matrix.shape, math.nan)
 
 
-@jit_fast
-def covariance_given(law: GridLaw, variances: Array) -> Array:
-    """The field's covariance, in the lower triangle. Cells that many sites see go through one matrix product."""
-    d, cells, starts = len(law.correlation), law.cells, law.cells.starts
-    dense, count = np.zeros((count_wide(cells, d), d)), 0
-    for c in range(len(variances)):
-        if is_wide(cells, c, d):
-            deviation = math.sqrt(variances[c])
-            for k in range(starts[c], starts[c + 1]):
-                dense[count, cells.sites[k]] = deviation * cells.heights[k]
-            count += 1
-    covariance = dense.T @ dense if count else np.zeros((d, d))
-    for c in range(len(variances)):
-        for k in range(starts[c], starts[c] if is_wide(cells, c, d) else starts[c + 1]):
-            row, scaled = cells.sites[k], variances[c] * cells.heights[k]
-            for other in range(starts[c], k + 1):
-                covariance[row, np.uint64(cells.sites[other])] += scaled * cells.heights[other]
-    for j in range(d):
-        for k in range(j + 1):
-            covariance[j, k] *= law.correlation[j, k]
-    return covariance
-
-
-@jit
-def is_wide(cells: Cells, c: int, d: int) -> bool:
-    """Whether so many sites see a cell that dense algebra is the quicker."""
-    return bool(5 * (cells.starts[c + 1] - cells.starts[c]) > d + 20)
-
-
-@jit
-def count_wide(cells: Cells, d: int) -> int:
-    """The number of such cells."""
-    count = 0
-    for c in range(len(cells.masses)):
-        count += is_wide(cells, c, d)
-    return count
-
-
-@jit
-def add_means(cells: Cells, variances: Array, drift: float, field: Array) -> None:
-    """Add the field's mean."""
-    for c in range(len(variances)):
-        for k in range(cells.starts[c], cells.starts[c + 1]):
-            field[cells.sites[k]] += drift * variances[c] * cells.heights[k]
-
-
 @jit
 def _tables(masses: Array, tempering: float) -> tuple[list[Array], IntArray]:
     """A table of variances for each of the few sizes of cell, and which each cell takes."""
@@ -104,18 +59,26 @@ def _tables(masses: Array, tempering: float) -> tuple[list[Array], IntArray]:
 def _by_row(law: GridLaw, seed: float, out: Array) -> None:
     """A root of the covariance for each row, which suits few rows, or few sites."""
     tables, kinds = _tables(law.cells.masses, law.tempering)
-    variances, white = np.empty(len(kinds)), np.empty(out.shape[1])
-    for i in range(len(out)):
-        key = stream_key(seed, FIRST_FREE_STREAM + i)
-        fill_normal_pairs(key, variances)
-        fill_normal_pairs(stream_key(key, GAUSSIAN_STREAM), white)
+    (n, d), (starts, sites, heights, _) = out.shape, law.cells
+    dense, ends = np.zeros((len(kinds), d)), np.zeros(d + 1, np.int64)
+    for c in range(len(kinds)):
+        for k in range(starts[c], starts[c + 1]):
+            dense[c, sites[k]] = heights[k]
+    own = np.empty(len(sites), np.int64)
+    for j in range(d):
+        ends[j + 1] = ends[j]
         for c in range(len(kinds)):
-            variances[c] = at_score(tables[kinds[c]], variances[c])
-        root = lower_root(covariance_given(law, variances))
-        for j in range(len(white)):
-            for k in range(j + 1):
-                out[i, j] += root[j, k] * white[k]
-        add_means(law.cells, variances, law.drift, out[i])
+            if dense[c, j] > 0:
+                own[ends[j + 1]] = c
+                ends[j + 1] += 1
+    patch, variances = Patch(dense, ends, own, law.correlation), np.empty((1, len(kinds)))
+    for i in range(n):
+        key = stream_key(seed, FIRST_FREE_STREAM + i)
+        fill_normal_pairs(key, variances[0])
+        fill_normal_pairs(stream_key(key, GAUSSIAN_STREAM), out[i])
+        for c in range(len(kinds)):
+            variances[0, c] = at_score(tables[kinds[c]], variances[0, c])
+        draw_given(patch, law.drift, variances, np.zeros((1, d)), out[i].reshape((1, 1, d)))
 
 
 @jit
@@ -160,16 +123,3 @@ def draw_fields(law: GridLaw, seed: float, out: Array) -> None:
         _by_row(law, seed, out)
     else:
         _by_cell(law, seed, out)
-
-
-@jit
-def draw_given(law: GridLaw, variances: Array, tilts: Array, fields: Array) -> None:
-    """Turn white noise, as (row, repeat, site), into fields with each row's variances and tilt."""
-    for i in range(len(variances)):
-        root = lower_root(covariance_given(law, variances[i]))
-        mean = root @ (tilts[i] @ root)
-        add_means(law.cells, variances[i], law.drift, mean)
-        rough = fields[i] @ root.T
-        for repeat in range(len(rough)):
-            for j in range(len(mean)):
-                fields[i, repeat, j] = mean[j] + rough[repeat, j]

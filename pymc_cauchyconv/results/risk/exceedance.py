@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from copy import deepcopy
 from functools import partial
 from typing import Any, cast
@@ -177,7 +176,7 @@ def joint_exceedance(
     n = whole_number((usual if len(draws) > 1 else _DRAWS) if n is None else n, "n", 100)
     jobs = [Job(draw, seeds[j :: len(draws)]) for j, draw in enumerate(draws)]
     job = partial(event.estimates, counts, n)
-    with or_threads(executor) if len(jobs) > 1 else nullcontext(executor) as pool:
+    with or_threads(executor, len(jobs)) as pool:
         results = run_seeded(job, jobs, generator, pool, progressbar, "Exceedance")
     warn(*models.level_notes([x.usual for each in results for x in each], tail))
     by_count = ([x.sample for x in same] for same in zip(*results, strict=True))

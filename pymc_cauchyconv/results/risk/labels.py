@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_cauchyconv._checks import listing, one_of
@@ -86,11 +85,3 @@ def site_coordinates(sites: Sites) -> dict[str, Any]:
     """The labels and the coordinates of a ``site`` dimension."""
     axes = zip(sites._axis_names(), sites.coords.T, strict=False)
     return {"site": np.asarray(sites._labels()), **{name: ("site", x.copy()) for name, x in axes}}
-
-
-def with_quantiles(dataset: xr.Dataset, level: float) -> xr.Dataset:
-    """Add the median and a central interval of the variable ``draws``."""
-    levels = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
-    points = dataset["draws"].quantile(list(levels.values()), "draw", skipna=False)
-    named = {name: points.isel(quantile=k, drop=True) for k, name in enumerate(levels)}
-    return dataset.assign(named).assign_attrs(level=level)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pymc_cauchyconv._checks import RandomState, listing, probability, whole_number
-from pymc_cauchyconv._jobs import run_seeded
+from pymc_cauchyconv._jobs import or_threads, run_seeded
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._warnings import Note, warn
 from pymc_cauchyconv.data.scores import UniformScores, require_scores
@@ -28,9 +28,12 @@ from pymc_cauchyconv.model.simulation.conditioning import (
 )
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.results.models import Models, Year
-from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates, with_quantiles
+from pymc_cauchyconv.results.risk.labels import Setting, site_coordinates
 from pymc_cauchyconv.results.units.conversion import Units, each_season
 from pymc_cauchyconv.results.units.new_sites import predicted_values
+
+# The quantiles at new sites come from up to so many repeats of the draws, and so many values.
+_REPEATS, _REPEATED_VALUES = 5, 10_000_000
 
 
 def predict(
@@ -96,8 +99,9 @@ def predict(
     Returns
     -------
     xarray.Dataset
-        ``draws``, by draw and site or by draw, y and x, and first by time if that is a list; their
-        ``median``, ``lower`` and ``upper``; and the same draws as uniform ``scores``. The attribute
+        ``draws``, by draw and site or by draw, y and x, and first by time if that is a list; the
+        same draws as uniform ``scores``; and each site's ``median``, ``lower`` and ``upper``, which
+        at new sites are more precise than the draws' own quantiles, and smooth. The attribute
         ``scale`` is ``"data"``, for that of the data given to `to_uniform`, at the stations or if
         the margins are pooled. A new site has no margin otherwise, and the scale is ``"uniform"``.
         On the ``"original"`` scale, its margin and filters are interpolated, with any covariates
@@ -120,7 +124,10 @@ def predict(
     new_sites = new_sites if axes is None else np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     new = None if new_sites is None else sites._alike(new_sites)
     size = len(rows) * n * len(new or sites)
-    require_memory(48.0 * size, f"A prediction of {size:,} values", "Use fewer times or draws.")
+    repeats = 0 if new is None else int(np.clip(_REPEATED_VALUES // size, 1, _REPEATS))
+    require_memory(
+        48.0 * size * (1 + repeats), f"A prediction of {size:,} values", "Use fewer times or draws."
+    )
     count = min(whole_number(n_parameters, "n_parameters", 1), n)
     units, models = Setting.of(scores, scale=scale).units, Models.of(model, process, sites)
     months, days = (
@@ -137,21 +144,23 @@ def predict(
     draws = models.draws(count, sites, generator)
     chains = (CHAINS if len(draws) == 1 else 2) if chains is None else chains
     each = -(-n // len(draws))
-    job = partial(_draw_days, sites, days, seasons, ranges, new, each, chains, warm_up)
-    results = run_seeded(job, draws, generator, executor, progressbar, "Prediction")
+    job = partial(_draw_days, sites, days, seasons, ranges, new, (repeats, each), chains, warm_up)
+    with or_threads(executor, len(draws)) as pool:
+        results = run_seeded(job, draws, generator, pool, progressbar, "Prediction")
     if notes := [(frame.index[rows[day]], note) for _, own in results for day, note in own]:
         (day, note), runs = notes[0], len(rows) * len(draws)
         warn(note, about=f"In {len(notes)} of {runs} runs, first at {day}")
 
-    fields = np.stack([values for values, _ in results], axis=2)
-    fields = fields.reshape(len(rows), -1, fields.shape[-1])[:, :n]
+    fields = np.stack([values for values, _ in results], axis=3)
+    fields = fields.reshape(len(rows), 1 + repeats, -1, fields.shape[-1])[:, :, :n]
+    fields = fields.reshape(len(rows), -1, fields.shape[-1])
     if new is None or units.name == "original" or scores.margins._pooled:
         near = [] if new is None else KDTree(sites._cartesian()).query(new._cartesian())[1]
         asked = np.isnan(days) if new is None else np.isin(units.columns, near)
         warn(*units.time_notes(frame.index[rows], asked))
-        values = predicted_values(scores, units, frame.index[rows], new, fields, generator)
+        values = predicted_values(scores, units, frame.index[rows], new, fields, n, generator)
         values, scale = units.possible(values, new), units.name
-        widths = np.ptp(np.quantile(values, [0.05, 0.95], axis=1), axis=0)
+        widths = np.ptp(np.quantile(values[:, :n], [0.05, 0.95], axis=1), axis=0)
         warn(*units.runaway_notes(widths, new))
     else:
         values, scale = fields.copy(), "uniform"
@@ -163,10 +172,17 @@ def predict(
     space = ["site"] if axes is None else list(coordinates)
     shape = len(rows), n, *(len(coordinates[name]) for name in space)
     dims = ("time", "draw", *space)
-    variables = {"draws": (dims, values.reshape(shape)), "scores": (dims, fields.reshape(shape))}
-    attributes = {"scale": scale, "n_parameters": len(draws)} | units.attributes
+    variables = {
+        name: (dims, x[:, :n].reshape(shape).copy())
+        for name, x in (("draws", values), ("scores", fields))
+    }
+    levels = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
+    points = np.quantile(values[:, n:] if repeats else values, list(levels.values()), axis=1)
+    for name, x in zip(levels, points, strict=True):
+        variables[name] = ("time", *space), x.reshape(len(rows), *shape[2:])
+    attributes = {"scale": scale, "n_parameters": len(draws)} | units.attributes | {"level": level}
     result = xr.Dataset(variables, {"time": portable(frame.index)[rows], **coordinates}, attributes)
-    return with_quantiles(result if np.ndim(time) else result.isel(time=0), level)
+    return result if np.ndim(time) else result.isel(time=0)
 
 
 def _ranges(scores: UniformScores, days: Array, censoring: Censoring | None) -> Array:
@@ -228,14 +244,15 @@ def _draw_days(
     seasons: np.ndarray,
     ranges: Array,
     new: Sites | None,
-    n: int,
+    shape: tuple[int, int],
     chains: int,
     warm_up: int,
     year: Year,
     rng: np.random.Generator,
 ) -> tuple[Array, list[tuple[int, Note]]]:
-    """Scores as (day, draw, site) under one draw of the parameters, and each day's notes."""
-    fields, notes = np.empty((len(days), n, len(new or sites))), []
+    """Scores as (day, kind, draw, site) under one draw of the parameters, and each day's notes."""
+    repeats, n = shape
+    fields, notes = np.empty((len(days), 1 + repeats, n, len(new or sites))), []
     kinds = np.column_stack([seasons, np.isfinite(days)])
     patterns, pattern_of = np.unique(kinds, axis=0, return_inverse=True)
     for number, pattern in enumerate(patterns):
@@ -249,8 +266,8 @@ def _draw_days(
             if new is None:
                 fields[day] = days[day]
             if conditioning is not None:
-                fields[day][:, wanted], own = conditioning.draw(
-                    days[day], n, chains, warm_up, rng, ranges[day]
+                fields[day][..., wanted], own = conditioning.draw(
+                    days[day], n, chains, warm_up, rng, ranges[day], repeats
                 )
                 notes += [(int(day), note) for note in own]
     return fields, notes

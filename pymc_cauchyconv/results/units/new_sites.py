@@ -32,14 +32,18 @@ def predicted_values(
     labels: pd.Index,
     new: Sites | None,
     fields: Array,
+    whole: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Values for scores given as (time, draw, site), at new sites or else at the stations."""
+    """Values for scores given as (time, draw, site), at new sites or else at the stations.
+
+    The first ``whole`` draws are fields, and any others the repeats of `Conditioning.draw`.
+    """
     history, sites, n = units.history, scores.sites, fields.shape[1]
     levels, gains = history.levels(times := units.calendar.clock(labels)), history.gains(times)
     months = units.calendar.months(times)
     # Seasons with the same stations share their surfaces.
-    surfaces_of = cache(lambda *columns: Surfaces(sites[list(columns)], new or sites))
+    surfaces_of = cache(lambda *columns: Surfaces(sites[list(columns)], new or sites, whole))
 
     def residuals_of(source: UniformScores, drawn: Array) -> Array:
         quiet, found = source is not scores, np.empty(drawn.shape)
@@ -59,7 +63,7 @@ def predicted_values(
     if history.memory:
         pasts, today = _pasts(scores, labels)
         known = 1 - Units.of(pasts, units.columns, original=False).chances(today, "upper", months)
-        drawn = residuals_of(pasts, _drawn_pasts(pasts, scores, known, new, fields, rng))
+        drawn = residuals_of(pasts, _drawn_pasts(pasts, scores, known, new, fields, whole, rng))
         if new is None:
             drawn = np.where(np.isnan(today)[:, None], drawn, today[:, None])
         residuals += drawn
@@ -96,6 +100,7 @@ def _drawn_pasts(
     known: Array,
     new: Sites | None,
     fields: Array,
+    whole: int,
     rng: np.random.Generator,
 ) -> Array:
     """Their scores as (time, draw, site). They are sums over many days, and so nearly Gaussian."""
@@ -106,7 +111,9 @@ def _drawn_pasts(
     estimator = PairwiseEstimator(model, pasts, 1.01 * float(reach), 1, bounds)
     process = estimator.coordinates.process(estimator.maximise()[0].point)
     conditionings = ((Conditioning(process, sites, np.isfinite(u), new or sites), u) for u in known)
-    z = ndtri([each.draw(u, fields.shape[1], 1, 1, rng)[0] for each, u in conditionings])
+    repeats = fields.shape[1] // whole - 1
+    z = ndtri([each.draw(u, whole, 1, 1, rng, None, repeats)[0] for each, u in conditionings])
+    z = z.reshape(fields.shape)
     # A station's own noise is in its past, and the autoregression takes it out of the next residual
     # again. So the two err in opposite ways, by as much as they do when a station is left out.
     precision = np.linalg.inv(correlation_matrix(process._parts(), sites._packed(True)))

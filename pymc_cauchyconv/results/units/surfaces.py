@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from pymc_cauchyconv._checks import listing
@@ -23,10 +24,13 @@ _FAR = 0.5
 
 
 class Surfaces:
-    """A linear trend in the coordinates and covariates, a Matern field and a nugget."""
+    """A linear trend in the coordinates and covariates, a Matern field and a nugget.
 
-    def __init__(self, sites: Sites, new: Sites) -> None:
-        self._d, self._sites, self._new = len(sites), sites, new
+    Draws beyond the first ``whole`` share their noise between the sites, as `Conditioner` explains.
+    """
+
+    def __init__(self, sites: Sites, new: Sites, whole: int | None = None) -> None:
+        self._d, self._sites, self._new, self._whole = len(sites), sites, new, whole
         self._both = sites._rebuilt(np.vstack([sites.coords, new.coords]), None)
 
     def average(self, values: Array) -> Array:
@@ -64,23 +68,27 @@ class Surfaces:
         d, design = self._d, self._design
         models, spare = list(itertools.product(_RANGES, _NUGGETS)), d - design.shape[1]
         costs, variances = np.empty((2, len(models), len(values)))
-        for k, model in enumerate(models):
-            inverse, cost = self._projection(*model)[:2]
-            squares = (values @ inverse[:d, :d] * values).sum(axis=1)
-            variances[k] = np.maximum(squares / spare, 1e-300)
-            costs[k] = cost + spare * np.log(variances[k])
+        for k, (sizes, axes) in enumerate(self._spectra):
+            own = slice(k * len(_NUGGETS), (k + 1) * len(_NUGGETS))
+            sizes = np.outer(1 - _NUGGETS, sizes) + _NUGGETS[:, None]
+            variances[own] = np.maximum(1 / sizes @ (values @ axes).T ** 2 / spare, 1e-300)
+            costs[own] = np.log(sizes).sum(axis=1, keepdims=True) + spare * np.log(variances[own])
         best, draws = costs.argmin(axis=0), np.empty((len(values), n, len(design) - d))
+        corner, whole = np.zeros((d - spare,) * 2), self._whole or n
         for k in np.unique(best):
-            chosen, (inverse, _) = best == k, self._projection(*models[k])
+            chosen = best == k
             correlation = self._correlation(models[k][0], models[k][1], slice(None))
             across = np.hstack([correlation[d:, :d], design[d:]])
-            weights = across @ inverse
+            system = np.block([[correlation[:d, :d], design[:d]], [design[:d].T, corner]])
+            weights = np.linalg.solve(system, across.T).T
             left = correlation[d:, d:] - weights @ across.T
             root = np.linalg.cholesky(left + 1e-8 * np.eye(len(left)))
             # The variance is estimated too, which makes the errors Student's.
             chi_squares = rng.chisquare(spare, (chosen.sum(), n))
             scales = np.sqrt(variances[k, chosen, None] * spare / chi_squares)
-            noise = rng.standard_normal((chosen.sum(), n, len(root))) @ root.T
+            noise = rng.standard_normal((chosen.sum(), whole, len(root))) @ root.T
+            shared = rng.standard_normal((chosen.sum(), n - whole, 1))
+            noise = np.hstack([noise, shared * np.linalg.norm(root, axis=1)])
             draws[chosen] = (values[chosen] @ weights[:, :d].T)[:, None] + scales[..., None] * noise
         return draws
 
@@ -88,11 +96,13 @@ class Surfaces:
         x = self._distances[part, part] / reach
         return (1 - nugget) * ((1 + x) * np.exp(-x)) + nugget * np.eye(len(x))
 
-    def _projection(self, reach: float, nugget: float) -> tuple[Array, float]:
-        """The inverse of the kriging system, and its log determinant."""
-        design, within = self._design[: self._d], self._correlation(reach, nugget, slice(self._d))
-        system = np.block([[within, design], [design.T, np.zeros((design.shape[1],) * 2)]])
-        return np.linalg.inv(system).astype(float), float(np.linalg.slogdet(system)[1])
+    @cached_property
+    def _spectra(self) -> list[tuple[Array, Array]]:
+        """For each range, the variances and the axes of the contrasts that the trend leaves."""
+        contrasts = null_space(self._design[: self._d].T)
+        within = (self._correlation(reach, 0.0, slice(self._d)) for reach in _RANGES)
+        spectra = (np.linalg.eigh(contrasts.T @ each @ contrasts) for each in within)
+        return [(sizes, contrasts @ axes) for sizes, axes in spectra]
 
 
 def _covariates(sites: Sites, new: Sites) -> Array:
