@@ -1,9 +1,17 @@
-"""Where pickles of earlier releases look for what has since moved."""
+"""Other names of modules: the public ones, and where pickles of earlier releases look."""
 
 import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
 
 _MODULES = {
+    "correlations": "model.correlations",
+    "datasets": "data.datasets",
+    "kernels": "model.kernels",
+    "plots": "results.plots",
+    "summaries": "estimation.statistics.summaries",
     "model.convolution": "model.families.convolution",
     "model.custom_kernel": "model.kernels.custom",
     "model.elliptical": "model.families.elliptical",
@@ -12,11 +20,20 @@ _MODULES = {
     "estimation.least_squares_steps": "estimation.least_squares.steps",
     "estimation.pairs": "estimation.statistics.pairs",
 }
+_NAMES = {f"{__package__}.{old}": f"{__package__}.{new}" for old, new in _MODULES.items()}
 
 
-def keep_old_paths() -> None:
-    """Make the old names resolve."""
-    for old, new in _MODULES.items():
-        sys.modules[f"{__package__}.{old}"] = import_module(f".{new}", __package__)
-    pairwise = import_module(".estimation.pairwise", __package__)
-    vars(pairwise)["_refit"] = pairwise.fitting._refit
+class _Aliases:
+    """Imports the real module when one of those names is asked for."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in _NAMES else None  # type: ignore[arg-type]
+
+    def create_module(self, _: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_NAMES[module.__name__])
+
+
+sys.meta_path.append(_Aliases())

@@ -14,7 +14,8 @@ from pymc_cauchyconv._progress import begin_stage
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
 from pymc_cauchyconv.estimation.parameters.coordinates import Coordinates
-from pymc_cauchyconv.estimation.spline import REACH, Region, Spline, trend_factors
+from pymc_cauchyconv.estimation.spline import Region, Spline, trend_factors
+from pymc_cauchyconv.numerics.likelihood.spline import REACH
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from pymc_cauchyconv.numerics.likelihood.spline import REACH, SOFTENING
 from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.vectors import pack
 from pymc_cauchyconv.ops.native import Value, library
-
-# The spline levels off at this multiple of its region's radius, and is not believed beyond.
-REACH = 1.5
 
 
 @dataclass(frozen=True)
@@ -62,10 +61,22 @@ class Spline:
         drawn_in = 1 + (REACH - 1) * xp.tanh((extent - 1) / (REACH - 1))
         return self._terms(whitened * (drawn_in / extent))
 
+    def packed(self, coefficients: Array, centre: Array, slope: Array, curvature: Array) -> Array:
+        """For `value_and_gradient`: the spline, plus a quadratic that falls away from a centre."""
+        region, (own, terms) = self.region, np.split(coefficients, [len(self._centres)])
+        trend, shift = self._factors[0] * terms @ self._factors[1].T, region.origin - centre
+        rest = np.block(
+            [
+                [-curvature / 2, np.zeros((len(slope), 1))],
+                [slope - curvature @ shift, shift @ (slope - curvature @ shift / 2)],
+            ]
+        )
+        forms = ((form + form.T) / 2 for form in (trend, rest))
+        return pack(region.origin, region.whitening, region.radius, self._centres, own, *forms)
+
     def _terms(self, x: Value) -> Value:
         xp, centres = library(x), self._centres
-        # The constant outweighs the rounding, so the root and its derivatives stay finite.
-        squares = x @ (-2 * centres.T) + ((centres * centres).sum(axis=1) + 1e-11)
+        squares = x @ (-2 * centres.T) + ((centres * centres).sum(axis=1) + SOFTENING)
         squares = squares + (x * x).sum(axis=-1, keepdims=True)
         first, second = (x @ factor[:-1] + factor[-1] for factor in self._factors)
         return xp.concatenate([squares * squares * xp.sqrt(squares), first * second], axis=-1)

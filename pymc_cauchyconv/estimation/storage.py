@@ -17,7 +17,7 @@ from pymc_cauchyconv.estimation.network import Network
 from pymc_cauchyconv.model import correlations, kernels
 from pymc_cauchyconv.model.anisotropy import Anisotropy
 from pymc_cauchyconv.model.component import Component
-from pymc_cauchyconv.model.family import FAMILIES
+from pymc_cauchyconv.model.family import all_families
 from pymc_cauchyconv.model.parameters import Free
 from pymc_cauchyconv.model.process import Process
 
@@ -143,7 +143,9 @@ def _portable(value: Any) -> Any:
 
 
 def _describe(component: Component) -> dict[str, Any]:
-    name = next((name for name, cls in (_TYPES | FAMILIES).items() if cls is type(component)), None)
+    name = next(
+        (name for name, cls in (_TYPES | all_families()).items() if cls is type(component)), None
+    )
     if name is None:
         raise TypeError(
             f"{type(component).__name__} is not part of the package, so it cannot be saved."
@@ -169,4 +171,4 @@ def _build(description: dict[str, Any], profile: Callable[..., Any] | None) -> C
                 f"function {fields['profile']!r} that it was fitted with."
             )
         fields["profile"] = profile
-    return (_TYPES | FAMILIES)[description["type"]](**fields)
+    return (_TYPES | all_families())[description["type"]](**fields)

@@ -5,6 +5,9 @@ A default here is either right for every family, or a refusal that names the fam
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
 from types import ModuleType
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, dataclass_transform
 
@@ -32,8 +35,7 @@ FINITE_LEVEL = "finite_level"
 SCALE_METHODS = ("ml", "median")
 EXCEEDANCE_METHODS = ("lee_joe_krupskii", "lee_joe_krupskii_linear", "threshold")
 TAILS = ("upper", "lower", "both")
-# By class name, which is part of the format of saved fits.
-FAMILIES: dict[str, type["Family"]] = {}
+_FAMILIES: dict[str, type["Family"]] = {}
 # An argument with its kind, as `pointwise` takes it.
 Point = tuple[Value, str]
 _Class = TypeVar("_Class", bound=type["Family"])
@@ -42,8 +44,15 @@ _Class = TypeVar("_Class", bound=type["Family"])
 @dataclass_transform(frozen_default=True, field_specifiers=(parameter,))
 def family(cls: _Class) -> _Class:
     """Register a family, and make its annotated fields its immutable arguments."""
-    FAMILIES[cls.__name__] = dataclass(frozen=True, repr=False, eq=False)(cls)
+    _FAMILIES[cls.__name__] = dataclass(frozen=True, repr=False, eq=False)(cls)
     return cls
+
+
+def all_families() -> dict[str, type["Family"]]:
+    """By class name, which is part of the format of saved fits."""
+    for module in iter_modules([str(Path(__file__).with_name("families"))]):
+        import_module(f".families.{module.name}", __package__)
+    return dict(sorted(_FAMILIES.items()))
 
 
 def draw_seed(rng: RandomState) -> Array:

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import pymc_cauchyconv as cc
-from pymc_cauchyconv.model.family import FAMILIES
+from pymc_cauchyconv.model.family import all_families
 from tests.helpers import EXAMPLES, GRID_ERROR, INTERPRETED, K, five_point_gradient, values_of
 from tests.tolerances import CHANCE, assert_close, assert_share, assert_statistic, rank_correlations
 
@@ -30,7 +30,7 @@ QUICK = {"rng": 0, "progressbar": False}
 
 
 def test_every_family_is_exported_and_has_an_example():
-    assert set(FAMILIES) == set(EXAMPLES) <= set(cc.__all__)
+    assert set(all_families()) == set(EXAMPLES) <= set(cc.__all__)
 
 
 @every_variant

@@ -15,9 +15,11 @@ from pymc_cauchyconv.estimation.pairwise.maximise import LogDensity
 from pymc_cauchyconv.estimation.pairwise.sandwich import Adjustment, GradientBias, quadratic
 from pymc_cauchyconv.estimation.parameters.findings import Finding, finding_notes, inspect_point
 from pymc_cauchyconv.model.process import Process
+from pymc_cauchyconv.numerics.likelihood.spline import value_and_gradient
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.ops.native import Value
 from pymc_cauchyconv.ops.rows import ShareTotal
+from pymc_cauchyconv.ops.shortcut import with_shortcut
 
 POSTERIOR_STAGES = (*PairwiseEstimator.STAGES, emulator.STAGE)
 _AT_MODE = Finding(
@@ -99,14 +101,22 @@ def row_log_likelihood(adjusted: AdjustedLikelihood, process: Process) -> Value:
     if emulation is None:
         table = likelihood.table(process)
         rise = (table * likelihood.weights).sum() - estimate.maximum.value
-        rows = likelihood.row_graph(table)
+        total, rows = adjusted.log_likelihood(point, rise), likelihood.row_graph(table)
     else:
-        rise, rows = emulation(point), _emulated_rows(emulation, likelihood, point)
-    height = estimate.maximum.value + estimate.corrections.sum()
-    total = adjusted.log_likelihood(point, rise) + power * height
+        total = _emulated_total(adjusted, emulation, point)
+        rows = _emulated_rows(emulation, likelihood, point)
+    total += power * (estimate.maximum.value + estimate.corrections.sum())
     possible = process._is_valid() & ~pt.isnan(total)
     terms = pt.switch(possible, power * (rows + estimate.corrections), 0.0)
     return ShareTotal()(pt.switch(possible, total, -np.inf), terms)
+
+
+def _emulated_total(adjusted: AdjustedLikelihood, emulation: Emulation, point: Value) -> Value:
+    (power, slope, curvature), sandwich = adjusted.adjustment, adjusted.estimate.sandwich
+    form = slope + power * sandwich.gradient, curvature + power * sandwich.sensitivity
+    data = emulation.spline.packed(power * emulation.coefficients, emulation.target.mode, *form)
+    plain = adjusted.log_likelihood(point, emulation(point))
+    return with_shortcut(plain, value_and_gradient, data, point)
 
 
 def _emulated_rows(emulation: Emulation, likelihood: InterpolatedLikelihood, point: Value) -> Value:

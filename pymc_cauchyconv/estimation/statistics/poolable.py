@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymc_cauchyconv.estimation.statistics.pairs import Pairs
-from pymc_cauchyconv.model.family import FAMILIES
+from pymc_cauchyconv.model.family import all_families
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
@@ -109,7 +109,9 @@ def require_curves(statistics: Sequence[Statistic], process: Process) -> None:
     """Refuse a statistic that estimates no curve of this process."""
     for name in (statistic.name for statistic in statistics):
         if name in _PARTICULAR and name not in process._statistics:
-            suited = " or ".join(key for key, kind in FAMILIES.items() if name in kind._statistics)
+            suited = " or ".join(
+                key for key, kind in all_families().items() if name in kind._statistics
+            )
             raise ValueError(
                 f"The statistic {name!r} describes a {suited} only, so it cannot identify the "
                 f"parameters of a {type(process).__name__}. Use "

@@ -13,8 +13,8 @@ from pymc_cauchyconv.model.tempered.grid import Grid
 from pymc_cauchyconv.model.tempered.patches import neighbourhoods, station_blocks
 from pymc_cauchyconv.numerics.runtime.jit import Array
 from pymc_cauchyconv.numerics.runtime.vectors import Parts
+from pymc_cauchyconv.numerics.sampling.gaussian_field import lower_root
 from pymc_cauchyconv.numerics.tempered import chain
-from pymc_cauchyconv.numerics.tempered.fields import lower_root
 from pymc_cauchyconv.numerics.tempered.given import krige
 from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 

@@ -7,6 +7,8 @@ of the two values, and A and B the variances of their Gaussian parts. ``point`` 
 
 import math
 
+import numpy as np
+
 from pymc_cauchyconv.numerics.copulas import cauchy_normal
 from pymc_cauchyconv.numerics.copulas.faddeeva import (
     disc_point,
@@ -17,7 +19,6 @@ from pymc_cauchyconv.numerics.copulas.faddeeva import (
 )
 from pymc_cauchyconv.numerics.kernels.panels import (
     CAREFUL_RULE,
-    CONSTANT_PIECE,
     KEPT_TERM,
     PSI,
     PSI_CURVATURE,
@@ -27,6 +28,7 @@ from pymc_cauchyconv.numerics.kernels.panels import (
     TERM,
     WEIGHT,
     X,
+    constant_piece,
     place_nodes,
     psi_at,
     slot,
@@ -134,7 +136,7 @@ def _atom(x: float, g: float, slope: float, jump: float, point: Point, metric: M
 @jit
 def _atoms(pieces: Array, point: Point, metric: Metric) -> tuple[float, float]:
     """Sum over the atoms of V, and the size of its terms."""
-    centre, slope, _ = evaluate_piece(pieces, 0, 0.0)
+    centre, slope, _ = evaluate_piece(pieces, np.int64(0), 0.0)
     total = _atom(0.0, centre, -slope, 2 * slope, point, metric) if slope > 1e-12 else 0.0
     size = abs(total)
     for k in range(len(pieces)):
@@ -209,9 +211,9 @@ def _inversion(pieces: Array, point: Point, rule: Array, nodes: Array) -> tuple[
         closed += control * _fill_control(nodes, count, point, metric)
     total, size = _sum_terms(nodes, count, control)
     if control < 1 and (var_s > 0 or by_parts < 1):
-        swapped = (d, s, var_d, var_s)
-        peak, width = peak_of(CONSTANT_PIECE, swapped)
-        count = place_nodes(CONSTANT_PIECE, (peak, width, 1.0), pace, rule, nodes)
+        swapped, constant = (d, s, var_d, var_s), constant_piece()
+        peak, width = peak_of(constant, swapped)
+        count = place_nodes(constant, (peak, width, 1.0), pace, rule, nodes)
         _fill_terms(nodes, count, swapped, (ratio, 1.0), blend)
         outer, outer_size = _sum_terms(nodes, count, 0.0)
         total, size = total + (1 - control) * outer, size + (1 - control) * outer_size

@@ -9,11 +9,11 @@ from pymc_cauchyconv.numerics.copulas.faddeeva import FULL_RULE, ROUGH_RULE, r0_
 from pymc_cauchyconv.numerics.copulas.pair_density import Point, peak_of
 from pymc_cauchyconv.numerics.kernels.panels import (
     CAREFUL_RULE,
-    CONSTANT_PIECE,
     PSI,
     QUICK_RULE,
     WEIGHT,
     X,
+    constant_piece,
     place_nodes,
     psi_at,
 )
@@ -45,7 +45,7 @@ def copula_excess(pieces: Array, point: Point, quick: bool, nodes: Array) -> flo
     """C(u1, u2) - u1 u2."""
     s, d, var_s, var_d = point
     swapped = d, s, var_d, var_s
-    outer = _half_plane(CONSTANT_PIECE, swapped, quick, nodes) if var_s > var_d else 0.0
+    outer = _half_plane(constant_piece(), swapped, quick, nodes) if var_s > var_d else 0.0
     return (_half_plane(pieces, point, quick, nodes) - outer) / math.pi**2
 
 

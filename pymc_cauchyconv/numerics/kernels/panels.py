@@ -26,9 +26,13 @@ CAREFUL_RULE = gauss_rule(10)
 # power of two, or the rows would compete for the same cache lines.
 _CAPACITY = 24_584
 
-# The function 1 as a single piece, for the half of the plane where psi is not needed.
-CONSTANT_PIECE = np.zeros((1, COLUMNS))
-CONSTANT_PIECE[0, [RIGHT, VALUE]] = 1.0
+
+@jit
+def constant_piece() -> Array:
+    """The function 1, where psi is not needed. As a constant it would be compiled for apart."""
+    piece = np.zeros((1, COLUMNS))
+    piece[0, RIGHT] = piece[0, VALUE] = 1.0
+    return piece
 
 
 @jit
@@ -92,7 +96,7 @@ def place_nodes(
     at knots, never rebalanced, so the integral is continuous in every argument.
     """
     peak, peak_width, centre_width = features
-    count, most, flat = 0, _CAPACITY // rule.shape[1], nodes.reshape(-1)
+    count, most, flat = np.int64(0), _CAPACITY // rule.shape[1], nodes.reshape(-1)
     for side in (-1.0, 1.0):
         for k in range(len(pieces)):
             x, end, terms = pieces[k, LEFT], pieces[k, RIGHT], piece_terms(pieces, k)

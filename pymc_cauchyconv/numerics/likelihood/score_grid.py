@@ -279,7 +279,8 @@ def row_slopes(
 
 @jit
 def _unpack_rows(data: Array) -> tuple[Array, Array, Array, Array]:
-    return unpack(data, 0), unpack(data, 1), unpack(data, 2), unpack(data, 3)[0]
+    logits, pairs, shares, grid = [unpack(data, k) for k in range(4)]
+    return logits, pairs, shares, grid[0]
 
 
 @jit

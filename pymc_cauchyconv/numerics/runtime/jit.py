@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from importlib.util import resolve_name
@@ -10,6 +11,8 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.sigutils import normalize_signature
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -27,7 +30,8 @@ def source_digest(module: str, root: Path = _ROOT) -> str:
     if not path.is_file():
         return ""
     source, imported = path.read_text(encoding="utf-8"), []
-    for node in ast.parse(source).body:
+    # Imports come before all definitions, and parsing those would slow every import.
+    for node in ast.parse(re.split(r"^(?:@|def |class )", source, maxsplit=1, flags=re.M)[0]).body:
         if isinstance(node, ast.Import):
             imported += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -49,12 +53,21 @@ def stamp(function: _Function) -> _Function:
     return function
 
 
+class _CheckedCache(FunctionCache):
+    """Two processes that save two signatures of a function at once can mix their files up."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = super().load_overload(sig, target_context)
+        return found if found and found.signature.args == normalize_signature(sig)[0] else None
+
+
 def _compiler(**options: Any) -> Callable[[_Function], _Function]:
     def decorate(function: _Function) -> _Function:
-        shared = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        shared = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         # Only compiled code may call a private function, which spares compiling its wrapper.
         shared["no_cpython_wrapper"] = function.__name__.startswith("_")
         compiled: Any = numba.njit(stamp(function), **shared, **options)
+        compiled._cache = _CheckedCache(function)
         return compiled
 
     return decorate

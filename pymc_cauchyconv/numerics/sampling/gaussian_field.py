@@ -11,6 +11,20 @@ from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 
 
 @jit
+def lower_root(matrix: Array) -> Array:
+    """Cholesky's factor of the lower triangle, whose diagonal is raised until there is one."""
+    raised = 1e-12
+    while raised < 10:
+        for j in range(len(matrix)):
+            matrix[j, j] *= 1 + raised
+        try:
+            return np.linalg.cholesky(matrix)
+        except Exception:
+            raised *= 100
+    return np.full(matrix.shape, math.nan)
+
+
+@jit
 def correlation_factor(parts: Parts, geometry: Array) -> Array:
     """A lower triangular root of the correlation matrix.
 

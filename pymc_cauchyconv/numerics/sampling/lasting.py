@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit, jit_fast
+from pymc_cauchyconv.numerics.sampling.gaussian_field import lower_root
 from pymc_cauchyconv.numerics.sampling.noise import fill_normal_pairs, stream_key
-from pymc_cauchyconv.numerics.tempered.fields import lower_root
 
 # The rows that are drawn at a time.
 _BATCH = 256

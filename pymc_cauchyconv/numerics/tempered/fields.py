@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_cauchyconv.numerics.runtime.jit import Array, IntArray, jit
+from pymc_cauchyconv.numerics.sampling.gaussian_field import lower_root
 from pymc_cauchyconv.numerics.sampling.noise import (
     FIRST_FREE_STREAM,
     GAUSSIAN_STREAM,
@@ -27,20 +28,6 @@ class GridLaw(NamedTuple):
     correlation: Array
     tempering: float
     drift: float
-
-
-@jit
-def lower_root(matrix: Array) -> Array:
-    """Cholesky's factor of the lower triangle, whose diagonal is raised until there is one."""
-    raised = 1e-12
-    while raised < 10:
-        for j in range(len(matrix)):
-            matrix[j, j] *= 1 + raised
-        try:
-            return np.linalg.cholesky(matrix)
-        except Exception:
-            raised *= 100
-    return np.full(matrix.shape, math.nan)
 
 
 @jit
