@@ -34,8 +34,7 @@ class _Watcher(event.Listener):
         if not _is_ours(function) or multiprocessing.parent_process() is not None:
             return
         if time.monotonic() - self._latest >= _QUIET:
-            # PyMC shows this logger's messages, and its users know how to silence it.
-            logging.getLogger("pymc.cauchyconv").info(_NOTICE)
+            _announce()
         self._latest, module = time.monotonic(), function.__module__
         if module in self._waiting and function.__name__.endswith("pair_logpdf"):
             self._waiting.remove(module)
@@ -44,6 +43,15 @@ class _Watcher(event.Listener):
     def on_end(self, compiled: Any) -> None:
         if _is_ours(compiled.data["dispatcher"].py_func):
             self._latest = time.monotonic()
+
+
+def _announce() -> None:
+    """Through PyMC's logger, which its users know how to silence; PyMC may not be imported yet."""
+    logger = logging.getLogger("pymc.cauchyconv")
+    if logger.hasHandlers():
+        logger.info(_NOTICE)
+    elif logging.getLogger("pymc").level <= logging.INFO:
+        print(_NOTICE, file=sys.stderr)
 
 
 def _is_ours(function: Any) -> bool:

@@ -43,4 +43,5 @@ def test_a_fit_runs_with_one_warning_and_leaves_nothing_behind(tmp_path):
     assert temporary.resolve() in Path(compiledir).parents
     assert 0.3 < float(correlation) < 0.7
     assert result.stderr.count("CauchyConvWarning") == result.stderr.count("NUMBA_CACHE_DIR") == 1
+    assert "is compiling code" in result.stderr
     assert not list(temporary.glob("pymc_cauchyconv_*"))

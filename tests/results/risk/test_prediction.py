@@ -100,3 +100,24 @@ def test_a_grid_and_its_maps(data, tmp_path):
 def test_errors(data, model, options, error, message):
     with pytest.raises(error, match=message):
         cc.predict(model, cc.to_uniform(data), **({"time": "2020-01-01"} | options))
+
+
+@pytest.mark.filterwarnings("ignore:The record is never negative")
+@pytest.mark.parametrize("scale", ["filtered", "original"])
+@pytest.mark.parametrize(
+    "process",
+    [
+        cc.GaussianCopula(Correlation(1 / 300, tau=0.3)),
+        cc.MixtureProcess(K.Gaussian(80), Correlation(1 / 300, tau=0.3), 2, 0.2),
+        cc.TemperedProcess(K.Gaussian(80), Correlation(1 / 300, tau=0.3), 1),
+    ],
+    ids=lambda process: type(process).__name__,
+)
+def test_the_map_of_widths_is_smooth(data, process, scale):
+    scores, axes = cc.to_uniform(data, "student_t"), (np.linspace(10.4, 10.6, 60), [50.5])
+    result = cc.predict(process, scores, "2020-01-01", grid=axes, scale=scale, **QUIET)
+    widths = (result["upper"] - result["lower"]).to_numpy()[0]
+    speckled = np.ptp(np.quantile(result["draws"], [0.05, 0.95], axis=0), axis=0)[0]
+    assert np.diff(widths).std() < np.diff(speckled).std() / 10
+    inside = ((result["lower"] < result["draws"]) & (result["draws"] < result["upper"])).mean("lon")
+    assert_close(inside.mean(), 0.9, np.sqrt(inside.var() / 200 + 0.09 / 1000))
