@@ -7,6 +7,8 @@ DEV := .venv-dev-$(VERSION)
 QUICK_TESTS := tests/released tests/test_layout.py tests/numerics tests/data tests/model/test_contract.py
 LOWEST := .venv-lowest-$(VERSION)
 LOWEST_TESTS := tests/released tests/data tests/results/units tests/distributions/test_samplers.py
+# The tests have a process for each core, so none needs threads or a helper to compile.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
 .PHONY: demo test quick lowest lint docs
 
@@ -14,7 +16,7 @@ demo: $(DEMO)/installed
 	$(DEMO)/bin/python examples/main_job.py
 
 test: $(DEV)/installed
-	$(DEV)/bin/python -m pytest -q $(PYTEST_ARGS)
+	$(ONE_THREAD) $(DEV)/bin/python -m pytest -q -n auto --dist loadfile $(PYTEST_ARGS)
 
 quick: $(DEV)/installed
 	$(DEV)/bin/python -m pytest -q -x $(QUICK_TESTS) $(PYTEST_ARGS)

@@ -1,13 +1,15 @@
 """Coverage and CRPS of conditional draws against Gaussian kriging, on normal scores.
 
 "grid" predicts the centre of simulated 7 x 7 grids. "stations" leaves each station out in turn, of
-the bundled temperatures and of any further folders.
+the bundled temperatures and of any further folders. "large" leaves out 100 stations of simulated
+networks, and sets conditioning on neighbours beside conditioning on all.
 """
 
 import argparse
 import warnings
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import networks
 import numpy as np
@@ -24,6 +26,7 @@ from study import (
 )
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.model.tempered import patches
 
 SITES, CENTRE, DRAWS = paper_grid(49), 24, 100
 NEIGHBOURS = [17, 23, 25, 31]
@@ -107,7 +110,30 @@ def station_case(folder, kind, days, index):
     return predicted(process, scores.sites, u[rows[turn]], target, given, correlation, index)
 
 
+def large_case(folder, kind, days, index):
+    """``days`` is the number of stations. Kriging is given the process's rank correlations."""
+    correlation = cc.correlations.PoweredExponential(3e-4, tau=0.2)
+    process = cc.TemperedProcess(cc.kernels.Gaussian(360), correlation, 0.5, -0.2)
+    rng, d = np.random.default_rng(seed_of("large", days, index)), int(days)
+    sites = cc.Sites(rng.random((d + 100, 2)) * (4000, 2000))
+    u = process.margin_cdf(process.simulate(sites, 1, rng))[0]
+    limit = patch.object(patches, "_MOST_EXACT", d if kind == "all" else patches._MOST_EXACT)
+    with limit, warnings.catch_warnings(record=True, action="always") as caught:
+        given, new = sites[np.arange(d)], sites[np.arange(d, d + 100)]
+        draws = process.simulate_conditional(given, u[:d], new, 39, rng, chains=2)
+    lags = np.linspace(1, 4500, 100)
+    table = np.interp(sites.distances(), lags, 2 * np.sin(np.pi / 6 * process.spearman(lags)))
+    np.fill_diagonal(table, 1)
+    weights = np.linalg.solve(table[:d, :d], table[:d, d:])
+    laws = np.transpose(
+        [ndtri(u[:d]) @ weights, np.sqrt(1 - (weights * table[:d, d:]).sum(axis=0))]
+    )
+    found = pd.DataFrame(map(scored, u[d:], draws.T, laws)).mean()
+    return found.to_dict() | {"warned": float(bool(caught))}
+
+
 STUDIES = {
+    "large": (large_case, ["neighbours", "all"], {"300": 20, "2000": 6}),
     "grid": (grid_case, ["cauchy", "mixture"], {"all": 400, "extreme": 400}),
     "stations": (station_case, ["tempered", "mixture", "Student-t"], {"all": 1200, "extreme": 800}),
 }
@@ -127,6 +153,7 @@ if __name__ == "__main__":
         for kind in options.kinds or kinds
         for days, count in counts.items()
         for index in range(min(count, options.cases or count))
+        if (kind, days) != ("all", "2000")
     ]
     with chosen_executor(options) as executor:
         table = run_cases(f"prediction_{options.study}", function, cases, executor)

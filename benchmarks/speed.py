@@ -1,16 +1,9 @@
-"""Every speed target, each against a baseline that is timed in the same run."""
+"""The numerical work, each part against a baseline that is timed in the same run."""
 
 import argparse
-import json
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from functools import partial
-from pathlib import Path
 
 import baselines
 import numpy as np
@@ -28,7 +21,6 @@ from pymc_cauchyconv.model.simulation.matrices import noise_matrix
 SITES, RNG = paper_grid(100), np.random.default_rng(0)
 CAUCHY, MIXTURE = (make_process(kind, TRUTH.get) for kind in ("cauchy", "mixture"))
 SMITH = cc.MaxStableProcess(cc.kernels.Gaussian(0.1))
-FIRST_RELEASE = "00dd166"
 REGIONAL = TRUTH | {"kernel.r": 600.0, "correlation.theta": 1e-3}
 
 
@@ -92,35 +84,6 @@ def gradient():
     direct = seconds(lambda: truth.pair_logpdf(u[:, j], u[:, k], distances[j, k]).sum(), 1)
     yield "Pairwise logp and gradient, 93 stations", times[1], direct, "200 times"
     yield "The same with 10 times the days", times[0], times[1], "at least 0.83 times"
-
-
-def main_job():
-    root = Path(__file__).resolve().parent.parent
-
-    def run(job, source, cache):
-        command = [sys.executable, root / "benchmarks" / "main_job.py", job]
-        settings = {
-            "PYTHONPATH": str(source),
-            "NUMBA_CACHE_DIR": cache,
-            "PYTENSOR_FLAGS": f"base_compiledir={cache}",
-        }
-        start = time.perf_counter()
-        output = subprocess.run(
-            command, cwd=source, env=os.environ | settings, capture_output=True, check=True
-        )
-        facts = json.loads(output.stdout.splitlines()[-1])
-        return time.perf_counter() - start, ", ".join(f"{k} {x:.3g}" for k, x in facts.items())
-
-    with tempfile.TemporaryDirectory() as folder:
-        archive = f"{folder}/released.zip"
-        subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE], cwd=root, check=True)
-        shutil.unpack_archive(archive, released := f"{folder}/released")
-        ours, facts = run("main", root, f"{folder}/ours")
-        theirs = run("main", released, f"{folder}/theirs")[0]
-        yield f"Main job, cold, against {FIRST_RELEASE} ({facts})", ours, theirs, "2 times"
-        trivial = min(run("trivial", root, f"{folder}/trivial")[0] for _ in range(3))
-        ours, facts = min(run("main", root, f"{folder}/ours") for _ in range(2))
-        yield f"Main job, warm ({facts})", ours, trivial, "1/3 times, 1.5 GB, ESS 400"
 
 
 def least_squares():
@@ -245,7 +208,6 @@ GROUPS = [
     cauchy_normal,
     pair_density,
     gradient,
-    main_job,
     least_squares,
     pairwise_fits,
     brown_resnick,

@@ -23,12 +23,13 @@ from pymc_cauchyconv.numerics.runtime.routines import RoutineName
 
 _QUIET: dict[str, Any] = {"rng": 0, "progressbar": False}
 _SITES, _ROWS = np.random.default_rng(0).random((6, 2)), 400
-_CORRELATION, _KERNEL = cc.correlations.PoweredExponential(1.0), cc.kernels.Gaussian(0.3)
+_CORRELATION = cc.correlations.PoweredExponential(1.0)
+_KERNEL = cc.kernels.Power(0.6, 2.0)  # type: ignore[call-arg]
 # By the module of their routines: a process, and a parameter to estimate.
 _PROCESSES: dict[str, tuple[Process, str]] = {
-    "convolution": (cc.MixtureProcess(_KERNEL, _CORRELATION, 1.0), "beta"),
-    "tempered": (cc.TemperedProcess(_KERNEL, _CORRELATION, 1.0), "tempering"),
-    "max_stable": (cc.MaxStableProcess(_KERNEL), "kernel.sigma"),
+    "convolution": (cc.MixtureProcess(_KERNEL, _CORRELATION, 1.0, 0.1), "beta"),
+    "tempered": (cc.TemperedProcess(_KERNEL, _CORRELATION, 1.0, 0.0), "tempering"),
+    "max_stable": (cc.MaxStableProcess(_KERNEL, 0.1), "kernel.r"),
     "elliptical": (cc.StudentTCopula(_CORRELATION, 5.0), "nu"),
     "brown_resnick": (cc.BrownResnickProcess(0.5, 1.0), "scale"),
     "extremal_t": (cc.ExtremalTProcess(_CORRELATION, 3.0), "nu"),

@@ -105,7 +105,7 @@ class PairwiseLikelihood:
     emulate : bool, default True
         Replace the likelihood by a spline where the posterior lies. The spline is tested
         against the likelihood on draws of a pilot posterior and refined until they agree.
-        It is a plain PyTensor graph, so every sampler and second derivatives work, and
+        It is also a plain PyTensor graph, so every sampler and second derivatives work, and
         `check_emulator` tests it on your final draws. Without it sampling is about a thousand
         times slower, and runs on compiled code that JAX cannot use.
     dims : pair of str, optional

@@ -5,7 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from pytensor.compile.mode import get_mode
 from pytensor.gradient import NullTypeGradError
+from pytensor.graph.fg import FunctionGraph
 from scipy import stats
 
 import pymc_cauchyconv as cc
@@ -41,6 +43,10 @@ def cauchy_model(scores, **options):
         kernel = K.Power(pm.LogNormal("r", -1, 1), pm.LogNormal("eta", 0, 1))
         cc.PairwiseLikelihood("u", cc.CauchyProcess(kernel), scores, 0.4, **options)
     return model
+
+
+def is_ours(node):
+    return type(node.op).__module__.startswith(cc.__name__)
 
 
 def named(x):
@@ -191,13 +197,16 @@ def test_second_derivatives(sampled, gappy_scores):
         cauchy_model(gappy_scores, emulate=False).d2logp(negate_output=False)
 
 
-def test_the_sampler_sees_a_plain_graph_without_the_rows(sampled):
+def test_the_sampler_sees_one_routine_or_a_plain_graph_and_never_the_rows(sampled):
     model = sampled[0]
     function = model.compile_fn(
         [model.logp(), model.dlogp()], inputs=model.value_vars, point_fn=False
     )
     nodes = function.maker.fgraph.apply_nodes
-    assert not [node for node in nodes if type(node.op).__module__.startswith(cc.__name__)]
+    assert [node.op.routine.name for node in nodes if is_ours(node)] == ["value_and_gradient"]
+    plain = FunctionGraph(outputs=[model.logp(), model.dlogp()])
+    get_mode("JAX").optimizer.rewrite(plain)
+    assert not any(map(is_ours, plain.apply_nodes))
     assert not [v for node in nodes for v in node.inputs if v.type.shape[:1] == (200,)]
 
 

@@ -120,7 +120,7 @@ class Objective:
 
         def plan(curvature: Array, radius: float) -> tuple[Array, float]:
             step = self.newton_step(here.point, gradient, curvature, radius)
-            return step, gradient @ step - step @ curvature @ step / 2
+            return step, float(gradient @ step - step @ curvature @ step / 2)
 
         def attempt(step: Array) -> tuple[float, Array, Array]:
             point = np.clip(here.point + step, self.coordinates.lower, self.coordinates.upper)
@@ -155,7 +155,8 @@ class Objective:
             gradient, information = derivatives(here := self.expansion(point, table))
             # Far from the maximum the information changes faster than updates can follow. It is
             # passed over where it is far too large, since the steps would then crawl.
-            fresh = gained > 30 and step @ information @ step < 4 * step @ (previous - gradient)
+            fits = step @ information @ step < 4 * step @ (previous - gradient)
+            fresh = bool(gained > 30 and fits)
             curvature = information if fresh else _bfgs(curvature, step, previous - gradient)
         return Maximum(here.point, float(self.total(here.table)), converged)
 

@@ -7,8 +7,6 @@ of the two values, and A and B the variances of their Gaussian parts. ``point`` 
 
 import math
 
-import numpy as np
-
 from pymc_cauchyconv.numerics.copulas import cauchy_normal
 from pymc_cauchyconv.numerics.copulas.faddeeva import (
     disc_point,
@@ -29,6 +27,7 @@ from pymc_cauchyconv.numerics.kernels.panels import (
     WEIGHT,
     X,
     constant_piece,
+    piece_at,
     place_nodes,
     psi_at,
     slot,
@@ -136,7 +135,7 @@ def _atom(x: float, g: float, slope: float, jump: float, point: Point, metric: M
 @jit
 def _atoms(pieces: Array, point: Point, metric: Metric) -> tuple[float, float]:
     """Sum over the atoms of V, and the size of its terms."""
-    centre, slope, _ = evaluate_piece(pieces, np.int64(0), 0.0)
+    centre, slope, _ = evaluate_piece(pieces, piece_at(pieces, 0.0), 0.0)
     total = _atom(0.0, centre, -slope, 2 * slope, point, metric) if slope > 1e-12 else 0.0
     size = abs(total)
     for k in range(len(pieces)):

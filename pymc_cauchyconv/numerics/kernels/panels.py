@@ -20,6 +20,8 @@ from pymc_cauchyconv.numerics.runtime.quadrature import gauss_rule
 X, WEIGHT, PSI, PSI_SLOPE, PSI_CURVATURE, TERM, KEPT_TERM, SCRATCH = numbered(8)
 # The rows from SCRATCH on are scratch space.
 _ROWS = 18
+# A plain 0 would have each callee compiled once more.
+(_ZERO,) = numbered(1)
 QUICK_RULE = gauss_rule(4)
 CAREFUL_RULE = gauss_rule(10)
 # Room for the panels of the narrowest peaks that doubles can hold. It is not a multiple of a large
@@ -96,7 +98,7 @@ def place_nodes(
     at knots, never rebalanced, so the integral is continuous in every argument.
     """
     peak, peak_width, centre_width = features
-    count, most, flat = np.int64(0), _CAPACITY // rule.shape[1], nodes.reshape(-1)
+    count, most, flat = _ZERO, _CAPACITY // rule.shape[1], nodes.reshape(-1)
     for side in (-1.0, 1.0):
         for k in range(len(pieces)):
             x, end, terms = pieces[k, LEFT], pieces[k, RIGHT], piece_terms(pieces, k)

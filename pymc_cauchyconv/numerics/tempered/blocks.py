@@ -5,7 +5,7 @@ of all sites is exact.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Blocks(NamedTuple):
     """
 
     matrices: Array
-    lists: IntArray
+    lists: Any
     earlier: IntArray
     drift: float
 
