@@ -1,6 +1,7 @@
 """Cauchy convolution processes for spatial tail dependence, in PyMC."""
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 from pymc_cauchyconv import _cache, _compiling, _moved  # noqa: F401
@@ -134,7 +135,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
+    if name not in __all__ and name not in (module.name for module in iter_modules(__path__)):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = next((module for module, names in _HOMES.items() if name in names.split()), None)
     module = import_module(f".{home or name}", __name__)

@@ -41,7 +41,8 @@ class Fit:
     covariance : DataFrame
         The covariance of the estimates, labelled by parameter.
     loglik : float or None
-        The pairwise log-likelihood of the copula at the estimate.
+        The pairwise log-likelihood of the copula at the estimate. For large data a sample corrects
+        its interpolation, which leaves about 1e-4 of it in doubt.
     clic : float or None
         The composite likelihood information criterion, -2 loglik + 2 tr(H^-1 J). Lower is
         better, among fits to the same scores and pairs.

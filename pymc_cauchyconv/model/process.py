@@ -106,7 +106,8 @@ class Process(Family):
     ) -> Array:
         """Draw joint scores at new sites, given one day's scores. Parameters must be numbers.
 
-        The baselines are drawn exactly, and the Cauchy and mixture processes by Markov chains.
+        The baselines are drawn exactly, and the Cauchy, mixture and tempered processes by Markov
+        chains. Beyond 150 observed sites, the tempered process conditions on neighbours.
 
         Parameters
         ----------

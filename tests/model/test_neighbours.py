@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from scipy.spatial.distance import cdist
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv.model.simulation.conditioning import Conditioning
@@ -65,6 +66,21 @@ def test_kriging_is_near_the_exact_one_and_has_no_seams(d, error):
     # A seam would put the whole of a miss between two adjacent points.
     assert np.abs(np.diff(misses)).max() < np.abs(misses).max() / 4 + 1e-6
     assert np.std(draw - centre - free[d:] + free[:d] @ weights) < error
+
+
+def test_a_site_outside_a_town_hears_from_the_other_side():
+    rng = np.random.default_rng(0)
+    points = np.vstack([0.5 + 0.01 * rng.standard_normal((300, 2)), rng.random((30, 2))])
+    for angle in range(6):
+        new = 0.5 + 0.12 * np.array([[np.cos(angle), np.sin(angle)]])
+        covariance = np.exp(-cdist(*[np.vstack([points, new])] * 2))
+
+        def variance(given, known=covariance):
+            across = known[given, -1]
+            return 1 - across @ np.linalg.solve(known[np.ix_(given, given)], across)
+
+        for stations, _, _ in neighbourhoods(points, new):
+            assert variance(stations) < 1.03 * variance(np.arange(len(points)))
 
 
 def test_every_site_has_whole_weight_and_its_nearest_stations():

@@ -8,6 +8,7 @@ from pymc_cauchyconv._threads import thread_map
 from pymc_cauchyconv._warnings import Note
 from pymc_cauchyconv.data.sites import Sites
 from pymc_cauchyconv.model.simulation.conditioners import disagreement_notes
+from pymc_cauchyconv.model.simulation.lattice import metric
 from pymc_cauchyconv.model.simulation.matrices import sparse_rows
 from pymc_cauchyconv.model.tempered.grid import Grid
 from pymc_cauchyconv.model.tempered.patches import neighbourhoods, station_blocks
@@ -38,7 +39,8 @@ class VarianceConditioner:
         require_memory(
             32.0 * len(sites) ** 2, what, "Use fewer at a time, or the nearest stations."
         )
-        self._grid, self._d, points = Grid(parts, sites), d, sites._cartesian()
+        self._grid, self._d, points = Grid(parts, sites), d, sites._flat_map()[0].copy()
+        points[:, :2] = points[:, :2] @ metric(parts.anisotropy).T
         grid, heights = self._grid, self._grid.heights[:, :d]
         self._seen = np.flatnonzero(np.diff(heights.indptr))
         blocks = station_blocks(grid, points[:d], self._seen)

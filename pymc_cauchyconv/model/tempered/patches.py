@@ -21,6 +21,9 @@ _BLOCK, _EARLIER = 32, 20
 _CLUSTER, _BLENDED = 16, 3
 # The stations that each prediction is sure to use, and the most new sites that are taken at a time.
 _NEAREST, _MOST_NEW = 24, 256
+# The nearest can all lie in one town. So this many more come from each of ever sparser networks,
+# which keep this share of the one before.
+_AROUND, _THINNING = 8, 4
 
 
 def station_blocks(grid: Grid, points: Array, cells: np.ndarray) -> Blocks:
@@ -53,10 +56,25 @@ def neighbourhoods(points: Array, new: Array) -> Iterator[tuple[np.ndarray, np.n
     weights = (1 - (gaps[:, :-1] / (gaps[:, -1:] + 1e-300)) ** 2) ** 2 + 1e-12
     weights /= weights.sum(axis=1, keepdims=True)
     owners = chosen[:, :-1].ravel(), np.repeat(np.arange(len(new)), _BLENDED)
-    nearest = KDTree(points).query(new, _NEAREST)[1]
+    nearest, spread = (
+        KDTree(points).query(new, _NEAREST)[1],
+        _spread(points, len(points) // _THINNING),
+    )
+    while len(spread) >= _AROUND:
+        nearest = np.hstack([nearest, spread[KDTree(points[spread]).query(new, _AROUND)[1]]])
+        spread = spread[: len(spread) // _THINNING]
     for row in sparse.csr_matrix((weights.ravel(), owners)):
         for run in slices(row.nnz, _MOST_NEW):
             yield np.unique(nearest[row.indices]), row.indices[run], row.data[run]
+
+
+def _spread(points: Array, count: int) -> np.ndarray:
+    """Positions, of which each is the farthest from all before it."""
+    chosen, gaps = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        gaps = np.minimum(gaps, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int(gaps.argmax()))
+    return np.array(chosen)
 
 
 def _halved(points: Array, most: int) -> list[np.ndarray]:

@@ -33,7 +33,7 @@ from pymc_cauchyconv.results.units.conversion import Units, each_season
 from pymc_cauchyconv.results.units.new_sites import predicted_values
 
 # The quantiles at new sites come from up to so many repeats of the draws, and so many values.
-_REPEATS, _REPEATED_VALUES = 5, 10_000_000
+_REPEATS, _REPEATED_VALUES = 5, 20_000_000
 
 
 def predict(
@@ -124,7 +124,7 @@ def predict(
     new_sites = new_sites if axes is None else np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     new = None if new_sites is None else sites._alike(new_sites)
     size = len(rows) * n * len(new or sites)
-    repeats = 0 if new is None else int(np.clip(_REPEATED_VALUES // size, 1, _REPEATS))
+    repeats = 0 if new is None else min(_REPEATED_VALUES // size, _REPEATS)
     require_memory(
         48.0 * size * (1 + repeats), f"A prediction of {size:,} values", "Use fewer times or draws."
     )

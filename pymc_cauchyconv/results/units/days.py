@@ -7,6 +7,7 @@ with time, one day stands for all that have the same margins.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,29 +78,38 @@ class Period:
         questions about each by itself.
         """
         if not units.history.memory:
-            return partial(Days, self.merged(units) if units.history.is_steady else self, None, 0)
+            return partial(Days, self.merged(units) if units.history.is_steady else self, None)
         fields = rng.random((4 * _POOL, 1)) if draw is None else draw(_POOL)
         # One draw in each equal slice removes most of a small pool's noise.
         pool = np.empty(fields.T.shape)
         np.put_along_axis(pool, np.argsort(fields.T.copy()), np.arange(1.0, len(fields) + 1), 1)
         pool = (pool.T - rng.random(fields.shape)) / len(fields)
-        return partial(Days, self, pool, int(rng.integers(2**63)))
+        line, where = units.history.timeline(self.times)
+        sweeps = max(min(-(-_DAYS // len(self.times)), _MOST_ROWS // len(line)), 2)
+        rows = rng.permutation(np.arange(sweeps * len(line)) % len(pool)).reshape(sweeps, -1)
+        return partial(Days, self, Pasts(pool, rows, line, where))
+
+
+class Pasts(NamedTuple):
+    """Rows of scores, those drawn as (sweep, time), and the `History.timeline` of the days."""
+
+    pool: Array
+    rows: np.ndarray
+    line: Array
+    where: np.ndarray
 
 
 class Days:
-    """Some sweeps through a period. ``pool`` has rows of scores, unless there is no memory."""
+    """Some sweeps through a period. There are ``pasts`` unless there is no memory."""
 
-    def __init__(self, period: Period, pool: Array | None, seed: int, units: Units) -> None:
+    def __init__(self, period: Period, pasts: Pasts | None, units: Units) -> None:
         history, times = units.history, period.times
         self.units, self.gains, self._sweeps = units, history.gains(times), 1
-        if pool is None:
+        if pasts is None or not history.memory:
             self.offsets = history.levels(times)
         else:
-            line, where = history.timeline(times)
-            self._sweeps = max(min(-(-_DAYS // len(times)), _MOST_ROWS // len(line)), 2)
-            rng, count = np.random.default_rng(seed), self._sweeps * len(line)
+            (pool, drawn, line, where), self._sweeps = pasts, len(pasts.rows)
             months, kinds = np.unique(units.alike(units.calendar.months(line)), return_inverse=True)
-            drawn = rng.permutation(np.arange(count) % len(pool)).reshape(self._sweeps, -1)
             residuals = units.residuals(pool, months[:, None])[kinds, drawn]
             offsets = history.undo(residuals, line)[:, where] - self.gains * residuals[:, where]
             self.offsets, self.gains = np.vstack(offsets), np.tile(self.gains, (self._sweeps, 1))

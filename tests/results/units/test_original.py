@@ -11,6 +11,8 @@ import pytest
 from scipy import signal, stats
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv.results.units.conversion import Units
+from pymc_cauchyconv.results.units.days import Period
 from tests.helpers import Correlation, grid, rain
 from tests.tolerances import assert_close, assert_mean, assert_ratio, assert_share
 
@@ -48,6 +50,23 @@ def truth():
 def width_error(lower, upper):
     """The standard error that a 90% interval stands for."""
     return (upper - lower) / (2 * stats.norm.ppf(0.95))
+
+
+def test_tabulated_chances_are_the_direct_ones():
+    units, rng = Units.of(scores("gpd_tail"), np.arange(9), original=True), np.random.default_rng(0)
+    days, thresholds = Period.of(units, None).days(units, None, rng)(units), np.full(9, 30.0)
+    direct = units.chances((thresholds - days.offsets) / days.gains, "upper", days.months)
+    found = days.chances(thresholds, "upper")
+    assert not np.array_equal(found, direct)
+    np.testing.assert_allclose(found.mean(axis=0), direct.mean(axis=0), rtol=2e-3)
+
+
+def test_one_day_has_an_interval_although_each_version_has_its_own_memory():
+    ask = {"thresholds": 29, "at_least": 3, "scale": "original", "n_parameters": 10, **QUICK}
+    risk = cc.joint_exceedance(PROCESS, scores(), times=[pd.Timestamp("2000-07-01")], **ask)
+    near = truth()[truth().index.dayofyear == 183]
+    hits = ((near > 29).sum(axis=1) >= 3).to_numpy()
+    assert_share(hits, risk["probability"].item(), float(risk["upper"] - risk["lower"]))
 
 
 def test_a_trend_is_removed():
