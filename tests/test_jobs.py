@@ -6,14 +6,16 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing.pool import ThreadPool
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv import _compiling
 from pymc_cauchyconv._jobs import run_jobs
 from pymc_cauchyconv._threads import thread_count
-from tests.helpers import FREE_CAUCHY, Correlation, grid
+from tests.helpers import EXAMPLES, FREE_CAUCHY, Correlation, grid, simulated_scores
 
 
 def square_or_die(marker, x):
@@ -91,3 +93,20 @@ def test_a_client_is_not_an_executor(cluster):
 def test_any_pool_with_a_map_serves():
     with ThreadPool(1) as threads:
         assert run_jobs(np.square, [1, 2], threads, False, "") == [1, 4]
+
+
+@pytest.mark.filterwarnings("ignore:The chains disagree")
+def test_one_seed_gives_one_result_on_any_number_of_threads(monkeypatch):
+    process, paths = EXAMPLES["TemperedProcess"]
+    scores, quiet = simulated_scores(process, 150, grid(3)), {"rng": 0, "progressbar": False}
+
+    def answers(threads):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        monkeypatch.setattr(_compiling, "_start_helper", id)
+        assert thread_count() == threads
+        fit = cc.fit_pairwise(process._with({paths[0]: cc.Free()}), scores, censor=0.6, **quiet)
+        risk = cc.joint_exceedance(fit, scores, 0.1, at_least=3, n_parameters=3, **quiet)
+        field = cc.predict(fit, scores, 0, grid=3, n=8, n_parameters=2, **quiet)
+        return [*fit.summary().iloc[0], risk["probability"], *field["upper"].to_numpy().ravel()]
+
+    np.testing.assert_allclose(answers(3), answers(1), rtol=1e-6)

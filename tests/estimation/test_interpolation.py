@@ -10,8 +10,8 @@ from tests.helpers import EXAMPLES, MIXTURE, K, direct_loglik, grid, simulated_s
 SCATTERED = np.random.default_rng(0).random((20, 2))
 
 
-def interpolate(scores):
-    return InterpolatedLikelihood(scores.values.to_numpy(), select_pairs(scores, 0.4))
+def interpolate(scores, **options):
+    return InterpolatedLikelihood(scores.values.to_numpy(), select_pairs(scores, 0.4), **options)
 
 
 @pytest.mark.parametrize("sites", [grid(5), SCATTERED], ids=["grid", "scattered"])
@@ -33,7 +33,7 @@ def test_size_does_not_grow_with_the_replicates():
 
 def test_a_sample_of_pairs_and_rows_checks_the_sum_to_far_within_its_spread():
     process = EXAMPLES["TemperedProcess"][0]
-    likelihood = interpolate(simulated_scores(process, 300, SCATTERED))
+    likelihood = interpolate(simulated_scores(process, 300, SCATTERED), symmetric=False)
     interpolated, whole = likelihood.errors(process)
     sampled = likelihood.errors(process, 50_000)[1]
     assert np.isfinite(whole).all()

@@ -161,8 +161,13 @@ def test_debiasing_moves_the_estimate_and_its_bootstrap():
 
 def test_a_stalled_search_is_not_converged(cauchy_scores, monkeypatch):
     # With its gradient turned round, every step of the search fails and its region shrinks away.
-    slopes = Objective.table_slopes
-    monkeypatch.setattr(Objective, "table_slopes", lambda *arguments: -slopes(*arguments))
+    expansion = Objective.expansion
+
+    def turned(*arguments):
+        true = expansion(*arguments)
+        return true._replace(slopes=-true.slopes)
+
+    monkeypatch.setattr(Objective, "expansion", turned)
     with pytest.warns(cc.CauchyConvWarning) as caught:
         fit = cc.fit_pairwise(FREE_RANGE, cauchy_scores, 0.4, standard_errors=False)
     assert not fit.converged

@@ -21,9 +21,9 @@ _BLOCK, _EARLIER = 32, 20
 _CLUSTER, _BLENDED = 16, 3
 # The stations that each prediction is sure to use, and the most new sites that are taken at a time.
 _NEAREST, _MOST_NEW = 24, 256
-# The nearest can all lie in one town. So this many more come from each of ever sparser networks,
-# which keep this share of the one before.
-_AROUND, _THINNING = 8, 4
+# The nearest can all lie in one town. So this many more come from each of ever sparser networks:
+# the first keeps one station in so many, and each later one half of that before it.
+_AROUND, _THINNING = 6, 4
 
 
 def station_blocks(grid: Grid, points: Array, cells: np.ndarray) -> Blocks:
@@ -62,7 +62,7 @@ def neighbourhoods(points: Array, new: Array) -> Iterator[tuple[np.ndarray, np.n
     )
     while len(spread) >= _AROUND:
         nearest = np.hstack([nearest, spread[KDTree(points[spread]).query(new, _AROUND)[1]]])
-        spread = spread[: len(spread) // _THINNING]
+        spread = spread[: len(spread) // 2]
     for row in sparse.csr_matrix((weights.ravel(), owners)):
         for run in slices(row.nnz, _MOST_NEW):
             yield np.unique(nearest[row.indices]), row.indices[run], row.data[run]

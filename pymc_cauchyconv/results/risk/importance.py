@@ -17,6 +17,8 @@ Event = Callable[[Array], np.ndarray]
 _REPEATS = 10
 # The size of the pilot run, which only has to find the ways to the event.
 _PILOT_SHARE, _LEAST_PILOT = 0.25, 500
+# If its hits count for fewer independent fields than the first, it goes on up to the second.
+_FEWEST_HITS, _LONG_PILOT = 100, 2000
 # Spread evenly over the groups whatever the pilot says, in case it missed a way to the event.
 _DEFENSIVE = 0.2
 # The shares have settled well before this.
@@ -38,8 +40,7 @@ class Sample(NamedTuple):
     @property
     def effective_size(self) -> float:
         """The number of independent fields that would give the same precision."""
-        scaled = self.weights / self.weights.max() if self.weights.any() else np.zeros(1)
-        return float(scaled.sum() ** 2) / max(float(scaled @ scaled), 1.0)
+        return _effective_size(self.weights)
 
     def times(self, share: float) -> "Sample":
         """That of the event and of an independent one with this chance."""
@@ -98,9 +99,18 @@ def sample_event(
         return tuple(np.concatenate(part) for part in parts)
 
     even, count = np.full(members.shape[1], 1 / members.shape[1]), max(-(-n // _REPEATS), 2)
-    ratios, values = run(even, int(max(_PILOT_SHARE * n, _LEAST_PILOT)) // _REPEATS)[2:]
-    hits = values[:, 0] > 0
-    shares = _tuned(even, ratios[hits] - np.log(1.0 * values[hits, :1]))
+
+    def pilot(size: int) -> Array:
+        ratios, values = run(even, size // _REPEATS)[2:]
+        hits = values[:, 0] > 0
+        return np.asarray(ratios[hits] - np.log(1.0 * values[hits, :1]))
+
+    found = pilot(size := int(max(_PILOT_SHARE * n, _LEAST_PILOT)))
+    logs = -np.logaddexp.reduce(found, axis=1)
+    enough = _effective_size(np.exp(logs - logs.max(initial=-np.inf))) >= _FEWEST_HITS
+    if size + _REPEATS <= _LONG_PILOT and not enough:
+        found = np.vstack([found, pilot(_LONG_PILOT - size)])
+    shares = _tuned(even, found)
     rows, fields, ratios, values = run(shares, count)
     weights = np.exp(-np.logaddexp.reduce(ratios + np.log(shares), axis=1)) / (count * _REPEATS)
     weights, hits = weights[:, None] * values, values[:, 0] > 0
@@ -109,6 +119,11 @@ def sample_event(
     spreads = np.array([np.bincount(rows, own / scale, count).std(ddof=1) for own in weights.T])
     errors = spreads * scale * np.sqrt(count)
     return Sample(fields[hits], weights[hits, 0], weights.sum(axis=0), errors)
+
+
+def _effective_size(weights: Array) -> float:
+    scaled = weights / weights.max() if weights.any() else np.zeros(1)
+    return float(scaled.sum() ** 2) / max(float(scaled @ scaled), 1.0)
 
 
 def _tuned(even: Array, log_ratios: Array) -> Array:

@@ -187,7 +187,10 @@ class Days:
 
         A field's own last digits are its random number, so it meets the same days every time.
         """
-        count, running = min(count, len(self._shares)), np.cumsum(self._shares[self._order])
+        if count >= len(self._order):
+            days = np.tile(self._order, (len(fields), 1))
+            return days, self.weights[days, 0]
+        running = np.cumsum(self._shares[self._order])
         digits = fields[:, 0].astype(np.float32).view(np.uint32).astype(np.uint64) * _GOLDEN
         positions = (digits[:, None] / 2.0**64 + np.arange(count)) / count
         days = self._order[np.searchsorted(running, np.maximum(positions * running[-1], 1e-300))]

@@ -64,7 +64,7 @@ def test_tabulated_chances_are_the_direct_ones():
 def test_one_day_has_an_interval_although_each_version_has_its_own_memory():
     ask = {"thresholds": 29, "at_least": 3, "scale": "original", "n_parameters": 10, **QUICK}
     risk = cc.joint_exceedance(PROCESS, scores(), times=[pd.Timestamp("2000-07-01")], **ask)
-    near = truth()[truth().index.dayofyear == 183]
+    near = truth()[truth().index.day_of_year == 183]
     hits = ((near > 29).sum(axis=1) >= 3).to_numpy()
     assert_share(hits, risk["probability"].item(), float(risk["upper"] - risk["lower"]))
 
