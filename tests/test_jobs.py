@@ -95,16 +95,16 @@ def test_any_pool_with_a_map_serves():
         assert run_jobs(np.square, [1, 2], threads, False, "") == [1, 4]
 
 
-@pytest.mark.filterwarnings("ignore:The chains disagree")
+@pytest.mark.filterwarnings("ignore:The chains disagree", "ignore:The fit is irregular")
 def test_one_seed_gives_one_result_on_any_number_of_threads(monkeypatch):
     process, paths = EXAMPLES["TemperedProcess"]
-    scores, quiet = simulated_scores(process, 150, grid(3)), {"rng": 0, "progressbar": False}
+    scores, quiet = simulated_scores(process, 300, grid(4)), {"rng": 0, "progressbar": False}
 
     def answers(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
         monkeypatch.setattr(_compiling, "_start_helper", id)
         assert thread_count() == threads
-        fit = cc.fit_pairwise(process._with({paths[0]: cc.Free()}), scores, censor=0.6, **quiet)
+        fit = cc.fit_pairwise(process._with({paths[0]: cc.Free()}), scores, censor=0.3, **quiet)
         risk = cc.joint_exceedance(fit, scores, 0.1, at_least=3, n_parameters=3, **quiet)
         field = cc.predict(fit, scores, 0, grid=3, n=8, n_parameters=2, **quiet)
         return [*fit.summary().iloc[0], risk["probability"], *field["upper"].to_numpy().ravel()]

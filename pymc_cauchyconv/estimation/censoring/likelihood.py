@@ -1,6 +1,5 @@
 """The interpolated pairwise likelihood, with censoring."""
 
-import copy
 from functools import partial
 from typing import Self
 
@@ -47,9 +46,8 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return np.where(hidden, np.nan, logits).copy(), np.array(hidden, float, order="C")
 
     def _taking(self, rows: np.ndarray) -> Self:
-        """A copy whose sums by row are for some of the rows."""
-        part, tables = copy.copy(self), (self.scores, self.logits, self._hidden)
-        part.scores, part.logits, part._hidden = (table[:, rows].copy() for table in tables)
+        part = super()._taking(rows)
+        part._hidden = self._hidden.take(rows, 1)
         return part
 
     def weigh(self, logits: Array) -> Array:
@@ -126,12 +124,12 @@ class CensoredLikelihood(InterpolatedLikelihood):
     def scored(self, process: Process, rows: np.ndarray) -> Array:
         """Integrals are costly, so a sample corrects the interpolation."""
         part = self._taking(rows)
-        interpolated, errors = part.errors(process, 2 * EXACT_POINTS)
+        errors = part.errors(process, 2 * EXACT_POINTS)[1]
         errors[np.isnan(errors)] = np.nanmean(errors)
-        return interpolated + errors + part.constants()
+        return part.by_row(self.table(process)[None])[:, 0] + errors + part.constants()
 
-    def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
-        logits, hidden = self.logits[:, rows], self._hidden[:, rows] > 0
+    def exact(self, process: Process) -> Array:
+        logits, hidden = self.logits, self._hidden > 0
         distance = process._isotropic(self.pairs.distance, self.pairs.direction)
         seen, total = np.isfinite(logits) | hidden, np.zeros(logits.shape[1])
         for run in slices(len(distance), _DIRECT_POINTS // logits.shape[1]):

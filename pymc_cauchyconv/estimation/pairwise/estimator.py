@@ -168,8 +168,8 @@ class PairwiseEstimator:
         tolerance = _TOLERANCE * overlap if log_prior is None else 0.1
         for resolution in _FINER_RESOLUTIONS:
             maximum = objective.ascend(point, tolerance, log_prior)
-            variance, finer = self._variance(objective, maximum), self._objective(resolution)
-            there = objective.expansion(maximum.point)
+            variance = self._variance(objective, maximum)
+            there, finer = objective.expansion(maximum.point), self._objective(resolution)
             change = finer.gradient(maximum.point) - objective.gradient(maximum.point)
             # How many standard errors the finer table would move the estimate.
             spread = positive_variance(variance, there.information)
@@ -185,7 +185,7 @@ class PairwiseEstimator:
                 maximum, sandwich = polished, self._sandwich(objective, polished)
         process = self.coordinates.process(maximum.point)
         interpolated, errors = objective.likelihood.errors(process, self._exact_points)
-        noise = np.sqrt(np.nanmean(errors**2)) / max(interpolated.std(), 1.0)
+        noise = np.sqrt(np.nanmean(errors**2)) / max(np.nanstd(interpolated), 1.0)
         note = Note(
             "The pair density is too sharp here to interpolate well, which may move the estimate "
             f"by {max(shift, noise):.2g} standard errors. A smoother model, or fit_least_squares, "

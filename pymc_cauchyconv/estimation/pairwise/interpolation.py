@@ -78,6 +78,12 @@ class InterpolatedLikelihood:
         few.pair_sites, few.shares = self.pair_sites[chosen], self.shares[chosen]
         return few
 
+    def _taking(self, rows: np.ndarray) -> Self:
+        """A copy whose sums by row are for some of the rows."""
+        part = copy.copy(self)
+        part.scores, part.logits = self.scores.take(rows, 1), self.logits.take(rows, 1)
+        return part
+
     def weigh(self, logits: Array) -> Array:
         """The weights of a (site, row) table of logits, as (lag, node) on the whole grid."""
         n = logits.shape[1]
@@ -163,11 +169,11 @@ class InterpolatedLikelihood:
 
     def scored(self, process: Process, rows: np.ndarray) -> Array:
         """The whole log-likelihood of some rows."""
-        return self.exact(process, rows)
+        return self._taking(rows).exact(process)
 
-    def exact(self, process: Process, rows: np.ndarray | slice = slice(None)) -> Array:
+    def exact(self, process: Process) -> Array:
         """Each row's log-likelihood, summed directly over its pairs."""
-        scores = self.scores[:, rows]
+        scores = self.scores
         distance = process._isotropic(self.pairs.distance, self.pairs.direction)
         order, total = np.argsort(distance, kind="stable"), np.zeros(scores.shape[1])
         for run in slices(len(order), _DIRECT_POINTS // scores.shape[1]):
@@ -179,23 +185,22 @@ class InterpolatedLikelihood:
     def errors(self, process: Process, most_points: int = EXACT_POINTS) -> tuple[Array, Array]:
         """Each row's interpolated log-likelihood, and what the exact one adds to it.
 
-        For large data the second is computed on a sample of rows, and NaN elsewhere. If a new
-        distance is costly, some pairs from each distance stand for all.
+        For large data both are computed on a sample of rows, and NaN elsewhere. If a new distance
+        is costly, some pairs from each distance stand for all.
         """
-        table, count = self.table(process)[None], len(self.shares)
-        interpolated, set_up = self.by_row(table)[:, 0], count * process._points_per_distance
+        table, count, n = self.table(process)[None], len(self.shares), self.logits.shape[1]
         most_points *= _CLOSED_POINTS if process._has_closed_density() else 1
+        set_up = count * process._points_per_distance
         budget = most_points * (_SAMPLED_SHARE if self.direct_points + set_up > most_points else 1)
         step = math.ceil(set_up / budget) or 1
-        few = self._keeping(
-            np.argsort(self.pairs.distance, kind="stable")[step // 2 % count :: step]
-        )
-        stride = min(math.ceil(few.direct_points / budget), max(len(interpolated) // 30, 1))
-        checked = few.by_row(table)[:, 0] if step > 1 else interpolated
-        errors = np.full(len(interpolated), np.nan)
-        errors[::stride] = few.exact(process, slice(None, None, stride)) - checked[::stride]
-        mean, growth = np.nanmean(errors), (interpolated.std() or 1) / (checked.std() or 1)
-        return interpolated, count / len(few.shares) * mean + growth * (errors - mean)
+        rows = np.arange(0, n, min(math.ceil(self.direct_points / step / budget), max(n // 30, 1)))
+        part, order = self._taking(rows), np.argsort(self.pairs.distance, kind="stable")
+        few, whole = part._keeping(order[step // 2 % count :: step]), part.by_row(table)[:, 0]
+        checked = few.by_row(table)[:, 0] if step > 1 else whole
+        misses, found = few.exact(process) - checked, np.full((2, n), np.nan)
+        mean, growth = misses.mean(), (whole.std() or 1) / (checked.std() or 1)
+        found[:, rows] = whole, count / len(few.shares) * mean + growth * (misses - mean)
+        return found[0], found[1]
 
 
 def _choose_grid(

@@ -23,7 +23,7 @@ _CLUSTER, _BLENDED = 16, 3
 _NEAREST, _MOST_NEW = 24, 256
 # The nearest can all lie in one town. So this many more come from each of ever sparser networks:
 # the first keeps one station in so many, and each later one half of that before it.
-_AROUND, _THINNING = 6, 4
+_AROUND, _THINNING = 10, 4
 
 
 def station_blocks(grid: Grid, points: Array, cells: np.ndarray) -> Blocks:
