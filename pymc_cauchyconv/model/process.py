@@ -260,6 +260,10 @@ class Process(Family):
             )
         return self._stdf(w, sites)
 
+    def _draw_for_ranks(self, sites: Sites, n: int, rng: np.random.Generator) -> Array:
+        """Fields on any margins."""
+        return self.simulate(sites, n, rng)
+
     def _simulate(self, sites: Sites, n: int, seed: Value, grid: NoiseGrid = USUAL_GRID) -> Value:
         require_room_for_draws(n, sites)
         large = len(sites) > _LARGEST_DIRECT and grid.laid_for is None and not self._estimated()

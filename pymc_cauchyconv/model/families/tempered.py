@@ -169,6 +169,9 @@ class TemperedProcess(SmoothedNoise):
             return self._margin_quantile(rng.random((n, *lattice.shape)))
         return tempered_fields(self._parts(), lattice, n, rng)
 
+    def _draw_for_ranks(self, sites: Sites, n: int, rng: np.random.Generator) -> Array:
+        return Grid(self._parts(), sites).draw(n, rng)
+
     def _normal_mixture(self, sites: Sites) -> NormalMixture:
         grid = Grid(self._parts(), sites)
         variances = partial(draw_variances, grid.cells.masses, grid.tempering)

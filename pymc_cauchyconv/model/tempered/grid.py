@@ -1,6 +1,7 @@
 """A tempered process on cells: those around some sites, or those of a large, regular grid."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from pymc_cauchyconv._memory import require_memory
 from pymc_cauchyconv._threads import slices
 from pymc_cauchyconv.data.sites import FEWER_SITES, Sites
+from pymc_cauchyconv.model.family import SEED_LIMIT
 from pymc_cauchyconv.model.simulation.embedding import Embedding
 from pymc_cauchyconv.model.simulation.lattice import Lattice, extents, metric
 from pymc_cauchyconv.model.simulation.matrices import (
@@ -23,8 +25,9 @@ from pymc_cauchyconv.numerics.sampling.cells import finest_side
 from pymc_cauchyconv.numerics.space.correlation import correlation_matrix
 from pymc_cauchyconv.numerics.tempered import cells
 from pymc_cauchyconv.numerics.tempered.cells import Cells
+from pymc_cauchyconv.numerics.tempered.fields import GridLaw, draw_fields
 from pymc_cauchyconv.numerics.tempered.given import Patch
-from pymc_cauchyconv.numerics.tempered.margin import DEEPEST
+from pymc_cauchyconv.numerics.tempered.margin import DEEPEST, Margin
 from pymc_cauchyconv.numerics.tempered.variances import draw_variances
 from pymc_cauchyconv.numerics.tempered.windows import add_windows
 
@@ -58,9 +61,18 @@ class Grid:
         self.drift = self.skew * self.tempering
         self._by_site = self.heights.tocsc()
         self._true = true_margin(parts)
-        self._margins = cells.site_margins(
-            self.cells, len(sites), self.tempering, self.skew, DEEPEST
-        )
+
+    @cached_property
+    def _margins(self) -> list[Margin]:
+        d = self.heights.shape[1]
+        return cells.site_margins(self.cells, d, self.tempering, self.skew, DEEPEST)
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Fields on the grid's own margins."""
+        fields = np.zeros((n, self.heights.shape[1]))
+        law = GridLaw(self.cells, self.correlation, self.tempering, self.drift)
+        draw_fields(law, float(rng.integers(SEED_LIMIT)), fields)
+        return fields
 
     def patch(self, sites: np.ndarray, given: int) -> tuple[Patch, np.ndarray]:
         """That of some sites, of which so many are given, and the cells that they see."""

@@ -102,11 +102,11 @@ class TiltedJumps:
         tempering, drift, squares = self._grid.tempering, self._grid.drift, self._squares
         sums = ways @ self._heights.T
         clusters = np.array([self._cluster_cells(way, most) for way in ways])
-        slots = (np.maximum(clusters, 0) + _MOST_JUMPS * np.arange(len(ways))[:, None]).ravel()
+        members = 1.0 * (clusters[:, None] == np.arange(clusters.max() + 1)[:, None])
+        usual = sums @ self._masses * self._grid.skew
 
         def by_cluster(values: Array) -> Array:
-            totals = np.bincount(slots, values.ravel(), _MOST_JUMPS * len(ways))
-            return totals.reshape(len(ways), -1)
+            return np.matmul(members, values[:, :, None])[:, :, 0]
 
         inverse = drift * sums + np.sqrt((drift * sums) ** 2 + squares * tempering**2)
         edges = tempering**2 / inverse.max(axis=1, keepdims=True)
@@ -117,13 +117,12 @@ class TiltedJumps:
             lengths = edges / (1 + np.exp(-middle))
             rooms = tempering**2 - lengths * (lengths * squares + 2 * drift * sums)
             means, slopes = self._masses / np.sqrt(rooms), lengths * squares + drift * sums
-            weights = means * squares * (clusters >= 0)
-            total, second = by_cluster(weights), weights * squares / rooms
-            growth = 2 * total * by_cluster(weights * slopes / rooms)
-            growth += 3 * by_cluster(second * slopes / rooms)
-            jumps = growth / np.maximum(total**2 + by_cluster(second), 1e-300)
-            rise = (means * slopes).sum(axis=1) + jumps.sum(axis=1)
-            rise -= sums @ self._masses * self._grid.skew
+            rise = (pulls := means * slopes).sum(axis=1) - usual
+            if most:
+                total, ratios = by_cluster(means * squares), squares / rooms
+                growth = 2 * total * by_cluster(pulls * ratios) + 3 * by_cluster(pulls * ratios**2)
+                second = by_cluster(means * squares * ratios)
+                rise += (growth / np.maximum(total**2 + second, 1e-300)).sum(axis=1)
             low, high = np.where((rise < rises)[:, None], [middle, high], [low, middle])
         return lengths * ways, np.sqrt(rooms), clusters
 

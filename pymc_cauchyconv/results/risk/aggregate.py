@@ -184,7 +184,7 @@ class _Event:
         days, typical = {}, {}
         for season, period in self.periods.items():
             year[season]._check_sites(self.sites)
-            draw = partial(year[season].simulate, self.sites, rng=rng)
+            draw = partial(year[season]._draw_for_ranks, self.sites, rng=rng)
             days[season] = period.days(self.units, draw, rng)(self.units)
         chances = {season: self._chances(own) for season, own in days.items()}
         if not any(own.any() for own in chances.values()):

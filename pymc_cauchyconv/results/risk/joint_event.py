@@ -78,7 +78,7 @@ class JointEvent:
         makers: dict[int, Callable[[Units], Days]] = {}
         for season, period in self.periods.items():
             job.year[season]._check_sites(self.sites)
-            draw = partial(job.year[season].simulate, self.sites, rng=rng)
+            draw = partial(job.year[season]._draw_for_ranks, self.sites, rng=rng)
             makers[season] = period.days(self.units, draw, rng)
 
         def days_of(units: Units) -> dict[int, Days]:

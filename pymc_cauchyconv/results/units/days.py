@@ -74,26 +74,27 @@ class Period:
     ) -> Callable[[Units], "Days"]:
         """Gives the days of any version of the units, with the same pasts.
 
-        ``draw`` gives so many fields. Without it the stations share one past, which does for
-        questions about each by itself.
+        ``draw`` gives so many fields, on any margins. Without it the stations share one past,
+        which does for questions about each by itself.
         """
         if not units.history.memory:
             return partial(Days, self.merged(units) if units.history.is_steady else self, None)
         fields = rng.random((4 * _POOL, 1)) if draw is None else draw(_POOL)
         # One draw in each equal slice removes most of a small pool's noise.
-        pool = np.empty(fields.T.shape)
-        np.put_along_axis(pool, np.argsort(fields.T.copy()), np.arange(1.0, len(fields) + 1), 1)
-        pool = (pool.T - rng.random(fields.shape)) / len(fields)
+        size, ranks = len(fields), np.empty(fields.T.shape, int)
+        np.put_along_axis(ranks, np.argsort(fields.T.copy()), np.arange(size), 1)
+        pool = (np.arange(1, size + 1)[:, None] - rng.random(fields.shape)) / size
         line, where = units.history.timeline(self.times)
         sweeps = max(min(-(-_DAYS // len(self.times)), _MOST_ROWS // len(line)), 2)
-        rows = rng.permutation(np.arange(sweeps * len(line)) % len(pool)).reshape(sweeps, -1)
-        return partial(Days, self, Pasts(pool, rows, line, where))
+        rows = rng.permutation(np.arange(sweeps * len(line)) % size).reshape(sweeps, -1)
+        return partial(Days, self, Pasts(pool, ranks.T, rows, line, where))
 
 
 class Pasts(NamedTuple):
-    """Rows of scores, those drawn as (sweep, time), and the `History.timeline` of the days."""
+    """Sorted scores, the fields' ranks, the fields as (sweep, time), and the `History.timeline`."""
 
     pool: Array
+    ranks: np.ndarray
     rows: np.ndarray
     line: Array
     where: np.ndarray
@@ -108,9 +109,10 @@ class Days:
         if pasts is None or not history.memory:
             self.offsets = history.levels(times)
         else:
-            (pool, drawn, line, where), self._sweeps = pasts, len(pasts.rows)
+            (pool, ranks, drawn, line, where), self._sweeps = pasts, len(pasts.rows)
             months, kinds = np.unique(units.alike(units.calendar.months(line)), return_inverse=True)
-            residuals = units.residuals(pool, months[:, None])[kinds, drawn]
+            known = units.residuals(pool, months[:, None])
+            residuals = np.take_along_axis(known, ranks[None], 1)[kinds, drawn]
             offsets = history.undo(residuals, line)[:, where] - self.gains * residuals[:, where]
             self.offsets, self.gains = np.vstack(offsets), np.tile(self.gains, (self._sweeps, 1))
         self.months, self.share = np.tile(period.months, self._sweeps), period.share
