@@ -296,8 +296,8 @@ def quantiles(every: list[StationMaps], scores: Array, *, quiet: bool) -> Array:
 def rank_influence(scores: Array, slopes: Array) -> Array:
     """A value raises the score of every larger one by 1 / (n + 1), and of its ties by half."""
     levels, level_of = np.unique(scores, return_inverse=True)
-    by_level = np.zeros((len(levels), slopes.shape[1]))
-    np.add.at(by_level, level_of, slopes / (scores * (1 - scores))[:, None])
+    by_score = slopes.T / (scores * (1 - scores))
+    by_level = np.column_stack([np.bincount(level_of, row, len(levels)) for row in by_score])
     above = np.cumsum(by_level[::-1], axis=0)[::-1] - by_level / 2
     influence: Array = above[level_of] / (len(scores) + 1)
     return influence - influence.mean(axis=0)

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,6 +26,14 @@ class Parameter(NamedTuple):
     def estimated(self) -> bool:
         """A number is fixed; anything else is estimated."""
         return not isinstance(self.value, float)
+
+
+@cache
+def _layout(kind: Any) -> tuple[list[str], dict[str, Declaration]]:
+    """The names of a class's fields, and the declarations of those that are parameters."""
+    fields = dataclasses.fields(kind)
+    declared = {f.name: f.metadata["declaration"] for f in fields if "declaration" in f.metadata}
+    return [field.name for field in fields], declared
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -57,23 +66,21 @@ class Component:
         return type(self), *(id(v) if is_symbolic(v) else v for _, v in self._fields())
 
     def _fields(self) -> list[tuple[str, Any]]:
-        return [(field.name, getattr(self, field.name)) for field in dataclasses.fields(self)]
+        return [(name, getattr(self, name)) for name in _layout(type(self))[0]]
 
     def _declarations(self) -> dict[str, Declaration]:
-        fields = dataclasses.fields(self)
-        return {f.name: f.metadata["declaration"] for f in fields if "declaration" in f.metadata}
+        return _layout(type(self))[1]
 
     def _children(self) -> dict[str, "Component"]:
         return {name: value for name, value in self._fields() if isinstance(value, Component)}
 
-    def _parameters(self) -> Iterator[Parameter]:
-        declarations, children = self._declarations(), self._children()
+    def _parameters(self, prefix: str = "") -> Iterator[Parameter]:
+        declarations = self._declarations()
         for name, value in self._fields():
             if name in declarations:
-                yield Parameter(name, value, declarations[name], self)
-            elif name in children:
-                for inner in value._parameters():
-                    yield inner._replace(path=f"{name}.{inner.path}")
+                yield Parameter(prefix + name, value, declarations[name], self)
+            elif isinstance(value, Component):
+                yield from value._parameters(f"{prefix}{name}.")
 
     def _estimated(self) -> list[Parameter]:
         return [parameter for parameter in self._parameters() if parameter.estimated]

@@ -35,11 +35,13 @@ class CensoredLikelihood(InterpolatedLikelihood):
         super().__init__(limits.collapsed(scores), pairs, resolution, **options)
         self._options["limits"] = limits
 
-    def _prepare(self, symmetric: bool, spanning: bool) -> None:
-        self.logits, self._hidden = self._split(self.logits)
-        super()._prepare(symmetric, spanning)
-        top = np.nanmax(np.abs(self.logits))
-        self._terms = CensoredTerms(self.limits, top, self.grid[2], self.resolution)
+    def _kept(self, logits: Array) -> Array:
+        kept, self._hidden = self._split(logits)
+        return kept
+
+    def _choose_nodes(self, resolution: float) -> None:
+        super()._choose_nodes(resolution)
+        self._terms = CensoredTerms(self.limits, self._extent.top, self._extent.ridge, resolution)
 
     def _split(self, logits: Array) -> tuple[Array, Array]:
         hidden = self.limits.hidden(expit(logits.T)).T
@@ -51,7 +53,12 @@ class CensoredLikelihood(InterpolatedLikelihood):
         return part
 
     def weigh(self, logits: Array) -> Array:
-        kept, hidden = self._split(logits)
+        return self._weigh_parts(*self._split(logits))
+
+    def _own_weights(self) -> Array:
+        return self._weigh_parts(self.logits, self._hidden)
+
+    def _weigh_parts(self, kept: Array, hidden: Array) -> Array:
         terms = self._terms.weigh(kept, hidden, self.pair_sites, self.shares)
         return np.hstack([super().weigh(kept), terms])
 

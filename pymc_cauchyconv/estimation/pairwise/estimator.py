@@ -97,8 +97,8 @@ class PairwiseEstimator:
 
     def maximise(self) -> tuple[Maximum, list[Finding]]:
         """The maximum alone, and what is irregular about it."""
-        objective = self._objective(1.0)
-        maxima, findings = search(self._objective(_SEARCH_RESOLUTION), objective)
+        objective = self._objective()
+        maxima, findings = search(objective.at(_SEARCH_RESOLUTION), objective)
         maximum = objective.ascend(maxima[0].point, 1e-3)
         return maximum, findings + inspect_point(self.coordinates, maximum.point, 0 * maximum.point)
 
@@ -108,8 +108,8 @@ class PairwiseEstimator:
         An irregular maximum can lie far from the posterior, and the curvature there is then of no
         use. Given a prior, the point moves to the posterior's mode instead.
         """
-        coarse, objective = self._objective(_SEARCH_RESOLUTION), self._objective(1.0)
-        maxima, findings = search(coarse, objective)
+        objective = self._objective()
+        maxima, findings = search(coarse := objective.at(_SEARCH_RESOLUTION), objective)
         begin_stage(self.STAGES[1])
         found, weighted = findings, None
         if log_prior is not None:
@@ -127,9 +127,9 @@ class PairwiseEstimator:
         where = estimate.objective, estimate.maximum.point, estimate.sandwich
         return gradient_bias(*where, self.scores, self.block_size, rng)
 
-    def _objective(self, resolution: float) -> Objective:
+    def _objective(self) -> Objective:
         process, values = self.coordinates.template, self.scores._frame.to_numpy()
-        likelihood = interpolated_likelihood(process, values, self.pairs, resolution, self._limits)
+        likelihood = interpolated_likelihood(process, values, self.pairs, 1.0, self._limits)
         return Objective(likelihood, self.coordinates)
 
     def _weighted(self, sandwich: Sandwich, log_prior: LogDensity) -> LogDensity:
@@ -169,7 +169,7 @@ class PairwiseEstimator:
         for resolution in _FINER_RESOLUTIONS:
             maximum = objective.ascend(point, tolerance, log_prior)
             variance = self._variance(objective, maximum)
-            there, finer = objective.expansion(maximum.point), self._objective(resolution)
+            there, finer = objective.expansion(maximum.point), objective.at(resolution)
             change = finer.gradient(maximum.point) - objective.gradient(maximum.point)
             # How many standard errors the finer table would move the estimate.
             spread = positive_variance(variance, there.information)

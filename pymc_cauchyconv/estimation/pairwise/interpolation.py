@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -36,6 +36,14 @@ _CHUNK_POINTS, _DIRECT_POINTS = 200_000, 1_000_000
 _GRID_ROWS = 1000
 
 
+class _Extent(NamedTuple):
+    """What the nodes must cover: the largest logit, the widest gap, and the narrowest ridge."""
+
+    top: float
+    widest: float
+    ridge: float
+
+
 class InterpolatedLikelihood:
     """The pairwise log-likelihood as a weighted sum of a table of log densities.
 
@@ -56,16 +64,33 @@ class InterpolatedLikelihood:
         spanning: bool = False,
     ) -> None:
         self.scores, self.pairs = np.array(scores.T, order="C"), pairs
-        self.resolution = resolution
         self._options: dict[str, Any] = {"symmetric": symmetric, "directional": directional}
-        self.logits = logits = logit(self.scores)
+        self.logits = self._kept(logit(self.scores))
         self.pair_sites = np.column_stack(pairs[:2]).astype(float)
-        self._lags, self.shares, self._budget = choose_lags(pairs, resolution, directional)
-        self._prepare(symmetric, spanning)
-        self._keep(self.weigh(logits))
+        top = float(np.nanmax(np.abs(self.logits)))
+        widest, gap = score_grid.gap_range(self.logits, pairs.first, pairs.second, _GRID_ROWS)
+        self._extent = _Extent(top, top if spanning else widest, max(0.5 * gap, 0.002))
+        self._choose_nodes(resolution)
+        self._keep(self._own_weights())
 
-    def _prepare(self, symmetric: bool, spanning: bool) -> None:
-        self.grid = _choose_grid(self.logits, self.pairs, self.resolution, symmetric, spanning)
+    def _kept(self, logits: Array) -> Array:
+        """Those that the density is taken of."""
+        return logits
+
+    def _choose_nodes(self, resolution: float) -> None:
+        self.resolution, directional = resolution, self._options["directional"]
+        self._lags, self.shares, self._budget = choose_lags(self.pairs, resolution, directional)
+        self.grid = _choose_grid(self._extent, resolution, self._options["symmetric"])
+
+    def _own_weights(self) -> Array:
+        return self.weigh(self.logits)
+
+    def at(self, resolution: float) -> Self:
+        """The same data on other nodes."""
+        other = copy.copy(self)
+        other._choose_nodes(resolution)
+        other._keep(other._own_weights())
+        return other
 
     def like(self, scores: Array, resolution: float, spanning: bool = False) -> Self:
         """One for other scores of the same pairs."""
@@ -203,13 +228,10 @@ class InterpolatedLikelihood:
         return found[0], found[1]
 
 
-def _choose_grid(
-    logits: Array, pairs: Pairs, resolution: float, symmetric: bool, spanning: bool
-) -> Array:
-    widest, ridge = score_grid.gap_range(logits, pairs.first, pairs.second, _GRID_ROWS)
-    ridge, widest = max(0.5 * ridge, 0.002), np.nanmax(np.abs(logits)) if spanning else widest
+def _choose_grid(extent: _Extent, resolution: float, symmetric: bool) -> Array:
+    top, widest, ridge = extent
     along, across = round(_ALONG_NODES * resolution), round(_ACROSS_NODES * resolution)
-    along_step = score_grid.along_coordinate(np.nanmax(np.abs(logits))) / (along - 1.5)
+    along_step = score_grid.along_coordinate(top) / (along - 1.5)
     across_step = score_grid.across_coordinate(widest, ridge) / (across - 1.5)
     origin = 0 if symmetric else along - 1
     return np.array([along_step, across_step, ridge, origin, origin + along, across])

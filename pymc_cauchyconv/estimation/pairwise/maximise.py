@@ -66,6 +66,10 @@ class Objective:
         # The sandwich, and the next ascent, begin where the last one ended.
         self._latest: Expansion | None = None
 
+    def at(self, resolution: float) -> "Objective":
+        """The same on other nodes."""
+        return Objective(self.likelihood.at(resolution), self.coordinates)
+
     def tables(self, points: Array) -> Array:
         """The node table at each row of ``points``."""
         processes = map(self.coordinates.process, points)

@@ -21,7 +21,7 @@ _NO_EFFECT = 10.0
 # A gain over independence counts if it has less than this chance.
 _CHANCE = 0.01
 # A coarse table errs by far more than this share of the log-likelihood.
-_COARSE_PRECISION = 5e-6
+_COARSE_PRECISION = 2e-5
 
 
 def search(coarse: Objective, fine: Objective) -> tuple[list[Maximum], list[Finding]]:
