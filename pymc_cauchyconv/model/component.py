@@ -2,7 +2,7 @@
 
 import dataclasses
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -28,12 +28,14 @@ class Parameter(NamedTuple):
         return not isinstance(self.value, float)
 
 
-@cache
-def _layout(kind: Any) -> tuple[list[str], dict[str, Declaration]]:
+def _find_layout(kind: Any) -> tuple[list[str], dict[str, Declaration]]:
     """The names of a class's fields, and the declarations of those that are parameters."""
     fields = dataclasses.fields(kind)
     declared = {f.name: f.metadata["declaration"] for f in fields if "declaration" in f.metadata}
     return [field.name for field in fields], declared
+
+
+_layout: Callable[[type], tuple[list[str], dict[str, Declaration]]] = cache(_find_layout)
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
