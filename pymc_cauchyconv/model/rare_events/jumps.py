@@ -82,7 +82,7 @@ class ForcedJumps:
         sources, count, shape = self._sources, len(self._schemes.counts), (len(chosen), self.width)
         if sources.maxima:
             sizes = 1 / rng.standard_exponential(shape)
-            plain = _combined(sources, sizes, self._dense.shape[1])
+            plain = forced_jumps.combined(sources, sizes, self._dense.shape[1])
         else:
             sizes = np.empty(shape)
             noise.fill_cauchy(np.uint64(rng.integers(2**63)), 0, sizes.ravel())
@@ -112,7 +112,9 @@ class LowNoise(HeldBelow):
 
     def _fields(self, chosen: np.ndarray, rng: np.random.Generator) -> Array:
         reciprocals = rng.standard_exponential((len(chosen), 1, self.width)) + self._lifts[chosen]
-        return _combined(self._sources, 1 / reciprocals.reshape(chosen.size, -1), len(self.levels))
+        return forced_jumps.combined(
+            self._sources, 1 / reciprocals.reshape(chosen.size, -1), len(self.levels)
+        )
 
 
 def _plans(k: int, widest: int) -> Array:
@@ -150,10 +152,3 @@ def noise_sources(
         return merged[np.diff(merged.indptr) > 0]
     require_memory(32.0 * merged.shape[0] * d, f"The kernel at {d} sites", "Use fewer sites.")
     return merged
-
-
-def _combined(sources: forced_jumps.Sources, sizes: Array, d: int) -> Array:
-    fields = np.empty((len(sizes), d))
-    for row, field in zip(sizes, fields, strict=True):
-        forced_jumps.combine(sources, row, field)
-    return fields

@@ -38,11 +38,19 @@ def _apply(sources: Sources, source: int, size: float, field: Array) -> None:
 
 
 @jit
-def combine(sources: Sources, noise: Array, field: Array) -> None:
-    """The field that one row of noise gives."""
+def _combine(sources: Sources, noise: Array, field: Array) -> None:
     field[:] = 0.0
     for source in range(len(noise)):
         _apply(sources, source, noise[source], field)
+
+
+@jit
+def combined(sources: Sources, noise: Array, d: int) -> Array:
+    """The field that each row of noise gives."""
+    fields = np.empty((len(noise), d))
+    for i in range(len(noise)):
+        _combine(sources, noise[i], fields[i])
+    return fields
 
 
 @jit
@@ -66,7 +74,7 @@ def _plant(
         replaced.append((source, noise[source]))
         noise[source] = size
     if lowered and sources.maxima:
-        combine(sources, noise, field)
+        _combine(sources, noise, field)
     return replaced
 
 

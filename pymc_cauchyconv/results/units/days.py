@@ -20,6 +20,8 @@ from pymc_cauchyconv.results.units.conversion import Units
 
 # The days that are wanted, and the most rows that they and their pasts may take.
 _DAYS, _MOST_ROWS = 6000, 60_000
+# Runs of so many days count as independent, so that even two sweeps tell their error.
+_RUN = 400
 # The fields from which the pasts are put together.
 _POOL = 1500
 # A day is picked in proportion to this power of a rough chance of the event, or else evenly.
@@ -177,8 +179,9 @@ class Days:
         # In this order, a field's evenly spaced picks meet easy days and hard ones alike.
         self._order = np.argsort(rough, kind="stable")
         if self._sweeps > 1:
-            sweeps = (weights * rough).reshape(self._sweeps, -1).sum(axis=1)
-            self.relative_error = float(sweeps.std(ddof=1) / sweeps.mean() / len(sweeps) ** 0.5)
+            terms = (weights * rough).reshape(self._sweeps, -1)
+            runs = np.add.reduceat(terms / terms.sum(), np.arange(0, terms.shape[1], _RUN), axis=1)
+            self.relative_error = float(np.sqrt(self._sweeps * runs.var(axis=0, ddof=1).sum()))
         # Days on which a site is all but sure, one way or the other, must not sway its average.
         low = np.where(chances.any(axis=0), np.minimum(chances.max(axis=0), 1e-10), 1e-10)
         logs = np.log(np.clip(chances, low, np.clip(chances.min(axis=0), 0.4, 0.999)))

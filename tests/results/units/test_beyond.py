@@ -21,6 +21,7 @@ from tests.records import (
     tails,
     wave,
 )
+from tests.tolerances import assert_ratio, spread_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:The tail's shape is on the edge")
 
@@ -117,6 +118,17 @@ def test_negative_answers_from_a_positive_record_name_the_cure():
         with warns("never negative.*multiplicative=True|record contradicts") as caught:
             ask()
         assert any("never negative" in str(each.message) for each in caught)
+
+
+@pytest.mark.filterwarnings("ignore::pymc_cauchyconv.CauchyConvWarning")
+def test_the_error_of_a_long_records_few_pasts_is_their_spread():
+    scores = tails(cc.remove_autocorrelation(cc.remove_season(data(flow(0.9)), scale=True), 2))
+    ask = {"thresholds": 25, "scale": "original", "n_parameters": 1, "progressbar": False}
+    answers = [cc.joint_exceedance(PROCESS, scores, **ask, rng=seed) for seed in range(30)]
+    values, errors = (np.array([x[name] for x in answers]) for name in ("probability", "mc_error"))
+    assert_ratio(errors.mean(), values.std(ddof=1), spread_error(len(values)))
+    # Each rests on a dozen runs of days or more.
+    assert np.log(errors).std() < 2 * spread_error(12)
 
 
 @pytest.mark.parametrize(("tail", "sign"), [("lower", -1), ("upper", 1)])
