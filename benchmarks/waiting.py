@@ -1,7 +1,7 @@
-"""How long a user waits, in this code and in a release. Prints the comparisons of docs/speed.md.
+"""How long a user waits, in this code and in a release. Prints the medians of some rounds.
 
 Every job has a process of its own. The floor is a whole PyMC process that samples five normals, and
-is timed again between the jobs. Use an otherwise idle machine.
+is timed around each job, since a shared machine's speed drifts. Use an otherwise idle one.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 ROOT = Path(__file__).resolve().parent.parent
 RELEASE = "5bd9eb5"
@@ -69,32 +70,31 @@ def jobs(rain):
     }
 
 
-def line(name, ours, theirs, floor):
-    facts = [f"{ours['seconds']:.3g} s", f"{ours['seconds'] / floor:.2f} floors"]
-    if theirs is not None:
-        facts.append(
-            f"{RELEASE} {theirs['seconds']:.3g} s, {theirs['seconds'] / ours['seconds']:.2f} times"
-        )
-        if "estimate" in ours:
-            moves = np.subtract(ours["estimate"], theirs["estimate"]) / ours["se"]
-            facts.append(f"moved by {np.abs(moves).max():.3f} standard errors")
-    for key in ("probability", "mc_error", "ESS", "GB"):
-        if key in ours:
-            facts.append(f"{key} {ours[key]:.3g}" + (f" ({theirs[key]:.3g})" if theirs else ""))
-    return f"{name}: {'; '.join(facts)}"
+def compared(job, release):
+    """One round of a job, whose floor is timed just before and just after this code."""
+    before, ours, after = run(ROOT, "floor"), job(ROOT), run(ROOT, "floor")
+    floor, theirs = (before["seconds"] + after["seconds"]) / 2, job(release)
+    first = next(iter(ours.values()))["seconds"]
+    for name, own in ours.items():
+        row = {"job": name, "seconds": own["seconds"], "floor": floor}
+        row |= {"floors": own["seconds"] / floor, "over its first row": own["seconds"] / first}
+        if (old := theirs.get(name)) is not None:
+            row |= {RELEASE: old["seconds"], "times faster": old["seconds"] / own["seconds"]}
+            if "estimate" in own:
+                moves = np.subtract(own["estimate"], old["estimate"]) / own["se"]
+                row["moved by se"] = np.abs(moves).max()
+        for key in {"probability", "mc_error", "ESS", "GB"} & set(own):
+            row |= {key: own[key], f"its {key}": old[key] if old else np.nan}
+        print(row, flush=True)
+        yield row
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rain", help="a folder with the values.csv and stations.csv of daily rain")
     parser.add_argument("--only", nargs="+", choices=jobs("."), default=jobs("."))
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    release, floors, rows = released_source(), [run(ROOT, "floor")["seconds"]], []
-    for job in map(jobs(options.rain).get, options.only):
-        ours, floor, theirs = job(ROOT), run(ROOT, "floor")["seconds"], job(release)
-        floors.append(floor)
-        for name in ours:
-            rows.append((name, ours[name], theirs.get(name)))
-            print(line(*rows[-1], floor), flush=True)
-    print(f"\nfloor: {np.median(floors):.3g} s, the median of", np.round(floors, 1))
-    print(*(line(*row, np.median(floors)) for row in rows), sep="\n")
+    release, work = released_source(), options.rounds * [*map(jobs(options.rain).get, options.only)]
+    table = pd.DataFrame([row for job in work for row in compared(job, release)])
+    print(table.groupby("job", sort=False).median().T.to_string(float_format="{:.3g}".format))
