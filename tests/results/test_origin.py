@@ -42,7 +42,7 @@ def test_a_posterior_answers_alike_from_its_file(built, tmp_path):
         expected = cc.predict(idata, wet, day, process=live, censor=censor, **options)
         assert cc.predict(loaded, wet, day, process=rebuilt, **options).equals(expected)
         with pytest.warns(cc.CauchyConvWarning, match=f"most extreme {1 - censor:.3g} of"):
-            cc.joint_exceedance(loaded, wet, 0.4, process=rebuilt, **OPTIONS)
+            cc.joint_exceedance(loaded, wet, 0.4, at_least=1, process=rebuilt, **OPTIONS)
         with pytest.raises(ValueError, match="degrees were taken for distances"):
             cc.joint_exceedance(loaded, SITES.coords, 0.01, process=rebuilt)
 
@@ -54,6 +54,6 @@ def test_questions_after_an_intervention(built):
     assert [draw.correlation.tau for draw in draws] == [0.25] * 5
     assert np.ptp([draw.correlation.theta for draw in draws]) > 0
     with pytest.warns(cc.CauchyConvWarning, match="levels that the fit censored"):
-        cc.joint_exceedance(idata, wet, 0.4, process=process, **OPTIONS)
+        cc.joint_exceedance(idata, wet, 0.4, at_least=1, process=process, **OPTIONS)
     with pytest.raises(ValueError, match=r"no draws of correlation.tau.*pm.do"):
         cc.posterior_processes({"posterior": idata["posterior"]}, process)
