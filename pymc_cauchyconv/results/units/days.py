@@ -88,7 +88,11 @@ class Period:
         pool = (np.arange(1, size + 1)[:, None] - rng.random(fields.shape)) / size
         line, where = units.history.timeline(self.times)
         sweeps = max(min(-(-_DAYS // len(self.times)), _MOST_ROWS // len(line)), 2)
-        rows = rng.permutation(np.arange(sweeps * len(line)) % size).reshape(sweeps, -1)
+        # A Latin hypercube: every time meets fields of each regional level, once each.
+        spread = np.linspace(0, size, sweeps * len(line), endpoint=False)
+        chosen = (spread + rng.random() * spread[1]).astype(int).clip(max=size - 1)
+        by_level = np.argsort(ranks.sum(axis=0))[chosen].reshape(sweeps, -1)
+        rows = rng.permuted(rng.permuted(by_level, axis=1), axis=0)
         return partial(Days, self, Pasts(pool, ranks.T, rows, line, where))
 
 
