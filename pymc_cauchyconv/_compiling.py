@@ -55,7 +55,8 @@ def _announce() -> None:
 
 
 def _is_ours(function: Any) -> bool:
-    return str(function.__module__).startswith(f"{__package__}.")
+    """The Ops' wrappers are not: PyTensor compiles them into each new model."""
+    return str(function.__module__).startswith(f"{__package__}.numerics.")
 
 
 def _start_helper(family: str) -> None:

@@ -6,9 +6,12 @@ It puts every process through every kind of job, on a few simulated stations.
 """
 
 import logging
+import pkgutil
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from inspect import signature
 from multiprocessing import get_context
 from typing import Any
 
@@ -16,10 +19,12 @@ import numpy as np
 import pandas as pd
 
 import pymc_cauchyconv as cc
+from pymc_cauchyconv import numerics
 from pymc_cauchyconv._threads import thread_count
 from pymc_cauchyconv.model.process import Process
 from pymc_cauchyconv.numerics.likelihood.spline import value_and_gradient
-from pymc_cauchyconv.numerics.runtime.routines import RoutineName
+from pymc_cauchyconv.numerics.runtime.jit import Array
+from pymc_cauchyconv.numerics.runtime.routines import MOST_INPUTS, RoutineName
 
 _QUIET: dict[str, Any] = {"rng": 0, "progressbar": False}
 _SITES, _ROWS = np.random.default_rng(0).random((6, 2)), 400
@@ -73,16 +78,42 @@ def _everything(family: str) -> str:
         cc.predict(process, scores, day, grid=3, scale="original", censor=0.5, n=8, **few)
         cc.spell_exceedance(process, scores, 1.8, at_least=4, days=3, years=20, **few)
         process.simulate(np.indices((65, 65)).reshape(2, -1).T / 64, 1, 0)
+        # Without an autoregression, spells are screened first.
+        unfiltered = cc.to_uniform(_data(process), margins="gpd_tail")
+        cc.spell_exceedance(process, unfiltered, 1.8, at_least=4, days=3, years=20, **few)
+    if family == "convolution":
+        cauchy = cc.CauchyProcess(_KERNEL, cc.Free())
+        cc.fit_least_squares(cauchy, scores, **_QUIET)
+        free = process._with({parameter: cc.Free()})
+        cc.fit_least_squares(free, scores, method="lee_joe_krupskii", **_QUIET)
     return type(process).__name__
 
 
-def _compiled_families() -> Iterator[str]:
+def _routines() -> Iterator[RoutineName]:
+    """Every compiled function that has the form of a routine."""
+    for module in pkgutil.walk_packages(numerics.__path__, f"{numerics.__name__}."):
+        for name, member in vars(import_module(module.name)).items():
+            if not hasattr(member, "py_func") or member.__module__ != module.name:
+                continue
+            kinds = [x.annotation for x in signature(member.py_func).parameters.values()]
+            is_plain = len(kinds) <= MOST_INPUTS + 1 and all(kind == Array for kind in kinds)
+            if is_plain and "out" in member.py_func.__annotations__ and not name.startswith("_"):
+                yield RoutineName.of(member)
+
+
+def _for_graphs(routine: RoutineName) -> None:
+    routine.external()
+
+
+def _compiled_parts() -> Iterator[str]:
     with ProcessPoolExecutor(min(thread_count(), len(_PROCESSES)), get_context("spawn")) as pool:
         yield from pool.map(_everything, _PROCESSES)
+        list(pool.map(_for_graphs, _routines()))
+        yield "The code for PyMC models"
 
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     logging.info("Compiling every process, which takes some minutes.")
-    for name in _compiled_families():
+    for name in _compiled_parts():
         logging.info("%s is ready.", name)

@@ -12,8 +12,12 @@ import pytest
 
 import pymc_cauchyconv as cc
 from pymc_cauchyconv import _compiling, precompile
+from pymc_cauchyconv.numerics.copulas import cauchy_normal
 from pymc_cauchyconv.numerics.families import elliptical, max_stable
+from pymc_cauchyconv.numerics.likelihood import score_grid
 from pymc_cauchyconv.numerics.runtime.jit import jit
+from pymc_cauchyconv.numerics.runtime.routines import RoutineName
+from pymc_cauchyconv.ops import native
 
 
 def test_a_job_imports_only_what_it_uses():
@@ -53,6 +57,7 @@ def test_a_slow_density_starts_one_helper_and_gives_one_notice(monkeypatch, capl
     )
     with caplog.at_level(logging.INFO, "pymc"):
         watcher.on_start(SimpleNamespace(data={"dispatcher": numba.njit(lambda: 0)}))
+        watcher.on_start(SimpleNamespace(data={"dispatcher": native._keep_alive}))
         assert not caplog.records
         for function in functions:
             watcher.on_start(SimpleNamespace(data={"dispatcher": function}))
@@ -68,6 +73,15 @@ def test_a_slow_density_starts_one_helper_and_gives_one_notice(monkeypatch, capl
 def test_precompiling_knows_every_family():
     modules = Path(elliptical.__file__).parent.glob("[a-z]*.py")
     assert set(precompile._PROCESSES) == {path.stem for path in modules}
+
+
+def test_precompiling_finds_every_routine_that_a_graph_can_call():
+    found = set(precompile._routines())
+    wanted = [cauchy_normal.evaluate, score_grid.sum_rows, score_grid.weigh_rows]
+    for process, _ in precompile._PROCESSES.values():
+        wanted += [getattr(process._numerics, name) for name in ("margin_cdf", "pair_logpdf")]
+    assert found >= set(map(RoutineName.of, wanted))
+    assert RoutineName.of(score_grid.row_sums) not in found
 
 
 @pytest.mark.parametrize("family", ["elliptical", "brown_resnick"])
