@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -5,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from tests.helpers import CAUCHY, MIXTURE, simulated_scores
 from tests.reseeding import shift_seeds
 
+# Compiling makes many small objects, and the default would keep scanning them.
+gc.set_threshold(50_000, 20, 20)
 matplotlib.use("agg")
 settings.register_profile(
     "seeded",
